@@ -1,0 +1,1 @@
+"""The agents' compiled decisions. Nothing in here is public, and nothing checks input."""

@@ -1,0 +1,27 @@
+"""Active sensing as a Gymnasium environment. Importing this registers `ActiveTracking-v0`."""
+
+import gymnasium
+
+from ._env import ActiveTrackingEnv
+from ._model import SensingModel
+from ._scenarios import make_scenario
+from ._sensors import CategoricalSensor, GaussianSensor
+from ._tracker import Tracker
+from ._vector import ActiveTrackingVectorEnv
+
+__all__ = [
+    "ActiveTrackingEnv",
+    "ActiveTrackingVectorEnv",
+    "CategoricalSensor",
+    "GaussianSensor",
+    "SensingModel",
+    "Tracker",
+    "make_scenario",
+]
+
+gymnasium.register(
+    "ActiveTracking-v0",
+    entry_point="gem_env:ActiveTrackingEnv",
+    vector_entry_point="gem_env:ActiveTrackingVectorEnv",
+    max_episode_steps=2000,
+)

@@ -1,0 +1,145 @@
+"""The Gymnasium environment."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _checks as check
+from ._kernels.jit import bind
+from ._kernels.step import BAD_ACTION, RECORDING_OVER, step
+from ._model import SensingModel
+from ._simulation import Simulation
+from ._task import Task
+from ._tracker import Tracker
+
+Observation = NDArray[np.float32]
+
+
+class ActiveTrackingEnv(gym.Env[Observation, Any]):
+    """Choose which of N noisy sensors to pay for while tracking a Markov chain on q states.
+
+    In each step the chain moves, the active sensors read it, and the tracker estimates the
+    state and then improves its model. For one seed, the chain's path and each sensor's noise do
+    not depend on the actions.
+
+    ## Action space
+    `MultiBinary(N)`: which sensors are on. Zeros and ones of any numeric or bool type.
+
+    ## Observation space
+    float32 `Box(0, 1, (2q + 1,))`.
+
+    | entries | meaning |
+    |---|---|
+    | 0 to q − 1 | the tracker's prediction for the coming step |
+    | q to 2q − 1 | its estimate x̂ of the last step |
+    | 2q | the cost of a sensor, λ |
+
+    ## Reward
+    −(MSE + λ · active sensors). `error` chooses the MSE.
+
+    ## Info
+    | key | meaning |
+    |---|---|
+    | `squared_error` | ‖x̂ − x‖², where x is the true state as a one-hot vector |
+    | `posterior_mse` | the tracker's own Tr Σ = 1 − ‖x̂‖² |
+    | `active` | the number of sensors on |
+    | `state` | the true state's index |
+    | `estimate` | x̂ |
+
+    When means are learned, the tracker's states have no fixed names. The reward and the info
+    then match them to the true states, by assignment on past steps. The observation does not.
+
+    ## Starting state
+    The first step's state is drawn from the model's `initial`. The tracker starts from a guess
+    for each part in `learn`: uniform transitions, means drawn from U[0, 1], unit covariances.
+
+    ## Episode end
+    It never terminates. `gym.make` truncates it at 2,000 steps; `max_episode_steps` changes
+    that. A replay is also truncated at its last row.
+
+    ## Arguments
+    | argument | default | meaning |
+    |---|---|---|
+    | `scenario` | `"paper"` | A family of models: `paper`, `sticky`, `field` or `tiny`. |
+    | `instance` | `0` | The hidden model's seed. `None` draws a new model for each episode. |
+    | `n_sensors`, `n_states` | the scenario's | N and q. |
+    | `model` | | A `SensingModel` or a model file, instead of a scenario. |
+    | `learn` | `("transition",)` | What the tracker is not told; also `means`, `covariances`. |
+    | `estimator` | `"kalman"` | The paper's, or `"bayes"`, the exact filter. |
+    | `learner` | `"online"` | The paper's, or `"block"`. |
+    | `sensor_cost` | `0.04` | λ, in [0, 1]. The attribute can be set between steps. |
+    | `error` | `"true"` | `"true"` scores `squared_error`; `"posterior"`, `posterior_mse`. |
+    | `keep_learning` | `False` | Carry what was learned across a `reset()` without a seed. |
+    """
+
+    metadata = {"render_modes": []}  # noqa: RUF012
+
+    def __init__(self, *, render_mode: str | None = None, **arguments: Any) -> None:
+        self._simulation = Simulation(Task(**arguments))
+        self.observation_space, self.action_space = self._simulation.task.spaces()
+        self._started = False
+
+    @property
+    def tracker(self) -> Tracker:
+        """The tracker. It is the same object in every episode."""
+        return self._simulation.tracker
+
+    @property
+    def true_model(self) -> SensingModel:
+        """The hidden model, for analysis. Agents must not read it."""
+        return self._simulation.true_model
+
+    @property
+    def sensor_cost(self) -> float:
+        """λ. A new value counts from the next step on."""
+        return self._simulation.sensor_cost
+
+    @sensor_cost.setter
+    def sensor_cost(self, value: float) -> None:
+        self._simulation.episode.sensor_cost = check.real("sensor_cost", value, 0, 1)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Start an episode. With a seed, nothing carries over from earlier ones."""
+        super().reset(seed=None if seed is None else check.whole("seed", seed))
+        observation = self._simulation.reset(self.np_random, seeded=seed is not None)
+        self._started = True
+        self._connect()
+        return observation, {}
+
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Read the sensors that are on. If the action is refused, nothing changes."""
+        if not self._started:
+            raise gym.error.ResetNeeded("call reset() before step()")
+        step, world, episode, tracker, inbox, observation, estimate = self._hot
+        inbox[...] = check.actions(action, inbox.shape)
+        outcome, reward, squared_error, posterior_mse, active, state = step(world, episode, tracker)
+        if outcome:
+            if outcome == BAD_ACTION:
+                raise check.not_binary(inbox)
+            self._simulation.attend(outcome)
+        info = {
+            "squared_error": squared_error,
+            "posterior_mse": posterior_mse,
+            "active": active,
+            "state": state,
+            "estimate": estimate.copy(),
+        }
+        return observation.copy(), reward, False, outcome >= RECORDING_OVER, info
+
+    def _connect(self) -> None:
+        """Look up once what every step needs."""
+        blocks, episode = self._simulation.blocks(), self._simulation.episode
+        views = episode.action, episode.observation, episode.estimate
+        self._hot = (bind(step, *blocks), *blocks, *views)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_hot"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if self._started:
+            self._connect()

@@ -1,0 +1,131 @@
+"""The paper's Kalman-like estimator, one channel at a time.
+
+Sensors are independent given the state, so once a sensor's channels are whitened each is a
+scalar update. That gives the paper's gain without inverting a matrix of all active channels.
+"""
+
+import math
+
+from .jit import inline, outline
+from .lanes import LANES, fma, larger, largest, load, splat, store, total, where_positive
+from .linalg import add_scaled, cholesky, dot, fill, mix_rows, scale, triangle
+from .packed import Indices, Matrix, Packed, Vector
+from .parameters import Parameters
+
+
+class Linearised(Packed):
+    """One sensor as a linear measurement of the state, with unit noise. n is the largest size."""
+
+    rows: Matrix  # (n, Q) whitened means, centred on their prediction
+    expected: Vector  # (n,) the predicted reading
+    floors: Vector  # (n,)
+    factor: Vector  # Cholesky factor of the mixed noise covariance
+
+
+class Kalman(Packed):
+    """Scratch space for the estimator."""
+
+    sensor: Linearised
+    innovations: Vector  # (n,)
+    covariance: Matrix  # (q, Q) Σ
+    gain: Vector  # (Q,) unnormalised
+    correction: Vector  # (Q,)
+
+
+@inline
+def linearise(out: Linearised, model: Parameters, k: int, prediction: Vector) -> None:
+    """Steps 2 and 4 of the paper's estimator for sensor k, which must have a positive weight."""
+    channel, size, rows, factor = model.channel[k], model.size[k], out.rows, out.factor
+    for t in range(triangle(size)):
+        factor[t] = dot(prediction, model.covariances[model.cell[k] + t]) / model.weight[k]
+    for c in range(size):
+        expected, spread = dot(prediction, model.means[channel + c]), splat(0.0)
+        for j in range(0, len(prediction), LANES):
+            centred = load(model.means[channel + c], j) - expected
+            spread = fma(centred * centred, load(prediction, j), spread)
+            store(rows[c], j, centred)
+        out.expected[c] = expected
+        # Less noise than this would be lost in the rounding of Σ.
+        out.floors[c] = max(model.floors[channel + c], 1e-13 * total(spread))
+    cholesky(factor, size, out.floors)
+    for c in range(size):
+        for j in range(0, len(prediction), LANES):
+            row = load(rows[c], j)
+            for d in range(c):
+                row = fma(-factor[triangle(c) + d], load(rows[d], j), row)
+            store(rows[c], j, row * factor[triangle(c) + c])
+
+
+@inline
+def _innovate(work: Kalman, model: Parameters, k: int, values: Vector) -> None:
+    """Whiten the difference between sensor k's reading and its prediction."""
+    slot, factor = model.slot[k], work.sensor.factor
+    for c in range(model.size[k]):
+        reading = 1.0 * (values[slot] == c) if model.symbols[k] else values[slot + c]
+        innovation = reading - work.sensor.expected[c]
+        for d in range(c):
+            innovation -= factor[triangle(c) + d] * work.innovations[d]
+        work.innovations[c] = innovation * factor[triangle(c) + c]
+
+
+@inline
+def _absorb(work: Kalman, row: Vector, innovation: float) -> None:
+    """Steps 5 and 6 for one whitened channel."""
+    covariance, gain, correction = work.covariance, work.gain, work.correction
+    mix_rows(gain, row, covariance, len(covariance))
+    precision = 1.0 / (1.0 + max(dot(gain, row), 0.0))
+    add_scaled(correction, precision * (innovation - dot(correction, row)), gain)
+    for j in range(0, len(gain), LANES):
+        step = -precision * load(gain, j)
+        for i in range(len(covariance)):
+            store(covariance[i], j, fma(gain[i], step, load(covariance[i], j)))
+
+
+@inline
+def project_on_simplex(x: Vector, mask: Vector) -> None:
+    """Euclidean projection, by Michelot's method: raise a threshold until the support settles."""
+    peaks = splat(-math.inf)
+    for j in range(0, len(x), LANES):
+        peaks = larger(peaks, where_positive(load(mask, j), load(x, j), peaks))
+    peak = largest(peaks)
+    for j in range(0, len(x), LANES):
+        store(x, j, where_positive(load(mask, j), load(x, j) - peak, -2.0))
+    threshold, previous = -1.0, math.inf
+    while True:
+        counts, sums = splat(0.0), splat(0.0)
+        for j in range(0, len(x), LANES):
+            inside = where_positive(load(x, j) - threshold, 1.0, 0.0)
+            counts, sums = counts + inside, fma(inside, load(x, j), sums)
+        support = total(counts)
+        if not support < previous:
+            break
+        threshold, previous = (total(sums) - 1.0) / support, support
+    for j in range(0, len(x), LANES):
+        store(x, j, larger(load(x, j) - threshold, 0.0))
+
+
+@outline
+def kalman_estimate(
+    out: Vector,
+    work: Kalman,
+    model: Parameters,
+    prediction: Vector,
+    active: Indices,
+    values: Vector,
+) -> None:
+    """The paper's "State Estimation algorithm": x̂(t|t) from x̂(t|t−1) and the readings."""
+    # Step 3. The term −x̂x̂ᵀ is left out, because it vanishes against centred means.
+    for i in range(model.n_states):
+        fill(work.covariance[i], 0.0)
+        work.covariance[i, i] = prediction[i]
+    fill(work.correction, 0.0)
+    for n in range(len(active)):
+        k = active[n]
+        if model.weight[k] > 0:
+            linearise(work.sensor, model, k, prediction)
+            _innovate(work, model, k, values)
+            for c in range(model.size[k]):
+                _absorb(work, work.sensor.rows[c], work.innovations[c])
+    scale(out, 1.0, prediction)
+    add_scaled(out, 1.0, work.correction)
+    project_on_simplex(out, model.mask)

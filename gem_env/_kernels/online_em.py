@@ -1,0 +1,110 @@
+"""The paper's "Online EM algorithm", after Cappé (2011)."""
+
+from .jit import inline, outline
+from .lanes import LANES, fma, load, splat, store
+from .linalg import mix_rows
+from .m_step import Prior, describe_reading, learns_sensors, maximise_sensor, maximise_transition
+from .packed import Indices, Matrix, Packed, Vector
+from .parameters import Parameters
+
+STEP_EXPONENT = 0.8  # γ(t) = t^−0.8
+BURN_IN = 50  # Steps, or readings of a sensor, before its first M-step.
+TILE_ROWS, TILE_WIDTH = 5, 2 * LANES  # The part of ρ that stays in registers.
+
+
+class OnlineEM(Packed):
+    """S is the number of statistics, padded to `TILE_WIDTH`; R is q padded to `TILE_ROWS`."""
+
+    moves: int  # transitions seen
+    readings: Indices  # (N,) readings seen
+    rho: Matrix  # (R, S) ρ: the expected statistics, given each current state
+    backward: Matrix  # (q, at least Q and R) r(previous state | current state)
+    keep: Vector  # (S,) 1 − γ for each statistic
+    strip: Matrix  # (q, TILE_WIDTH) scratch
+    statistics: Vector  # (S + LANES,)
+
+
+@inline
+def _step_size(count: int) -> float:
+    return float(count) ** -STEP_EXPONENT
+
+
+@inline
+def backward_kernel(
+    em: OnlineEM, model: Parameters, previous: Vector, prediction: Vector, moved: bool
+) -> None:
+    """r(i | j). At the start of a stretch the state before says nothing about this one."""
+    for j in range(0, len(prediction), LANES):
+        inverse = 1.0 / (load(prediction, j) + 1e-300)
+        for i in range(model.n_states):
+            link = load(model.transition[i], j) * inverse if moved else splat(1.0)
+            store(em.backward[i], j, previous[i] * link)
+
+
+@outline
+def _propagate(em: OnlineEM) -> None:
+    """ρ[k] ← keep · Σᵢ r(i | k) ρ[i], in place. This is most of a step's arithmetic."""
+    rho, strip, states = em.rho, em.strip, len(em.strip)
+    for j in range(0, rho.shape[1], TILE_WIDTH):
+        keep_left, keep_right = load(em.keep, j), load(em.keep, j + LANES)
+        for i in range(states):
+            store(strip[i], 0, keep_left * load(rho[i], j))
+            store(strip[i], LANES, keep_right * load(rho[i], j + LANES))
+        for k in range(0, states, TILE_ROWS):
+            a0 = a1 = a2 = a3 = a4 = b0 = b1 = b2 = b3 = b4 = splat(0.0)
+            for i in range(states):
+                a, b, r = load(strip[i], 0), load(strip[i], LANES), em.backward[i, k:]
+                a0, b0 = fma(r[0], a, a0), fma(r[0], b, b0)
+                a1, b1 = fma(r[1], a, a1), fma(r[1], b, b1)
+                a2, b2 = fma(r[2], a, a2), fma(r[2], b, b2)
+                a3, b3 = fma(r[3], a, a3), fma(r[3], b, b3)
+                a4, b4 = fma(r[4], a, a4), fma(r[4], b, b4)
+            lefts, rights = (a0, a1, a2, a3, a4), (b0, b1, b2, b3, b4)
+            for n in range(TILE_ROWS):
+                store(rho[k + n], j, lefts[n])
+                store(rho[k + n], j + LANES, rights[n])
+
+
+@inline
+def e_step(
+    em: OnlineEM, model: Parameters, prior: Prior, active: Indices, values: Vector, moved: bool
+) -> None:
+    """E-steps 1 and 2.
+
+    Each sensor has its own step size. An idle one passes through r without decaying.
+    """
+    q, rho, keep = model.n_states, em.rho, em.keep
+    em.moves += moved
+    step = _step_size(em.moves) if moved else 0.0
+    read = len(active) if learns_sensors(prior) else 0
+    for s in range(len(keep)):
+        keep[s] = 1.0 - step if s < model.statistic[0] * q else 1.0
+    for n in range(read):
+        k = active[n]
+        em.readings[k] += 1
+        kept = 1.0 - _step_size(em.readings[k])
+        for s in range(model.statistic[k] * q, model.statistic[k + 1] * q):
+            keep[s] = kept
+    _propagate(em)
+    for i in range(model.statistic[0]):
+        for j in range(q):
+            rho[j, i * q + j] += step * em.backward[i, j]
+    for n in range(read):
+        k = active[n]
+        step = _step_size(em.readings[k])
+        for row in range(describe_reading(prior, model, k, values)):
+            for i in range(q):
+                rho[i, (model.statistic[k] + row) * q + i] += step * prior.features[row, i]
+
+
+@inline
+def m_step(em: OnlineEM, model: Parameters, prior: Prior, belief: Vector, active: Indices) -> None:
+    """M-steps 1 to 6. Only the sensors that were read change."""
+    q = model.n_states
+    mix_rows(em.statistics[: len(em.keep)], belief, em.rho, q)
+    if prior.learns_transition and em.moves >= BURN_IN:
+        maximise_transition(model, prior, em.statistics, q, 1.0 / _step_size(em.moves))
+    for n in range(len(active) if learns_sensors(prior) else 0):
+        k = active[n]
+        if em.readings[k] >= BURN_IN:
+            maximise_sensor(model, prior, k, em.statistics, q, 1.0 / _step_size(em.readings[k]))

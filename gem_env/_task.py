@@ -1,0 +1,128 @@
+"""The environment's arguments, checked, and the hidden model and starting guess they imply."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+from numpy.random import Generator
+
+from . import _checks as check
+from ._files import FilePath
+from ._kernels.world import World
+from ._model import SensingModel, as_model
+from ._packing import pack_world
+from ._scenarios import Scenario, sized_scenario
+from ._sensors import CategoricalSensor, GaussianSensor, Sensor
+from ._tracker import Tracker
+from ._tracker_state import channel_counts, tracker_bytes, tracker_settings
+
+
+class Setup(NamedTuple):
+    """One hidden model, ready to run. Nothing in it changes."""
+
+    instance: int | None
+    truth: SensingModel
+    world: World
+    tracker: Tracker  # before its first step
+
+
+class Task:
+    """What all copies of an environment share. `ActiveTrackingEnv` documents the arguments."""
+
+    def __init__(
+        self,
+        scenario: str | None = None,
+        instance: int | None = 0,
+        n_sensors: int | None = None,
+        n_states: int | None = None,
+        model: SensingModel | FilePath | None = None,
+        learn: Iterable[str] = ("transition",),
+        estimator: str = "kalman",
+        learner: str = "online",
+        sensor_cost: float = 0.04,
+        error: str = "true",
+        keep_learning: bool = False,
+    ) -> None:
+        self.settings = tracker_settings(learn, estimator, learner)
+        self.sensor_cost = check.real("sensor_cost", sensor_cost, 0, 1)
+        self.error = check.one_of("error", error, ("true", "posterior"))
+        self.keep_learning = check.flag("keep_learning", keep_learning)
+        instance = None if instance is None else check.whole("instance", instance)
+        self.scenario: str | None = None
+        self._family: Scenario | None = None
+        if model is None:
+            self.scenario = "paper" if scenario is None else scenario
+            family = sized_scenario(self.scenario, n_sensors, n_states)
+            channels = [family.dimension] * family.n_sensors
+            self.copy_bytes = tracker_bytes(self.settings, family.n_states, channels)
+            self.first = self._set_up(instance or 0, family.draw(instance or 0))
+            self._family = family if instance is None else None
+        else:
+            truth = as_model(model)
+            _check_agreement(truth, scenario, n_sensors, n_states)
+            self.copy_bytes = tracker_bytes(self.settings, truth.n_states, channel_counts(truth))
+            self.first = self._set_up(None, truth)
+        if self._family and self.keep_learning:
+            raise ValueError(
+                "keep_learning needs a fixed instance: with instance=None each episode has a "
+                "new hidden model"
+            )
+        self.n_sensors, self.n_states = self.first.truth.n_sensors, self.first.truth.n_states
+        self.matches_states = "means" in self.settings.learn
+
+    def spaces(self) -> tuple[spaces.Box, spaces.MultiBinary]:
+        """Return new observation and action spaces."""
+        observations = spaces.Box(0.0, 1.0, (2 * self.n_states + 1,), np.float32)
+        return observations, spaces.MultiBinary(self.n_sensors)
+
+    def next_setup(self, rng: Generator) -> Setup:
+        """Return the hidden model of a new episode."""
+        if self._family is None:
+            return self.first
+        instance = int(rng.integers(2**32, 2**63))  # Clear of the instances that people name.
+        return self._set_up(instance, self._family.draw(instance))
+
+    def _set_up(self, instance: int | None, truth: SensingModel) -> Setup:
+        learn, estimator, learner, _ = self.settings
+        tracker = Tracker(blind_guess(truth, learn), learn, estimator, learner)
+        return Setup(instance, truth, pack_world(truth), tracker)
+
+
+def _check_agreement(
+    model: SensingModel, scenario: str | None, n_sensors: int | None, n_states: int | None
+) -> None:
+    if scenario not in (None, "paper"):
+        raise ValueError(f"give a scenario ({check.show(scenario)}) or your own data, not both")
+    for name, asked in ("n_sensors", n_sensors), ("n_states", n_states):
+        if asked is not None and asked != getattr(model, name):
+            raise ValueError(f"{name} is {check.show(asked)}, but there are {getattr(model, name)}")
+
+
+def blind_guess(truth: SensingModel, learn: tuple[str, ...]) -> SensingModel:
+    """Replace the parts to be learned by values that owe nothing to the true ones."""
+    if not learn:
+        return truth
+    q = truth.n_states
+    # The spawn key keeps this stream apart from that of any instance.
+    rng = np.random.default_rng(np.random.SeedSequence(0, spawn_key=(1,)))
+    sensors = [_blind_sensor(sensor, learn, rng) for sensor in truth.sensors]
+    if "transition" in learn:
+        return SensingModel(np.full((q, q), 1 / q), sensors, np.full(q, 1 / q), truth.states)
+    return SensingModel(truth.transition, sensors, truth.initial, truth.states)
+
+
+def _blind_sensor(sensor: Sensor, learn: tuple[str, ...], rng: Generator) -> Sensor:
+    if learn == ("transition",):
+        return sensor
+    fields = sensor.to_dict()
+    if isinstance(sensor, CategoricalSensor):
+        if "means" in learn:
+            table = rng.uniform(0.5, 1.5, size=sensor.probabilities.shape)
+            fields["probabilities"] = table / table.sum(axis=1, keepdims=True)
+        return CategoricalSensor(**fields)
+    if "means" in learn:
+        fields["means"] = rng.uniform(size=sensor.means.shape)
+    if "covariances" in learn:
+        fields["covariances"] = np.broadcast_to(np.eye(sensor.dimension), sensor.covariances.shape)
+    return GaussianSensor(**fields)

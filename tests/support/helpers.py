@@ -1,0 +1,73 @@
+"""Small models, environments and runs that many tests need."""
+
+import itertools
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from gem_env import CategoricalSensor, GaussianSensor, SensingModel
+
+ROOT = Path(__file__).resolve().parents[2]
+PARTS = ("transition", "means", "covariances")
+LEARN_SETTINGS = [c for size in range(4) for c in itertools.combinations(PARTS, size)]
+SCENARIOS = ("paper", "sticky", "field", "tiny")
+ESTIMATORS = ("kalman", "bayes")
+LEARNERS = ("online", "block")
+
+
+def public_data(name):
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"the public file {name} is not beside the project")
+    return path
+
+
+def make_env(**arguments):
+    return gym.make("ActiveTracking-v0", **{"max_episode_steps": -1, **arguments})
+
+
+def random_model(seed, q=4, dimensions=(1, 3, 2), symbols=()):
+    rng = np.random.default_rng(seed)
+    sensors = []
+    for n in dimensions:
+        roots = rng.normal(size=(q, n, n))
+        covariances = 0.2 * roots @ roots.mT + 0.2 * np.eye(n)
+        sensors.append(GaussianSensor(rng.normal(size=(q, n)), covariances))
+    sensors += [CategoricalSensor(rng.dirichlet(np.ones(count), q)) for count in symbols]
+    return SensingModel(rng.dirichlet(np.ones(q), q), sensors, rng.dirichlet(np.ones(q)))
+
+
+def draw(model, steps, seed=0, share=1.0):
+    """Return a path, and readings of a random share of the sensors, drawn by NumPy alone."""
+    rng, states, law = np.random.default_rng(seed), [], model.initial
+    for u in rng.random(steps):
+        states.append(min(int(np.searchsorted(np.cumsum(law), u)), model.n_states - 1))
+        law = model.transition[states[-1]]
+    columns = []
+    for sensor in model.sensors:
+        if isinstance(sensor, CategoricalSensor):
+            cumulative = np.cumsum(sensor.probabilities, axis=1)[states, :-1]
+            columns.append((cumulative < rng.random((steps, 1))).sum(axis=1))
+        else:
+            values, vectors = np.linalg.eigh(sensor.covariances)
+            roots = (vectors * np.sqrt(np.abs(values))[:, None])[states]
+            noise = roots @ rng.normal(size=(steps, sensor.dimension, 1))
+            columns.append(sensor.means[states] + noise[..., 0])
+    on = rng.random((steps, model.n_sensors)) < share
+    return states, [{k: columns[k][t] for k in np.flatnonzero(on[t])} for t in range(steps)]
+
+
+def play(env, steps, seed=0):
+    """Step with random actions, and return everything seen as one array."""
+    rng, rows = np.random.default_rng(seed), []
+    for _ in range(steps):
+        observation, reward, _, _, info = env.step(rng.integers(2, size=env.action_space.n))
+        rows.append(np.hstack([observation, reward, *info.values()]))
+    return np.array(rows)
+
+
+def assert_belief(belief):
+    assert np.all(belief >= 0)
+    np.testing.assert_allclose(np.sum(belief, axis=-1), 1, atol=1e-6)
