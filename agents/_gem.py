@@ -64,7 +64,9 @@ class Gem(CompiledAgent):
     def _new_memory(self, seed: int) -> Gibbs:
         memory = self._empty(0)
         memory.seed, memory.pending = seed, -1
-        for k in np.flatnonzero(self.rng.random(self.n_sensors) * self.n_sensors < self._blind_rate):
+        for k in np.flatnonzero(
+            self.rng.random(self.n_sensors) * self.n_sensors < self._blind_rate
+        ):
             memory.subset[k // WORD_BITS] |= 1 << k % WORD_BITS
         return memory
 

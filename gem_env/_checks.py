@@ -39,7 +39,7 @@ def whole(name: str, value: Any, least: int = 0, most: int | None = None) -> int
         raise ValueError(f"{name} must be a whole number, not {show(value)}")
     if int(value) < least:
         raise ValueError(f"{name} must be at least {least}, not {value}")
-    if most is not None and value > most:
+    if most is not None and int(value) > most:
         raise ValueError(f"{name} is {show(value)}, but the limit is {most}")
     return int(value)
 

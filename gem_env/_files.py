@@ -38,7 +38,9 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, str]:
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         candidates = ["utf-16"]
     elif 4 * data[:400].count(0) > len(data[:400]):
-        candidates = ["utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"]
+        candidates = [
+            "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
+        ]
     else:
         candidates = ["utf-8", "cp1252"]
     for candidate in candidates:

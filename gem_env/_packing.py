@@ -99,7 +99,7 @@ def unpack_parameters(packed: Parameters, like: SensingModel) -> SensingModel:
     sensors: list[Sensor] = []
     for old, (means, triangles) in zip(like.sensors, sensor_views(packed), strict=True):
         if isinstance(old, CategoricalSensor):
-            sensors.append(CategoricalSensor(**old.to_dict() | {"probabilities": means}))
+            sensors.append(CategoricalSensor(**dict(old.to_dict(), probabilities=means)))
         else:
             covariances = symmetric(triangles, old.dimension)
             sensors.append(GaussianSensor(means, covariances, old.name, weight=old.weight))

@@ -125,7 +125,7 @@ class GaussianSensor(_Sensor):
 
 
 def correlation_form(covariances: Floats) -> tuple[Floats, Floats]:
-    """Split covariances (q, n, n) into deviations (q, n, 1) and correlations, which have no units."""
+    """Split covariances (q, n, n) into deviations (q, n, 1) and unitless correlations."""
     deviations = np.sqrt(np.abs(np.diagonal(covariances, axis1=1, axis2=2)))[:, :, None]
     divisor = np.maximum(deviations, 1e-100)
     return deviations, covariances / divisor / divisor.mT

@@ -1,7 +1,7 @@
 """The environment's arguments, checked, and the hidden model and starting guess they imply."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
@@ -71,7 +71,7 @@ class Task:
         self.n_sensors, self.n_states = self.first.truth.n_sensors, self.first.truth.n_states
         self.matches_states = "means" in self.settings.learn
 
-    def spaces(self) -> tuple[spaces.Box, spaces.MultiBinary]:
+    def spaces(self) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
         """Return new observation and action spaces."""
         observations = spaces.Box(0.0, 1.0, (2 * self.n_states + 1,), np.float32)
         return observations, spaces.MultiBinary(self.n_sensors)

@@ -5,42 +5,49 @@ that releases the GIL.
 """
 
 import os
-import queue
 import threading
 import weakref
+from itertools import pairwise
+from queue import SimpleQueue
 
 from ._kernels.batch import Batch, step_copies
 
 
-def _serve(batch: Batch, start: int, stop: int, go: "queue.SimpleQueue[bool]", done: "queue.SimpleQueue[int]") -> None:
-    while go.get():
-        done.put(step_copies(batch, start, stop))
-
-
-def _dismiss(queues: list["queue.SimpleQueue[bool]"]) -> None:
-    for go in queues:
-        go.put(False)
-
-
 class Crew:
+    """The calling thread takes the first range of copies, and a helper each of the others."""
+
     def __init__(self, batch: Batch, threads: int) -> None:
-        n = len(batch.outcome)
         self._batch, self._pid = batch, os.getpid()
-        self._own = n // threads
-        self._done = queue.SimpleQueue()
-        self._go = [queue.SimpleQueue() for _ in range(threads - 1)]
-        for t, go in enumerate(self._go, 1):
-            threading.Thread(target=_serve, args=(batch, n * t // threads, n * (t + 1) // threads, go, self._done), daemon=True).start()
+        self._own, *others = pairwise(len(batch.outcome) * t // threads for t in range(threads + 1))
+        self._done: SimpleQueue[int] = SimpleQueue()
+        self._go: list[SimpleQueue[bool]] = [SimpleQueue() for _ in others]
+        for go, copies in zip(self._go, others, strict=True):
+            arguments = batch, copies, go, self._done
+            threading.Thread(target=_serve, args=arguments, daemon=True).start()
         self.close = weakref.finalize(self, _dismiss, self._go)
 
     @property
     def present(self) -> bool:
+        """Whether the helpers exist. A forked child has none."""
         return self.close.alive and (not self._go or self._pid == os.getpid())
 
     def step(self) -> int:
+        """Step every copy, and return all of their outcome bits together."""
         for go in self._go:
             go.put(True)
-        outcomes = step_copies(self._batch, 0, self._own)
-        for go in self._go:
+        outcomes = step_copies(self._batch, *self._own)
+        for _ in self._go:
             outcomes |= self._done.get()
         return outcomes
+
+
+def _serve(
+    batch: Batch, copies: tuple[int, int], go: SimpleQueue[bool], done: SimpleQueue[int]
+) -> None:
+    while go.get():
+        done.put(step_copies(batch, *copies))
+
+
+def _dismiss(queues: list[SimpleQueue[bool]]) -> None:
+    for go in queues:
+        go.put(False)

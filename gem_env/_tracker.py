@@ -138,9 +138,9 @@ class Tracker:
     def _index(self, key: Any) -> int:
         if isinstance(key, str) and key in self._names:
             return self._names[key]
-        if isinstance(key, int | np.integer) and not isinstance(key, bool):
-            if 0 <= key < self.n_sensors:
-                return int(key)
+        is_index = isinstance(key, int | np.integer) and not isinstance(key, bool)
+        if is_index and 0 <= key < self.n_sensors:
+            return int(key)
         named = f" or one of {check.show(list(self._names))}" if self._names else ""
         raise ValueError(
             f"unknown sensor {check.show(key)}; give an index from 0 to {self.n_sensors - 1}{named}"

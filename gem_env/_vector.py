@@ -36,6 +36,8 @@ class ActiveTrackingVectorEnv(VectorEnv[Array, Any, Array]):
         **arguments: As for `ActiveTrackingEnv`.
     """
 
+    _crew: Crew | None
+
     def __init__(
         self,
         num_envs: int = 1,
@@ -147,7 +149,7 @@ class ActiveTrackingVectorEnv(VectorEnv[Array, Any, Array]):
         views = self._views
         if self.autoreset_mode == AutoresetMode.SAME_STEP:
             restarted, final = ended, np.full(self.num_envs, None)
-            for n in np.flatnonzero(ended):
+            for n in np.flatnonzero(ended).tolist():
                 final[n] = views["observation"][n].copy()
             info = self._partial_info(~ended) | {
                 "final_obs": final,
@@ -201,7 +203,7 @@ class ActiveTrackingVectorEnv(VectorEnv[Array, Any, Array]):
         self._info_views = [(key, f"_{key}", self._views[key]) for key in _INFO_KEYS]
         self._everyone = np.ones(self.num_envs, bool)
         self._views["addresses"][:] = [[b.address for b in copy.blocks()] for copy in self._copies]
-        self._crew: Crew | None = None
+        self._crew = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {k: v for k, v in vars(self).items() if k not in ("_views", "_info_views", "_crew")}

@@ -54,7 +54,9 @@ def test_a_copy_of_agent_and_environment_continues_identically(name):
     agent = gem_agents.make(name, env, 2)
     gem_agents.rollout(env, agent, 300, seed=0)
     twin = copy.deepcopy((env, agent))
-    np.testing.assert_array_equal(gem_agents.rollout(env, agent, 300), gem_agents.rollout(*twin, 300))
+    np.testing.assert_array_equal(
+        gem_agents.rollout(env, agent, 300), gem_agents.rollout(*twin, 300)
+    )
 
 
 @pytest.mark.parametrize("name", AGENTS)

@@ -24,7 +24,9 @@ def test_gymnasiums_checker_has_no_complaint(scenario, estimator, learn):
         check_env(env.unwrapped, skip_render_check=len(learn) > 0)
 
 
-@pytest.mark.parametrize(("error", "key"), [("true", "squared_error"), ("posterior", "posterior_mse")])
+@pytest.mark.parametrize(
+    ("error", "key"), [("true", "squared_error"), ("posterior", "posterior_mse")]
+)
 def test_observation_reward_and_info_mean_what_they_say(error, key):
     env = make_env(error=error)
     env.reset(seed=np.int64(1))
@@ -32,7 +34,9 @@ def test_observation_reward_and_info_mean_what_they_say(error, key):
         env.unwrapped.sensor_cost = cost
         observation, reward, _, _, info = env.step([1] * 3 + [0] * 17)
         estimate = info["estimate"]
-        assert info["squared_error"] == pytest.approx(np.sum((estimate - np.eye(10)[info["state"]]) ** 2))
+        assert info["squared_error"] == pytest.approx(
+            np.sum((estimate - np.eye(10)[info["state"]]) ** 2)
+        )
         assert info["posterior_mse"] == pytest.approx(1 - estimate @ estimate)
         assert type(reward) is float
         assert reward == pytest.approx(-info[key] - 3 * cost)
@@ -108,7 +112,9 @@ def test_learned_states_are_matched_for_scoring_only():
     # Start from the truth under other names.
     truth, order = env.unwrapped.true_model, [1, 2, 0]
     packed = env.unwrapped.tracker._state
-    packed.model.means[:, :3] = packed.prior.means[:, :3] = np.hstack([s.means for s in truth.sensors])[order].T
+    packed.model.means[:, :3] = packed.prior.means[:, :3] = np.hstack(
+        [s.means for s in truth.sensors]
+    )[order].T
     steps = [env.step(np.ones(4)) for _ in range(1000)]
     assert np.mean([step[4]["squared_error"] for step in steps[500:]]) < 0.15
     observation, _, _, _, info = steps[-1]

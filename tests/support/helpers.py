@@ -1,13 +1,18 @@
 """Small models, environments and runs that many tests need."""
 
+import io
 import itertools
+import shlex
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 
 from gem_env import CategoricalSensor, GaussianSensor, SensingModel
+from gem_training._cli import run
 
 ROOT = Path(__file__).resolve().parents[2]
 PARTS = ("transition", "means", "covariances")
@@ -71,3 +76,26 @@ def play(env, steps, seed=0):
 def assert_belief(belief):
     assert np.all(belief >= 0)
     np.testing.assert_allclose(np.sum(belief, axis=-1), 1, atol=1e-6)
+
+
+def command(line, status=0):
+    """Run `gem-env` in this process, and return what it printed: (stdout, stderr)."""
+    out, err = io.StringIO(), io.StringIO()
+    with redirect_stdout(out), redirect_stderr(err):
+        found = run(shlex.split(line))
+    assert found == status, err.getvalue()
+    return out.getvalue(), err.getvalue()
+
+
+def refusal(line):
+    """Run a command that must fail, and return its one line of error."""
+    err = io.StringIO()
+    with redirect_stdout(io.StringIO()), redirect_stderr(err):
+        assert run(shlex.split(line)) != 0
+    (message,) = err.getvalue().splitlines()
+    assert message.startswith("error: ")
+    return message
+
+
+def results(folder):
+    return pd.read_csv(Path(folder, "results.csv"))

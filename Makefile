@@ -1,0 +1,29 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+
+.PHONY: demo test lint
+
+demo: $(VENV)/.has-train
+	$(BIN)/gem-env compare --jobs -1
+
+test: $(VENV)/.has-dev
+	$(BIN)/pytest -n auto --maxprocesses 4
+
+# mypy needs each package in a folder of its import name.
+lint: $(VENV)/.has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p build/typed
+	ln -sfn ../../gem_env build/typed/gem_env
+	ln -sfn ../../agents build/typed/gem_agents
+	ln -sfn ../../training build/typed/gem_training
+	cd build/typed && $(BIN)/mypy --config-file ../../pyproject.toml gem_env gem_agents gem_training
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-%: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --disable-pip-version-check --constraint constraints.txt --editable ".[$*]"
+	touch $@

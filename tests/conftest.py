@@ -1,0 +1,13 @@
+import os
+
+import pytest
+
+# Tests run in several processes, whose thread pools would fight over the cores.
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+
+
+@pytest.fixture(autouse=True)
+def _own_folder(tmp_path, monkeypatch):
+    """Run each test in an empty folder of its own."""
+    monkeypatch.chdir(tmp_path)

@@ -1,0 +1,88 @@
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import command, make_env, refusal, results
+from scipy import stats
+
+import gem_agents
+from gem_env import make_scenario
+
+SMALL = "compare --scenario tiny --agents gem,uniform,genie --steps 400 --skip 100"
+
+
+def test_rows_are_the_averages_of_stepping():
+    command(f"{SMALL} --instances 2,5 --seeds 7 --sensor-cost 0.1 --out run")
+    row = results("run").set_index(["agent", "instance"]).loc["gem", 5]
+    env = make_env(scenario="tiny", instance=5, sensor_cost=0.1)
+    agent, observation, rows = gem_agents.make("gem", env, seed=7), env.reset(seed=7)[0], []
+    for _ in range(400):
+        observation, reward, _, _, info = env.step(agent.act(observation))
+        rows.append([info["squared_error"], info["posterior_mse"], info["active"], -reward])
+    measured = row[["mse", "posterior_mse", "active", "cost"]].to_numpy(float)
+    np.testing.assert_allclose(measured, np.mean(rows[100:], axis=0))
+
+
+def test_the_interval_is_students_over_paired_instances():
+    printed = command(f"{SMALL} --instances 0-4 --out run")[0]
+    mse = results("run").pivot(index="instance", columns="agent", values="mse")
+    test = stats.ttest_1samp(10 * np.log10(mse["uniform"] / mse["gem"]), 0)
+    low, high = test.confidence_interval()
+    line = next(line for line in printed.splitlines() if line.strip().startswith("uniform"))
+    assert f"{(low + high) / 2:+.2f} ± {(high - low) / 2:.2f}" in line
+
+
+def test_the_same_comparison_twice_gives_identical_tables():
+    first = command(f"{SMALL} --out a")[0]
+    second = command(f"{SMALL} --out b")[0]
+    assert first.split("Wrote")[0] == second.split("Wrote")[0]
+    assert Path("a/results.csv").read_bytes() == Path("b/results.csv").read_bytes()
+
+
+def test_the_report_stands_alone_and_the_configuration_is_kept():
+    command(f"{SMALL} --out run")
+    page = Path("run/report.html").read_text()
+    sources = re.findall(r'(?:src|href)="([^"]{0,22})', page)
+    assert sources == ["data:image/png;base64,"] * len(list(Path("run").glob("*.png"))) != []
+    config = json.loads(Path("run/config.json").read_text())
+    assert (config["format"], config["steps"], config["environment"]["n_states"]) == (1, 400, 3)
+    assert config["versions"]["numpy"] == np.__version__
+
+
+def test_a_model_file_stands_in_for_its_scenario():
+    make_scenario("tiny", 0).save("mine.json")
+    command(f"{SMALL} --out a")
+    command(SMALL.replace("--scenario tiny", "--model mine.json") + " --out b")
+    assert results("a").equals(results("b"))
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("--agents gem,best", "unknown agent 'best'"),
+        ("--agents gem,gem", "twice"),
+        ("--scenario forest", "unknown scenario 'forest'"),
+        ("--learn rows", "unknown part to learn"),
+        ("--steps many", "Invalid value for '--steps'"),
+        ("--steps 10 --skip 10", "must be less than"),
+        ("--instances 3-1", "whole numbers"),
+        ("--budget 21", r"budget must be a number in \[0, 20\]"),
+        ("--sensor-cost nan", "sensor_cost"),
+        ("--model absent.json", "absent.json: No such file"),
+        ("--agents gem --set gem.bet=1", "bet"),
+        ("--agents gem --set gem.beta=-1", "beta must be"),
+        ("--colour red", "--colour"),
+    ],
+)
+def test_a_bad_argument_is_one_line_and_leaves_nothing(flags, cause):
+    assert re.search(cause, refusal(f"compare {flags} --out run"))
+    assert not Path("run").exists()
+
+
+def test_a_folder_of_another_run_is_refused_and_left_whole():
+    command(f"{SMALL} --out run")
+    before = Path("run/results.csv").read_bytes()
+    assert "budget is None there and 2.0 here" in refusal(f"{SMALL} --budget 2 --out run")
+    assert Path("run/results.csv").read_bytes() == before

@@ -1,0 +1,62 @@
+"""The `gem-env` command."""
+
+import sys
+from collections.abc import Sequence
+
+import typer
+
+from .._terminal import say
+from . import experiments
+
+app = typer.Typer(
+    name="gem-env",
+    help="Active sensing of a hidden Markov chain: which sensors should be on at each step?",
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+for _command in (experiments.compare, experiments.train):
+    app.command()(_command)
+
+_EXTRAS = {
+    **dict.fromkeys(("stable_baselines3", "sb3_contrib", "torch", "tensorboard"), "train"),
+    **dict.fromkeys(("matplotlib", "pandas", "jinja2", "joblib", "PIL"), "tools"),
+    "distributed": "cluster",
+}
+
+
+def _explain(error: Exception) -> str | None:
+    """Return the cause of an error that the user can mend, or None for a fault of ours."""
+    if hasattr(error, "format_message"):  # A usage error.
+        return str(error.format_message())
+    if (
+        isinstance(error, ModuleNotFoundError)
+        and (name := str(error.name).split(".")[0]) in _EXTRAS
+    ):
+        return f'this needs {name}; from the project\'s folder: pip install ".[{_EXTRAS[name]}]"'
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    if isinstance(error, MemoryError):
+        return "out of memory"
+    return str(error) if isinstance(error, ValueError | OSError) else None
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run a command line, and return its exit status."""
+    try:
+        status = app(list(arguments) or ["--help"], "gem-env", standalone_mode=False) or 0
+    except typer.Abort:
+        status = 130
+    except Exception as error:
+        if (cause := _explain(error)) is None:
+            raise
+        say(f"error: {' '.join(cause.splitlines())}", stderr=True)
+        return getattr(error, "exit_code", 1)
+    if status == 130:
+        say("Interrupted. The same command goes on from what was saved.", stderr=True)
+    return int(status)
+
+
+def main() -> None:
+    """The entry point."""
+    sys.exit(run(sys.argv[1:]))

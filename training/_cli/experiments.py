@@ -1,0 +1,113 @@
+"""Commands that train and compare agents."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from .._algorithms import ALGORITHMS, algorithm_settings
+from .._comparison import Comparison, default_agents
+from .._folder import read_record
+from .._jobs import Workers
+from .._setting import Setting, digest
+from .._terminal import say
+from . import groups, parsing
+from .groups import Budget, Config, Out, Set, with_groups
+
+Agents = Annotated[
+    str | None,
+    Option(help="Agents, algorithms to train, folders from train, or module:factory."),
+]
+
+
+def _folder(out: Path | None, config: dict[str, Any]) -> Path:
+    return out or Path("runs", f"{config['command']}-{digest(config)[:8]}")
+
+
+def _comparison(
+    setting: Setting, protocol: dict[str, Any], agents: str | None, budget: float | None, ppo: bool
+) -> Comparison:
+    names = default_agents(setting, ppo) if agents is None else parsing.words("--agents", agents)
+    steps = 20_000 if protocol["steps"] is None else protocol["steps"]
+    comparison = Comparison(setting, names, budget=budget, **dict(protocol, steps=steps))
+    comparison.validate()
+    return comparison
+
+
+@with_groups(protocol=groups.protocol, setting=groups.environment, workers=groups.workers)
+def compare(
+    protocol: dict[str, Any],
+    setting: Setting,
+    workers: Workers,
+    agents: Agents = None,
+    budget: Budget = None,
+    out: Out = None,
+) -> None:
+    """Run agents on the same instances and seeds, and report.
+
+    By default: GEM, the other built-in agents, a freshly trained PPO and the reference lines.
+
+    \b
+    Example:
+      gem-env compare --scenario field --agents gem,uniform,ppo --instances 0-2 --budget 3
+    """
+    from .._compare import compare
+
+    comparison = _comparison(setting, protocol, agents, budget, ppo=True)
+    compare(comparison, _folder(out, comparison.config), workers)
+
+
+@with_groups(setting=groups.environment)
+def train(
+    setting: Setting,
+    algo: Annotated[str, Option(help=f"One of {', '.join(ALGORITHMS)}.")] = "ppo",
+    steps: Annotated[
+        int | None, Option("--steps", "--train-steps", help="By default the algorithm's own.")
+    ] = None,
+    instance: Annotated[
+        str | None,
+        Option(help="The hidden model: 0 by default; none, as for shared-ppo, keeps changing it."),
+    ] = None,
+    seed: Annotated[int, Option(help="The training seed.")] = 0,
+    budget: Budget = None,
+    max_episode_steps: Annotated[int, Option(help="The length of an episode.")] = 2000,
+    keep_learning: Annotated[
+        bool | None, Option(help="Let the tracker learn across episodes; on for a fixed instance.")
+    ] = None,
+    config: Config = None,
+    assignments: Set = None,
+    tensorboard: Annotated[bool, Option(help="Also write TensorBoard logs.")] = False,
+    out: Out = None,
+) -> None:
+    """Train a policy into a folder that compare loads.
+
+    After an interruption, the same command goes on from the last checkpoint.
+
+    \b
+    Example:
+      gem-env train --scenario field --budget 3 --set learning_rate=1e-3 --out runs/ppo
+    """
+    from .._policy import PROGRESS
+    from .._train import Training, train, training_setting
+
+    given = parsing.settings(config, assignments)
+    own = {key: value for key, value in given.items() if key not in ALGORITHMS}
+    own = parsing.merged(given[algo], own) if isinstance(given.get(algo), dict) else own
+    settings = algorithm_settings(algo, own | ({} if steps is None else {"steps": steps}))
+    instance = instance or ("none" if ALGORITHMS[algo].shared and setting.scenario else "0")
+    chosen = [None] if instance.lower() == "none" else parsing.seeds("--instance", instance)
+    if len(chosen) > 1:
+        raise ValueError("--instance takes one number, or none")
+    if keep_learning is None:
+        setting = training_setting(setting, chosen[0])
+    else:
+        setting = setting.but(keep_learning=keep_learning)
+    run = Training(setting, chosen[0], algo, settings, seed, budget, max_episode_steps)
+    folder = _folder(out, run.config)
+    train(run, folder, tensorboard)
+    best = read_record(folder / PROGRESS)["best"]
+    say(
+        f"Best checkpoint, at {best['steps']:,} steps: MSE {best['validation_mse']:.4f} with "
+        f"{best['validation_active']:.2f} sensors in validation."
+    )
+    say(f"Saved in {folder}. Give that folder to `gem-env compare --agents`.")

@@ -1,0 +1,137 @@
+"""Flags that several commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from .._jobs import Workers
+from .._setting import Setting
+from . import parsing
+
+Command = Callable[..., None]
+Out = Annotated[
+    Path | None, Option(help="The output folder; by default one under runs/.", metavar="DIR")
+]
+Budget = Annotated[
+    float | None, Option(help="Hold the mean number of active sensors here, instead of using λ.")
+]
+Config = Annotated[Path | None, Option(help="A TOML file of settings.", metavar="FILE")]
+Set = Annotated[
+    list[str] | None, Option("--set", help="One setting; may be repeated.", metavar="KEY=VALUE")
+]
+
+
+def with_groups(**groups: Callable[..., Any]) -> Callable[[Command], Command]:
+    """Give a command each group's flags, and pass it the group's result under the group's name."""
+
+    def decorate(command: Command) -> Command:
+        flags = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+        @functools.wraps(command)
+        def wrapped(**given: Any) -> None:
+            for name, group in groups.items():
+                given[name] = group(**{flag: given.pop(flag) for flag in flags[name]})
+            command(**given)
+
+        own = [p for p in inspect.signature(command).parameters.values() if p.name not in groups]
+        every = own + [p for group in flags.values() for p in group.values()]
+        signature = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in every])
+        vars(wrapped)["__signature__"] = signature
+        wrapped.__annotations__ = {p.name: p.annotation for p in every}
+        return wrapped
+
+    return decorate
+
+
+def parts_to_learn(text: str) -> list[str]:
+    """Read `--learn`."""
+    return [] if text == "none" else parsing.words("--learn", text)
+
+
+def environment(
+    scenario: Annotated[str | None, Option(help="paper (default), sticky, field or tiny.")] = None,
+    n_sensors: Annotated[int | None, Option(help="N, if not the scenario's.")] = None,
+    n_states: Annotated[int | None, Option(help="q, if not the scenario's.")] = None,
+    model: Annotated[Path | None, Option(help="A model file, instead of a scenario.")] = None,
+    learn: Annotated[
+        str, Option(help="What the tracker is not told: transition,means,covariances or none.")
+    ] = "transition",
+    estimator: Annotated[str, Option(help="kalman (the paper's) or bayes (exact).")] = "kalman",
+    learner: Annotated[str, Option(help="online (the paper's) or block.")] = "online",
+    sensor_cost: Annotated[float, Option(help="λ, the cost of one reading.")] = 0.04,
+    error: Annotated[str, Option(help="The MSE in the reward: true or posterior.")] = "true",
+) -> Setting:
+    """Read the environment's arguments."""
+    return Setting(
+        None if model is None else model.name,
+        scenario=scenario,
+        n_sensors=n_sensors,
+        n_states=n_states,
+        model=model,
+        learn=parts_to_learn(learn),
+        estimator=estimator,
+        learner=learner,
+        sensor_cost=sensor_cost,
+        error=error,
+    )
+
+
+def workers(
+    jobs: Annotated[int, Option(help="Processes to use; -1 for one on each core.")] = 1,
+    scheduler: Annotated[
+        str | None, Option(help="Run on the Dask cluster at this address.", metavar="ADDRESS")
+    ] = None,
+) -> Workers:
+    """Read where jobs run."""
+    return Workers(jobs, scheduler)
+
+
+def protocol(
+    instances: Annotated[
+        str, Option("--instances", "--instance", help="Hidden models, such as 0,1,2 or 0-9.")
+    ] = "0",
+    seeds: Annotated[
+        str | None, Option(help="Evaluation seeds; by default 0-5 for one instance, else 0.")
+    ] = None,
+    steps: Annotated[
+        int | None, Option(help="Steps in each run; by default 20,000, or a replay's rows.")
+    ] = None,
+    skip: Annotated[int, Option(help="First steps to leave out of the averages.")] = 0,
+    train_steps: Annotated[
+        int | None, Option(help="Steps of training for each algorithm; by default its own.")
+    ] = None,
+    train_seeds: Annotated[
+        int | None,
+        Option(help="Policies to train for each instance; by default 3 for one instance, else 1."),
+    ] = None,
+    deterministic: Annotated[
+        bool, Option(help="Let trained policies take their likeliest action.")
+    ] = False,
+    keep_learning: Annotated[
+        bool, Option(help="No effect: each run is one episode.", hidden=True)
+    ] = False,
+    config: Config = None,
+    assignments: Set = None,
+) -> dict[str, Any]:
+    """Read how agents are compared."""
+    models = parsing.seeds("--instances", instances)
+    single = len(models) == 1
+    runs = parsing.seeds("--seeds", ("0-5" if single else "0") if seeds is None else seeds)
+    options = parsing.settings(config, assignments)
+    for key, value in options.items():
+        if not isinstance(value, dict):
+            raise ValueError(f"say whose setting {key} is, as in ppo.{key} or gem.{key}")
+    return {
+        "instances": models,
+        "seeds": runs,
+        "steps": steps,
+        "skip": skip,
+        "train_steps": train_steps,
+        "train_seeds": min(3 if single else 1, len(runs)) if train_seeds is None else train_seeds,
+        "deterministic": deterministic,
+        "options": options,
+    }

@@ -1,0 +1,119 @@
+"""What the entries of `--agents` stand for, and one run of one of them."""
+
+import importlib
+import inspect
+import os
+import sys
+from collections.abc import Callable
+from contextlib import nullcontext
+from enum import Enum
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gem_agents import Rollout, rollout
+from gem_agents._agent import trackers_of
+from gem_agents._registry import AGENTS
+from gem_env import _checks as check
+from gem_env._checks import Floats
+
+from ._algorithms import ALGORITHMS
+from ._references import REFERENCES
+from ._setting import Setting
+from ._tables import Row
+
+if TYPE_CHECKING:
+    from ._policy import TrainedPolicy
+
+CURVE_POINTS = 25
+
+
+class Kind(Enum):
+    """The kinds of name that `--agents` takes."""
+
+    AGENT = "a built-in agent, or module:factory"
+    ALGORITHM = "trained first"
+    FOLDER = "written by train"
+    REFERENCE = "a reference line"
+
+
+def kind_of(name: str) -> Kind:
+    """Say what a name stands for."""
+    if name in ALGORITHMS:
+        return Kind.ALGORITHM
+    if name in REFERENCES:
+        return Kind.REFERENCE
+    if name not in AGENTS and Path(name).is_dir():
+        return Kind.FOLDER
+    if name in AGENTS or all(map(str.isidentifier, name.replace(".", "_").partition(":")[::2])):
+        return Kind.AGENT
+    raise ValueError(
+        f"unknown agent {check.show(name)}; choose from "
+        f"{', '.join([*AGENTS, *ALGORITHMS, *REFERENCES])}, "
+        "or give a folder written by train, or module:factory"
+    )
+
+
+def _factory(name: str) -> Callable[..., Any]:
+    if name in AGENTS:
+        return AGENTS[name]
+    module, attribute = name.split(":")
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+    try:
+        factory: Callable[..., Any] = getattr(importlib.import_module(module), attribute)
+    except (ImportError, AttributeError) as error:
+        raise ValueError(f"cannot load the agent {name}: {error}") from None
+    return factory
+
+
+def build_agent(
+    source: "str | TrainedPolicy", env: Any, budget: float | None, options: dict[str, Any]
+) -> Any:
+    """Build a named agent or a trained one. A factory gets the tracker, never the environment."""
+    if not isinstance(source, str):
+        return source.agent(env, None, **options)
+    factory, tracker = _factory(source), trackers_of(env)[0]
+    try:
+        inspect.signature(factory).bind(tracker, budget=budget, seed=None, **options)
+    except TypeError as error:
+        raise ValueError(f"the agent {source} {error}") from None
+    return factory(tracker, budget=budget, seed=None, **options)
+
+
+def evaluate(
+    setting: Setting,
+    source: "str | TrainedPolicy",
+    options: dict[str, Any],
+    budget: float | None,
+    instance: int,
+    seed: int,
+    steps: int,
+    skip: int,
+) -> Row:
+    """Run an agent once, and return its averages and its learning curve."""
+    guard: Any = nullcontext
+    if not isinstance(source, str):
+        from ._train import torch_alone as guard
+    with guard():
+        env = setting.make(instance)
+        result = rollout(env, build_agent(source, env, budget, options), steps, seed)
+    curve = {"curve": binned(result.squared_error)}
+    return averages(result, skip, setting.sensor_cost) | curve
+
+
+def averages(result: Rollout, skip: int, sensor_cost: float) -> Row:
+    """Average a run after its first steps."""
+    mse, active = float(result.squared_error[skip:].mean()), float(result.active[skip:].mean())
+    return {
+        "mse": mse,
+        "posterior_mse": float(result.posterior_mse[skip:].mean()),
+        "active": active,
+        "cost": mse + sensor_cost * active,
+    }
+
+
+def binned(values: Floats) -> list[float]:
+    """Average a series over equal spans."""
+    return [float(span.mean()) for span in np.array_split(values, min(CURVE_POINTS, len(values)))]

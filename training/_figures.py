@@ -1,0 +1,83 @@
+"""The look of every figure. Colours are Okabe and Ito's, which colour-blind readers tell apart."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from gem_env._text import printable
+
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_MARKERS = "os^DvP*X<>h"
+_LINES = ("-", "--", "-.")
+_STYLE: Any = {
+    "text.parse_math": False,  # A name with dollar signs is not a formula.
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "grid.color": "#e6e6e6",
+    "axes.axisbelow": True,
+    "font.size": 11,
+}
+
+
+class Picture(NamedTuple):
+    """A finished figure."""
+
+    name: str
+    caption: str
+    png: bytes
+
+
+def series_style(n: int) -> dict[str, Any]:
+    """Return the look of series n. Markers differ as well as colours."""
+    return {
+        "color": _COLOURS[n % len(_COLOURS)],
+        "marker": _MARKERS[n % len(_MARKERS)],
+        "linestyle": _LINES[n // len(_COLOURS) % len(_LINES)],
+        "markersize": 5,
+    }
+
+
+def reference_style(n: int) -> dict[str, Any]:
+    """Return the look of reference line n."""
+    return {"color": "#555555", "linestyle": (":", "--", "-.")[n % 3], "linewidth": 1.3}
+
+
+def label(name: str) -> str:
+    """Return a name fit for a legend, which would drop one that starts with an underscore."""
+    text = printable(name)
+    text = text if len(text) <= 32 else f"…{text[-31:]}"
+    return f" {text}" if text.startswith("_") else text
+
+
+@contextmanager
+def drawing(
+    pictures: list[Picture], name: str, caption: str, x: str, y: str, height: float = 4.2
+) -> Iterator[Axes]:
+    """Yield labelled axes, and then add the figure, with its legend, to the pictures."""
+    with matplotlib.rc_context(_STYLE):
+        figure = Figure((8.5, height), layout="constrained")
+        axes = figure.add_subplot(xlabel=x, ylabel=y)
+        yield axes
+        if axes.get_legend_handles_labels()[0]:
+            figure.legend(loc="outside right upper", frameon=False)
+        png = io.BytesIO()
+        figure.savefig(png, format="png", dpi=120)
+    pictures.append(Picture(name, caption, png.getvalue()))
+
+
+def log_scale(axes: Axes) -> None:
+    """Make the vertical axis logarithmic, with plain numbers on it."""
+    from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
+
+    axes.set_yscale("log")
+    low, high = axes.get_ylim()
+    subs = (1,) if high > 1e3 * low else (1, 2, 5) if high > 8 * low else range(1, 10)
+    axes.yaxis.set_major_locator(LogLocator(subs=list(subs)))
+    axes.yaxis.set_major_formatter(FormatStrFormatter("%g"))
+    axes.yaxis.set_minor_formatter(NullFormatter())

@@ -1,0 +1,91 @@
+"""An output folder, which belongs to one run."""
+
+import json
+import platform
+import tempfile
+from collections.abc import Iterator
+from contextlib import suppress
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from gem_env._checks import show
+from gem_env._files import about, check_format, read_json, write_file
+
+FORMAT = 1
+CONFIG = "config.json"
+_OUTPUTS = ("results.csv", "report.html", "policy.zip", "progress.json", "curve.csv", "jobs")
+_PACKAGES = ("gem-env", "gymnasium", "numpy", "numba", "stable-baselines3", "sb3-contrib", "torch")
+
+
+def write_record(path: Path, record: dict[str, Any]) -> None:
+    """Write JSON with a format number."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_file(path, json.dumps({"format": FORMAT, **record}, indent=1) + "\n")
+
+
+class Record(dict[str, Any]):
+    """The fields of a stored file. Asking for a missing one names the file."""
+
+    path: Path
+
+    def __missing__(self, name: str) -> Any:
+        raise ValueError(f"{self.path}: the field {name!r} is missing")
+
+
+def read_record(path: Path) -> Record:
+    """Read what `write_record` wrote."""
+    fields = read_json(path)
+    with about(path):
+        check_format(fields, FORMAT)
+    record = Record(fields)
+    record.path = path
+    del record["format"]
+    return record
+
+
+def versions() -> dict[str, str]:
+    """Return the versions of Python and of the packages that shape a result."""
+    found = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            found[package] = metadata.version(package)
+    return found
+
+
+def differences(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
+    """Describe each field in which a new configuration departs from a stored one."""
+    for name in {**old, **new}:
+        before, now = old.get(name), new.get(name)
+        if isinstance(before, dict) and isinstance(now, dict):
+            yield from differences(before, now)
+        elif before != now:
+            yield f"{name} is {show(before)} there and {show(now)} here"
+
+
+def check_writable(folder: Path) -> None:
+    """Create a folder, and fail now if nothing can be written in it."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
+            probe.write(b"probe")
+    except OSError as error:
+        reason = "Not a directory" if isinstance(error, FileExistsError) else error.strerror
+        raise OSError(error.errno, f"cannot write there ({reason})", str(folder)) from None
+
+
+def claim(folder: Path, config: dict[str, Any]) -> None:
+    """Take a folder for a run. One that holds the same run is resumed; another's is refused."""
+    check_writable(folder)
+    if (folder / CONFIG).exists():
+        stored = read_record(folder / CONFIG)
+        stored.pop("versions", None)
+        if changes := list(differences(stored, json.loads(json.dumps(config)))):
+            changes = changes[:1] if stored.get("command") != config["command"] else changes
+            raise ValueError(
+                f"{folder} holds a different run ({'; '.join(changes)}); choose another --out"
+            )
+    elif taken := [name for name in _OUTPUTS if (folder / name).exists()]:
+        raise ValueError(f"{folder} already holds {taken[0]}; choose another --out")
+    else:
+        write_record(folder / CONFIG, config | {"versions": versions()})

@@ -1,0 +1,129 @@
+"""A trained policy: read from its folder, checked against an environment, and run."""
+
+import io
+import os
+import pickle
+import zipfile
+from dataclasses import dataclass
+from operator import attrgetter
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from gem_agents import Agent
+from gem_agents._agent import trackers_of
+from gem_agents._sb3 import PolicyAgent
+from gem_env import ActiveTrackingEnv
+from gem_env import _checks as check
+from gem_env._codings import CODINGS
+from gem_env._files import about, read_bytes
+
+from ._algorithms import ALGORITHMS, build_model
+from ._folder import CONFIG, differences, read_record
+from ._setting import describe
+from ._vec_env import SensingVecEnv
+
+POLICY, PROGRESS = "policy.zip", "progress.json"
+_MAX_POLICY_BYTES = 2**30
+
+
+def load_weights(model: Any, archive: bytes, optimisers: bool = False) -> None:
+    """Load tensors from a Stable-Baselines3 file. Its pickled parts are never opened."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(archive)) as files:
+            names = model._get_torch_save_params()[0] if optimisers else ["policy"]
+            tensors = {
+                name: torch.load(io.BytesIO(files.read(f"{name}.pth")), "cpu", weights_only=True)
+                for name in names
+            }
+        for name, state in tensors.items():
+            attrgetter(name)(model).load_state_dict(state)
+    except (zipfile.BadZipFile, pickle.UnpicklingError, KeyError, RuntimeError) as error:
+        raise ValueError(f"the saved weights are damaged: {check.show(str(error))}") from None
+
+
+def policy_agent(
+    model: Any, algo: str, env: Any, budget: float | None, sensor_cost: float, **options: Any
+) -> Agent:
+    """Return a model's policy as an agent. `sensor_cost` is the λ that its training reached."""
+    algorithm = ALGORITHMS[algo]
+    return PolicyAgent(
+        env,
+        budget,
+        policy=model.policy,
+        coding=CODINGS[algorithm.actions](trackers_of(env)[0].n_sensors),
+        features=algorithm.shared,
+        sensor_cost=None if budget is None else sensor_cost,
+        **options,
+    )
+
+
+@dataclass(frozen=True)
+class TrainedPolicy:
+    """The best policy of a finished run. It holds the file's bytes, so it can travel."""
+
+    name: str
+    algo: str
+    environment: dict[str, Any]
+    instance: int | None
+    seed: int
+    budget: float | None
+    settings: dict[str, Any]
+    steps: int  # of the whole run
+    sensor_cost: float
+    archive: bytes
+
+    @classmethod
+    def read(cls, folder: str | os.PathLike[str]) -> "TrainedPolicy":
+        """Read a folder written by `train`."""
+        path = Path(folder)
+        if not (path / CONFIG).is_file() or read_record(path / CONFIG)["command"] != "train":
+            raise ValueError(f"{path} is not a folder written by `gem-env train`")
+        if not (path / PROGRESS).exists() or not read_record(path / PROGRESS)["finished"]:
+            raise ValueError(f"{path}: training has not finished; its command resumes it")
+        config, progress = read_record(path / CONFIG), read_record(path / PROGRESS)
+        try:
+            return cls(
+                os.fspath(folder),
+                check.one_of("algorithm", config["algo"], ALGORITHMS),
+                dict(config["environment"]),
+                config["instance"],
+                config["seed"],
+                config["budget"],
+                dict(config["settings"]),
+                progress["curve"][-1]["steps"],
+                progress["best"]["sensor_cost"],
+                read_bytes(path / POLICY, _MAX_POLICY_BYTES),
+            )
+        except (TypeError, LookupError):
+            raise ValueError(f"{path}: {CONFIG} or {PROGRESS} is damaged") from None
+
+    def check(self, environment: dict[str, Any]) -> None:
+        """Refuse an environment, given by its description, that the policy was not made for."""
+        fields = ["n_sensors", "n_states", "estimator"]
+        if not ALGORITHMS[self.algo].shared:
+            fields += ["scenario", "model", "recording"]
+        asked = {name: environment[name] for name in fields if name in environment}
+        if changes := list(differences({k: self.environment.get(k) for k in asked}, asked)):
+            raise ValueError(
+                f"{self.name} was trained for another environment: {'; '.join(changes)}"
+            )
+
+    def agent(self, env: Any, seed: int | None, deterministic: bool) -> Agent:
+        """Return the policy as an agent for an environment or a tracker."""
+        tracker, base = trackers_of(env)[0], getattr(env, "unwrapped", None)
+        sizes = {"n_sensors": tracker.n_sensors, "n_states": tracker.n_states}
+        if isinstance(base, ActiveTrackingEnv):
+            self.check(describe(base._simulation.task))
+        self.check(sizes | {"estimator": tracker.estimator})
+        algorithm = ALGORITHMS[self.algo]
+        arguments = {"model": tracker.model, "learn": ()}
+        stage = SensingVecEnv(
+            self.settings["n_envs"], None, arguments, algorithm.actions, algorithm.shared
+        )
+        with about(self.name), torch.random.fork_rng([]):
+            model = build_model(self.algo, self.settings, stage, None)
+            load_weights(model, self.archive)
+        options = {"seed": seed, "deterministic": deterministic}
+        return policy_agent(model, self.algo, env, self.budget, self.sensor_cost, **options)

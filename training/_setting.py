@@ -1,0 +1,76 @@
+"""The environment that an experiment runs in."""
+
+import hashlib
+import json
+from typing import Any, cast
+
+import gymnasium as gym
+
+from gem_env import ActiveTrackingEnv, SensingModel
+from gem_env._task import Task
+
+
+def digest(value: Any) -> str:
+    """Return a short fingerprint of plain data."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:12]
+
+
+def describe(task: Task) -> dict[str, Any]:
+    """Return an environment's arguments as plain data, with fingerprints in place of files."""
+    return {
+        "scenario": task.scenario,
+        "model": None if task.scenario else digest(task.first.truth.to_dict()),
+        "n_sensors": task.n_sensors,
+        "n_states": task.n_states,
+        "learn": list(task.settings.learn),
+        "estimator": task.settings.estimator,
+        "learner": task.settings.learner,
+        "sensor_cost": task.sensor_cost,
+        "error": task.error,
+        "keep_learning": task.keep_learning,
+    }
+
+
+class Setting:
+    """The environment's arguments, apart from the instance.
+
+    Files are read at once, so a setting can travel to a machine that does not have them.
+    """
+
+    def __init__(self, source: str | None = None, **arguments: Any) -> None:
+        task = Task(**arguments)
+        self.source = source  # The name of the user's file, for reports.
+        self.scenario = task.scenario
+        self.n_sensors, self.n_states = task.n_sensors, task.n_states
+        self.sensor_cost, self.estimator = task.sensor_cost, task.settings.estimator
+        self.replays = False
+        self.arguments = dict(arguments)
+        if task.scenario is None:
+            self.arguments["model"] = task.first.truth
+        self.description = describe(task)
+
+    def but(self, **changes: Any) -> "Setting":
+        """Return this setting with some arguments changed."""
+        return Setting(self.source, **self.arguments | changes)
+
+    def make(self, instance: int | None, **changes: Any) -> gym.Env[Any, Any]:
+        """Return the environment, with no time limit."""
+        arguments = self.arguments | changes
+        return gym.make("ActiveTracking-v0", max_episode_steps=-1, instance=instance, **arguments)
+
+    def true_model(self, instance: int) -> SensingModel:
+        """Return the hidden model, for the reference lines."""
+        return cast(ActiveTrackingEnv, self.make(instance).unwrapped).true_model
+
+    @property
+    def training_arguments(self) -> dict[str, Any]:
+        """The arguments under which policies are trained and validated."""
+        return self.arguments
+
+    def __str__(self) -> str:
+        learned = ", ".join(self.description["learn"])
+        learning = f"{self.description['learner']} learner for {learned}"
+        return (
+            f"{self.source or self.scenario}: {self.n_sensors} sensors, {self.n_states} states, "
+            f"{self.estimator} estimator, {learning if learned else 'known model'}"
+        )
