@@ -11,7 +11,7 @@ from ._kernels.lanes import pad, padded
 from ._kernels.parameters import Parameters, refresh
 from ._kernels.world import World
 from ._model import SensingModel
-from ._sensors import CategoricalSensor, GaussianSensor, Sensor, correlation_form
+from ._sensors import CategoricalSensor, GaussianSensor, Sensor, correlation_form, sensor_from_dict
 
 
 def offsets(sizes: Sequence[int] | NDArray[np.int64]) -> NDArray[np.int64]:
@@ -99,7 +99,7 @@ def unpack_parameters(packed: Parameters, like: SensingModel) -> SensingModel:
     sensors: list[Sensor] = []
     for old, (means, triangles) in zip(like.sensors, sensor_views(packed), strict=True):
         if isinstance(old, CategoricalSensor):
-            sensors.append(CategoricalSensor(**dict(old.to_dict(), probabilities=means)))
+            sensors.append(sensor_from_dict(old.to_dict() | {"probabilities": means}))
         else:
             covariances = symmetric(triangles, old.dimension)
             sensors.append(GaussianSensor(means, covariances, old.name, weight=old.weight))

@@ -21,9 +21,12 @@ class Crew:
         self._own, *others = pairwise(len(batch.outcome) * t // threads for t in range(threads + 1))
         self._done: SimpleQueue[int] = SimpleQueue()
         self._go: list[SimpleQueue[bool]] = [SimpleQueue() for _ in others]
-        for go, copies in zip(self._go, others, strict=True):
-            arguments = batch, copies, go, self._done
-            threading.Thread(target=_serve, args=arguments, daemon=True).start()
+        self._helpers = [
+            threading.Thread(target=_serve, args=(batch, copies, go, self._done), daemon=True)
+            for go, copies in zip(self._go, others, strict=True)
+        ]
+        for helper in self._helpers:
+            helper.start()
         self.close = weakref.finalize(self, _dismiss, self._go)
 
     @property
@@ -33,11 +36,17 @@ class Crew:
 
     def step(self) -> int:
         """Step every copy, and return all of their outcome bits together."""
-        for go in self._go:
-            go.put(True)
-        outcomes = step_copies(self._batch, *self._own)
-        for _ in self._go:
-            outcomes |= self._done.get()
+        try:
+            for go in self._go:
+                go.put(True)
+            outcomes = step_copies(self._batch, *self._own)
+            for _ in self._go:
+                outcomes |= self._done.get()
+        except BaseException:  # After Ctrl-C, no helper may still be writing to the copies.
+            self.close()
+            for helper in self._helpers:
+                helper.join()
+            raise
         return outcomes
 
 

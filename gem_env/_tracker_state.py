@@ -9,7 +9,7 @@ from . import _checks as check
 from ._kernels.kalman import Kalman, Linearised
 from ._kernels.lanes import LANES, pad, padded
 from ._kernels.m_step import Prior
-from ._kernels.online_em import TILE_ROWS, TILE_WIDTH, OnlineEM
+from ._kernels.online_em import TILE_ROWS, OnlineEM
 from ._kernels.parameters import Parameters
 from ._kernels.tracking import TrackerState
 from ._model import SensingModel
@@ -122,13 +122,13 @@ def new_kalman(packed: Parameters) -> Kalman:
 def _new_online(packed: Parameters, learns_sensors: bool) -> OnlineEM:
     q = packed.n_states
     rows = padded(q, TILE_ROWS)
-    count = padded(q * statistic_rows(packed, learns_sensors), TILE_WIDTH)
+    count = padded(q * statistic_rows(packed, learns_sensors))
     return OnlineEM(
         readings=(packed.n_sensors,),
         rho=(rows, count),
         backward=(q, padded(rows)),
         keep=(count,),
-        strip=(q, TILE_WIDTH),
+        strip=(q * LANES,),
         statistics=(count + LANES,),
     )
 

@@ -62,7 +62,7 @@ def _pictures(comparison: Comparison, rows: Sequence[Row]) -> list[Picture]:
         ranked = sorted(agents, key=lambda name: -mean_of(agents[name], objective).mean)
         for place, name in enumerate(ranked):
             mean, margin = mean_of(agents[name], objective)
-            axes.errorbar(mean, place, xerr=margin, capsize=3, **dict(styles[name], markersize=7))
+            axes.errorbar(mean, place, xerr=margin, capsize=3, **styles[name])
         for n, name in enumerate(comparison.named(Kind.REFERENCE)):
             if own := line_rows(rows, name):
                 axes.axvline(mean_of(own, objective).mean, label=name, **reference_style(n))
@@ -72,8 +72,8 @@ def _pictures(comparison: Comparison, rows: Sequence[Row]) -> list[Picture]:
 
     caption = "Error against energy. Lower and further left is better."
     with drawing(pictures, "tradeoff", caption, "mean active sensors", "MSE") as axes:
-        for name, own in agents.items():
-            style = dict(styles[name], linestyle="none", markersize=9, alpha=0.8)
+        for n, (name, own) in enumerate(agents.items()):
+            style = series_style(n, linestyle="none", markersize=9, alpha=0.8)
             axes.plot(
                 mean_of(own, "active").mean, mean_of(own, "mse").mean, label=label(name), **style
             )

@@ -33,13 +33,14 @@ class Picture(NamedTuple):
     png: bytes
 
 
-def series_style(n: int) -> dict[str, Any]:
+def series_style(n: int, **changes: Any) -> dict[str, Any]:
     """Return the look of series n. Markers differ as well as colours."""
     return {
         "color": _COLOURS[n % len(_COLOURS)],
         "marker": _MARKERS[n % len(_MARKERS)],
         "linestyle": _LINES[n // len(_COLOURS) % len(_LINES)],
-        "markersize": 5,
+        "markersize": 6,
+        **changes,
     }
 
 

@@ -12,11 +12,13 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
+from .pipeline import ShortLoops
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without numba's runtime a kernel counts no references and cannot allocate. Without fastmath
 # it rounds alike wherever it is inlined, so every way of stepping gives the same bits.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "pipeline_class": ShortLoops}
 
 
 def inline(function: Function) -> Function:

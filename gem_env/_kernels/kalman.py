@@ -36,8 +36,9 @@ class Kalman(Packed):
 def linearise(out: Linearised, model: Parameters, k: int, prediction: Vector) -> None:
     """Steps 2 and 4 of the paper's estimator for sensor k, which must have a positive weight."""
     channel, size, rows, factor = model.channel[k], model.size[k], out.rows, out.factor
+    cell, inflation = model.cell[k], 1.0 / model.weight[k]
     for t in range(triangle(size)):
-        factor[t] = dot(prediction, model.covariances[model.cell[k] + t]) / model.weight[k]
+        factor[t] = inflation * dot(prediction, model.covariances[cell + t])
     for c in range(size):
         expected, spread = dot(prediction, model.means[channel + c]), splat(0.0)
         for j in range(0, len(prediction), LANES):

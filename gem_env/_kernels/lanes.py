@@ -1,4 +1,4 @@
-"""Eight floats at a time, as one value with the usual arithmetic.
+"""Sixteen floats at a time, as one value with the usual arithmetic.
 
 Vectors here are ten or so long, too short for the compiler to vectorise loops over them. Arrays
 that run over states are therefore padded with zeros to a multiple of `LANES`. LLVM splits the
@@ -16,7 +16,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import ArrayLike, NDArray
 
-LANES = 8
+LANES = 16
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INDEX = ir.IntType(32)
 
@@ -111,7 +111,7 @@ def _lanewise(arity: int, emit: Callable[..., Any], name: Any = None) -> Any:
 def _llvm(name: str) -> Callable[..., Any]:
     def emit(builder: Any, *operands: Any) -> Any:
         shape = ir.FunctionType(_VECTOR, [_VECTOR] * len(operands))
-        function = cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}.v8f64")
+        function = cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}.v{LANES}f64")
         return builder.call(function, operands)
 
     return emit
@@ -130,7 +130,7 @@ def _across(combine: Callable[..., Any]) -> Any:
     def reduce(_: Any, value: Any) -> Any:
         def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             vector = args[0]
-            for distance in (4, 2, 1):
+            for distance in (8, 4, 2, 1):
                 other = _shuffle(builder, vector, [lane ^ distance for lane in range(LANES)])
                 vector = combine(builder, vector, other)
             return builder.extract_element(vector, _INDEX(0))
@@ -145,7 +145,7 @@ _lanewise(2, ir.IRBuilder.fsub, operator.sub)
 _lanewise(2, ir.IRBuilder.fmul, operator.mul)
 _lanewise(2, ir.IRBuilder.fdiv, operator.truediv)
 
-load: Any = _load  # load(vector, start): the eight values from `start` on
+load: Any = _load  # load(vector, start): the sixteen values from `start` on
 store: Any = _store  # store(vector, start, lanes)
 splat = _lanewise(1, lambda builder, value: value)  # a float in every lane
 fma = _lanewise(3, _llvm("fmuladd"))  # a * b + c

@@ -2,7 +2,7 @@
 
 import math
 
-from .jit import inline, outline
+from .jit import inline
 from .lanes import LANES, fma, load, splat, store, total
 from .packed import Matrix, Vector
 
@@ -57,7 +57,7 @@ def triangle(row: int) -> int:
     return (row * (row + 1)) >> 1
 
 
-@outline
+@inline
 def cholesky(lower: Vector, size: int, floors: Vector) -> None:
     """Replace a covariance's lower triangle by its Cholesky factor, with 1/L on the diagonal.
 

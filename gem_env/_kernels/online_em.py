@@ -1,26 +1,26 @@
 """The paper's "Online EM algorithm", after Cappé (2011)."""
 
-from .jit import inline, outline
+from .jit import inline
 from .lanes import LANES, fma, load, splat, store
-from .linalg import mix_rows
+from .linalg import fill, mix_rows
 from .m_step import Prior, describe_reading, learns_sensors, maximise_sensor, maximise_transition
 from .packed import Indices, Matrix, Packed, Vector
 from .parameters import Parameters
 
 STEP_EXPONENT = 0.8  # γ(t) = t^−0.8
 BURN_IN = 50  # Steps, or readings of a sensor, before its first M-step.
-TILE_ROWS, TILE_WIDTH = 5, 2 * LANES  # The part of ρ that stays in registers.
+TILE_ROWS = 5  # The rows of ρ that stay in registers.
 
 
 class OnlineEM(Packed):
-    """S is the number of statistics, padded to `TILE_WIDTH`; R is q padded to `TILE_ROWS`."""
+    """S is the number of statistics, padded to `LANES`; R is q padded to `TILE_ROWS`."""
 
     moves: int  # transitions seen
     readings: Indices  # (N,) readings seen
     rho: Matrix  # (R, S) ρ: the expected statistics, given each current state
     backward: Matrix  # (q, at least Q and R) r(previous state | current state)
     keep: Vector  # (S,) 1 − γ for each statistic
-    strip: Matrix  # (q, TILE_WIDTH) scratch
+    strip: Vector  # (q · LANES,) scratch
     statistics: Vector  # (S + LANES,)
 
 
@@ -41,28 +41,25 @@ def backward_kernel(
             store(em.backward[i], j, previous[i] * link)
 
 
-@outline
+@inline
 def _propagate(em: OnlineEM) -> None:
     """ρ[k] ← keep · Σᵢ r(i | k) ρ[i], in place. This is most of a step's arithmetic."""
-    rho, strip, states = em.rho, em.strip, len(em.strip)
-    for j in range(0, rho.shape[1], TILE_WIDTH):
-        keep_left, keep_right = load(em.keep, j), load(em.keep, j + LANES)
+    rho, strip, states = em.rho, em.strip, len(em.backward)
+    for j in range(0, rho.shape[1], LANES):
+        keep = load(em.keep, j)
         for i in range(states):
-            store(strip[i], 0, keep_left * load(rho[i], j))
-            store(strip[i], LANES, keep_right * load(rho[i], j + LANES))
+            store(strip, i * LANES, keep * load(rho[i], j))
         for k in range(0, states, TILE_ROWS):
-            a0 = a1 = a2 = a3 = a4 = b0 = b1 = b2 = b3 = b4 = splat(0.0)
+            a = b = c = d = e = splat(0.0)
             for i in range(states):
-                a, b, r = load(strip[i], 0), load(strip[i], LANES), em.backward[i, k:]
-                a0, b0 = fma(r[0], a, a0), fma(r[0], b, b0)
-                a1, b1 = fma(r[1], a, a1), fma(r[1], b, b1)
-                a2, b2 = fma(r[2], a, a2), fma(r[2], b, b2)
-                a3, b3 = fma(r[3], a, a3), fma(r[3], b, b3)
-                a4, b4 = fma(r[4], a, a4), fma(r[4], b, b4)
-            lefts, rights = (a0, a1, a2, a3, a4), (b0, b1, b2, b3, b4)
-            for n in range(TILE_ROWS):
-                store(rho[k + n], j, lefts[n])
-                store(rho[k + n], j + LANES, rights[n])
+                old, r = load(strip, i * LANES), em.backward[i]
+                a, b, c = fma(r[k], old, a), fma(r[k + 1], old, b), fma(r[k + 2], old, c)
+                d, e = fma(r[k + 3], old, d), fma(r[k + 4], old, e)
+            store(rho[k], j, a)
+            store(rho[k + 1], j, b)
+            store(rho[k + 2], j, c)
+            store(rho[k + 3], j, d)
+            store(rho[k + 4], j, e)
 
 
 @inline
@@ -77,8 +74,9 @@ def e_step(
     em.moves += moved
     step = _step_size(em.moves) if moved else 0.0
     read = len(active) if learns_sensors(prior) else 0
-    for s in range(len(keep)):
-        keep[s] = 1.0 - step if s < model.statistic[0] * q else 1.0
+    fill(keep, 1.0 - step)
+    for s in range(model.statistic[0] * q, len(keep)):
+        keep[s] = 1.0
     for n in range(read):
         k = active[n]
         em.readings[k] += 1
@@ -86,9 +84,10 @@ def e_step(
         for s in range(model.statistic[k] * q, model.statistic[k + 1] * q):
             keep[s] = kept
     _propagate(em)
-    for i in range(model.statistic[0]):
-        for j in range(q):
-            rho[j, i * q + j] += step * em.backward[i, j]
+    for j in range(q):
+        given = rho[j, j:]
+        for i in range(q):
+            given[i * q] += step * em.backward[i, j]
     for n in range(read):
         k = active[n]
         step = _step_size(em.readings[k])

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import typer
 
 from .._terminal import say
-from . import experiments
+from . import experiments, studies
 
 app = typer.Typer(
     name="gem-env",
@@ -15,12 +15,12 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for _command in (experiments.compare, experiments.train):
+for _command in (experiments.compare, experiments.train, studies.bench):
     app.command()(_command)
 
 _EXTRAS = {
     **dict.fromkeys(("stable_baselines3", "sb3_contrib", "torch", "tensorboard"), "train"),
-    **dict.fromkeys(("matplotlib", "pandas", "jinja2", "joblib", "PIL"), "tools"),
+    **dict.fromkeys(("matplotlib", "pandas", "jinja2", "joblib", "PIL", "psutil"), "tools"),
     "distributed": "cluster",
 }
 

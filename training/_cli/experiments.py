@@ -28,8 +28,9 @@ def _comparison(
     setting: Setting, protocol: dict[str, Any], agents: str | None, budget: float | None, ppo: bool
 ) -> Comparison:
     names = default_agents(setting, ppo) if agents is None else parsing.words("--agents", agents)
-    steps = 20_000 if protocol["steps"] is None else protocol["steps"]
-    comparison = Comparison(setting, names, budget=budget, **dict(protocol, steps=steps))
+    if protocol["steps"] is None:
+        protocol["steps"] = 20_000
+    comparison = Comparison(setting, names, budget=budget, **protocol)
     comparison.validate()
     return comparison
 
