@@ -24,6 +24,11 @@ def symbol_count(sensor: Sensor) -> int:
     return sensor.probabilities.shape[1] if isinstance(sensor, CategoricalSensor) else 0
 
 
+def sensor_columns(model: SensingModel, values: Floats) -> list[Floats]:
+    """Split rows of readings (T, slots) into a view (T, dimension) for each sensor."""
+    return np.split(values, offsets([sensor.dimension for sensor in model.sensors])[1:-1], axis=1)
+
+
 def pack_parameters(model: SensingModel) -> Parameters:
     """Lay a model out for the tracker's kernels."""
     sensors, width = model.sensors, padded(model.n_states)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _checks as check
+from ._block_learner import BlockLearner
 from ._checks import Floats
 from ._files import about
 from ._kernels.tracking import run_observe, run_restart, run_track
@@ -44,6 +45,7 @@ class Tracker:
         self._guess = model
         self._state = new_state(model, self._settings)
         self._names = {s.name: k for k, s in enumerate(model.sensors) if s.name is not None}
+        self._block: BlockLearner | None = None  # Made when the first block ends.
         self._restarts = 0  # How agents notice that the model or the belief was replaced.
 
     def update(self, readings: Mapping[Any, Any]) -> Floats:
@@ -147,10 +149,12 @@ class Tracker:
         )
 
     def _become(self, other: "Tracker") -> None:
-        """Take on a copy of another tracker's state. Agents keep their reference to this one."""
+        """Start again from a tracker that has seen nothing. Agents keep their hold on this one."""
         vars(self).update(
             vars(other), _state=other._state.copy(), _restarts=vars(self).get("_restarts", 0) + 1
         )
 
     def _learn_block(self) -> None:
-        raise NotImplementedError
+        if self._block is None:
+            self._block = BlockLearner(self._state, self._settings)
+        self._block.learn(self._state, self._guess)

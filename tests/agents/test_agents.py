@@ -34,6 +34,7 @@ def test_baselines_use_every_sensor_equally(name, budget, expected):
     [
         (None, {}),
         (2.5, {"scenario": "tiny", "learn": PARTS, "estimator": "bayes"}),
+        (2, {"scenario": "tiny", "learn": PARTS, "learner": "block"}),
     ],
 )
 def test_the_fast_path_gives_the_numbers_of_stepping(name, budget, arguments):

@@ -2,10 +2,8 @@ import json
 
 import numpy as np
 import pytest
-from helpers import ESTIMATORS, LEARN_SETTINGS, draw, public_data, random_model
-from hmmlearn.hmm import GaussianHMM
+from helpers import ESTIMATORS, LEARN_SETTINGS, as_hmm, draw, public_data, random_model
 from paper_equations import PaperTracker
-from scipy.linalg import block_diag
 
 from gem_env import GaussianSensor, SensingModel, Tracker, make_scenario
 
@@ -39,10 +37,7 @@ def test_agrees_with_the_papers_equations_at_full_size(q, learn):
 def test_exact_filter_agrees_with_hmmlearn():
     model = random_model(2)
     readings = draw(model, 60)[1]
-    hmm = GaussianHMM(model.n_states, "full")
-    hmm.startprob_, hmm.transmat_ = model.initial, model.transition
-    hmm.means_ = np.hstack([sensor.means for sensor in model.sensors])
-    hmm.covars_ = [block_diag(*[s.covariances[i] for s in model.sensors]) for i in range(4)]
+    hmm = as_hmm(model)
     rows, tracker = np.array([np.hstack(list(step.values())) for step in readings]), Tracker(model)
     for t, step in enumerate(readings):
         log_likelihood, smoothed = hmm.score_samples(rows[: t + 1])

@@ -26,6 +26,7 @@ def actions_for(envs, steps, seed=0):
         (2, {"scenario": "field", "instance": None, "estimator": "bayes", "error": "posterior"}),
         (3, {"scenario": "tiny", "learn": PARTS, "keep_learning": True, "sensor_cost": 0.2}),
         (1, {"model": random_model(0, symbols=[3]), "learn": ()}),
+        (2, {"scenario": "tiny", "learn": PARTS, "learner": "block", "keep_learning": True}),
     ],
 )
 def test_copy_i_is_the_single_environment_under_seed_s_plus_i(mode, threads, arguments):

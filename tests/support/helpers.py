@@ -10,6 +10,8 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
+from hmmlearn.hmm import GaussianHMM
+from scipy.linalg import block_diag
 
 from gem_env import CategoricalSensor, GaussianSensor, SensingModel
 from gem_training._cli import run
@@ -71,6 +73,17 @@ def play(env, steps, seed=0):
         observation, reward, _, _, info = env.step(rng.integers(2, size=env.action_space.n))
         rows.append(np.hstack([observation, reward, *info.values()]))
     return np.array(rows)
+
+
+def as_hmm(model, **options):
+    """Return a model of Gaussian sensors, all on, as hmmlearn's."""
+    hmm = GaussianHMM(model.n_states, "full", init_params="", implementation="scaling", **options)
+    hmm.startprob_, hmm.transmat_ = model.initial, model.transition
+    hmm.means_ = np.hstack([sensor.means for sensor in model.sensors])
+    hmm.covars_ = [
+        block_diag(*[s.covariances[i] for s in model.sensors]) for i in range(model.n_states)
+    ]
+    return hmm
 
 
 def assert_belief(belief):

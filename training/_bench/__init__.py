@@ -81,8 +81,10 @@ def _overheads(quick: bool) -> Table:
 
 
 def _growth(rounds: int) -> Table:
-    large = {"estimator": "bayes", "learner": "block"}
-    works = {(n, q): timing.stepping(n_sensors=n, n_states=q, **large) for n, q in _SIZES}
+    works = {
+        (n, q): timing.stepping(n_sensors=n, n_states=q, estimator="bayes", learner="block")
+        for n, q in _SIZES
+    }
     times = timing.side_by_side({**works, (0, 0): timing.stepping()}, rounds)
     default = times.pop((0, 0))
     return Table(

@@ -1,0 +1,120 @@
+"""The block learner: forward-backward on each block of steps, and a search at doubling times.
+
+Two tables of statistics take in each block. The recent one forgets quickly, so its model keeps
+moving, and it is that model which smooths the next block. The averaged one weights a block by
+its time, and gives the model that the tracker uses.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from ._batch_em import BatchEM, Rows
+from ._kernels.smoothing import maximise
+from ._kernels.tracking import BLOCK_STEPS, TrackerState, run_look_ahead
+from ._model import SensingModel
+from ._packing import unpack_parameters
+from ._search import find_states, merit, pooled_model
+from ._tracker_state import TrackerSettings
+
+_MEMORY_EXPONENT = 0.6  # After n blocks, the recent statistics span about n^0.6 of them.
+
+
+class BlockLearner:
+    """Improves the model inside a tracker's state, from the ring of readings kept there."""
+
+    def __init__(self, state: TrackerState, settings: TrackerSettings) -> None:
+        self._settings = settings
+        self.em = BatchEM(state.model, state.prior, _history(state).take(slice(BLOCK_STEPS)))
+        self.recent, self.averaged = np.zeros((2, *self.em.statistics.shape))
+        self.seen = np.zeros(len(self.recent))  # The moves, or readings, behind each row.
+        # Where each row of statistics has its count in [moves, readings in each slot].
+        sizes = np.diff(state.model.statistic, prepend=0)
+        self._sources = np.repeat([0, *(1 + state.model.slot[:-1])], sizes)[: len(self.seen)]
+
+    def learn(self, state: TrackerState, guess: SensingModel) -> None:
+        """Take in the block that has just ended."""
+        steps, history = state.steps, _history(state)
+        start = (steps - BLOCK_STEPS) % len(history.moved)
+        self._take_block(history.take(slice(start, start + BLOCK_STEPS)))
+        # A guess that is worth some steps keeps the meaning of its states.
+        due = steps & (steps - 1) == 0 and steps >= max(2 * BLOCK_STEPS, 32 * guess.n_states)
+        if due and not self._settings.guess_steps:
+            ring = np.arange(max(steps - len(history.moved), 0), steps) % len(history.moved)
+            self._review(state, guess, history.take(ring))
+        maximise(self.em.model, self.em.prior, self.recent.ravel())
+        maximise(state.model, state.prior, self.averaged.ravel())
+        if state.moved:
+            run_look_ahead(state)
+
+    def _counts(self, rows: Rows) -> NDArray[Any]:
+        readings = (~np.isnan(rows.values)).sum(axis=0) if self._settings.learns_sensors else []
+        return np.concatenate([[rows.moved.sum()], readings])[self._sources]
+
+    def _take_block(self, rows: Rows) -> None:
+        em, new = self.em, self._counts(rows)
+        em.rows = rows
+        em.expect()
+        em.start[: em.model.n_states] = em.beliefs[-1]
+        # Each sensor forgets by its own readings, so an idle one keeps what it knows.
+        self.seen += new
+        span = BLOCK_STEPS * np.maximum(self.seen / BLOCK_STEPS, 1) ** _MEMORY_EXPONENT
+        for table, kept in (
+            (self.recent, np.exp(-new / span)),
+            (self.averaged, 1 - new / np.maximum(self.seen, 1)),
+        ):
+            table *= kept[:, None]
+            table += em.statistics
+
+    def _review(self, state: TrackerState, guess: SensingModel, rows: Rows) -> None:
+        """Fit the stored rows afresh, and go on from there if that is clearly better."""
+        searches = "means" in self._settings.learn
+        best = BatchEM(state.model, state.prior, rows)
+        standing = best.score()
+        best.pace().climb(10 if searches else 2)
+        # A fit to the stored rows alone gains about half a unit for each parameter from noise.
+        noise = len(best.statistics) * guess.n_states
+        adopt = len(rows.moved) == state.steps or best.log_likelihood > standing + noise
+        if searches:
+            rival = self._search(unpack_parameters(state.model, guess), best, state.steps)
+            if merit(rival) > merit(best) + len(best.statistics) / 2:
+                best, adopt = rival, True
+        if adopt:
+            for model, prior in (state.model, state.prior), (self.em.model, self.em.prior):
+                model.memory[:], prior.memory[:] = best.model.memory, best.prior.memory
+            self.recent[:] = self.averaged[:] = best.statistics
+            self.seen[:] = self._counts(rows)
+            state.belief[: guess.n_states] = self.em.start[: guess.n_states] = best.beliefs[-1]
+
+    def _search(self, model: SensingModel, current: BatchEM, seed: int) -> BatchEM:
+        """Find the states with every part free, then name them to suit the parts that are known."""
+        rows, learn, rng = current.rows, self._settings.learn, np.random.default_rng(seed)
+        free = find_states(model, rows, rng, rounds=3, start=current.beliefs)
+        guess = pooled_model(model, rows, model.n_states, learn)
+        named = (
+            BatchEM.around(guess, learn, rows).assume(free.beliefs[:, order])
+            for order in {tuple(order): order for order in _namings(free, current, rng)}.values()
+        )
+        return max(named, key=BatchEM.score).climb(6)
+
+
+def _history(state: TrackerState) -> Rows:
+    return Rows(state.history, state.history_moved)
+
+
+def _namings(free: BatchEM, current: BatchEM, rng: Generator) -> Iterator[NDArray[np.int64]]:
+    """Yield orders of the free model's states: as they were, then to fit each known part."""
+    from scipy.optimize import linear_sum_assignment, quadratic_assignment
+
+    q, known = free.model.n_states, current.model
+    yield linear_sum_assignment(current.beliefs.T @ free.beliefs, maximize=True)[1]
+    if not current.prior.learns_covariances:
+        yield linear_sum_assignment(-(known.log_scales.T @ free.model.log_scales)[:q, :q])[1]
+    if not current.prior.learns_transition:
+        logs, moves = np.log(known.transition[:, :q] + 1e-3 / q), free.statistics[:q, :q]
+        options = {"maximize": True, "P0": "randomized", "rng": rng}
+        tries = [quadratic_assignment(logs, moves, options=options) for _ in range(40)]
+        yield max(tries, key=lambda result: result.fun).col_ind
