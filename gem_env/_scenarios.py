@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,20 +19,20 @@ def _random_rows(rng: Generator, q: int, stay: float) -> Floats:
     return stay * np.eye(q) + (1 - stay) * rows / rows.sum(axis=1, keepdims=True)
 
 
-def _planar_sensor(rng: Generator, q: int, typical_scale: float) -> GaussianSensor:
+def _planar_sensor(rng: Generator, q: int, typical_scale: float, spread: float) -> GaussianSensor:
     means = rng.uniform(size=(q, 2))
-    scale = typical_scale * 4 ** rng.uniform(-1, 1)
+    scale = typical_scale * math.sqrt(spread) ** rng.uniform(-1, 1)
     deviations = scale * np.sqrt(rng.uniform(0.5, 1.5, size=(q, 2)))
     correlations = np.where(np.eye(2), 1.0, rng.uniform(-0.3, 0.3, size=(q, 1, 1)))
     return GaussianSensor(means, deviations[:, :, None] * deviations[:, None, :] * correlations)
 
 
-def _paper(rng: Generator, n: int, q: int) -> SensingModel:
-    return SensingModel(_random_rows(rng, q, 0.0), [_planar_sensor(rng, q, 0.7) for _ in range(n)])
-
-
-def _sticky(rng: Generator, n: int, q: int) -> SensingModel:
-    return SensingModel(_random_rows(rng, q, 0.9), [_planar_sensor(rng, q, 1.5) for _ in range(n)])
+def _planar(
+    rng: Generator, n: int, q: int, *, stay: float, scale: float, spread: float = 16
+) -> SensingModel:
+    """`spread` is the ratio of the largest scale that a sensor can have to the smallest."""
+    transition = _random_rows(rng, q, stay)
+    return SensingModel(transition, [_planar_sensor(rng, q, scale, spread) for _ in range(n)])
 
 
 def grid_cells(q: int) -> Floats:
@@ -63,19 +64,20 @@ def _tiny(rng: Generator, n: int, q: int) -> SensingModel:
 class Scenario(NamedTuple):
     """A family of models at one size."""
 
-    build: Callable[[Generator, int, int], SensingModel]
+    build: Callable[..., SensingModel]  # from a generator, N and q
     n_sensors: int
     n_states: int
     dimension: int
 
-    def draw(self, instance: int) -> SensingModel:
+    def draw(self, instance: int, **variation: float) -> SensingModel:
         """Return the family's model with this seed."""
-        return self.build(np.random.default_rng(instance), self.n_sensors, self.n_states)
+        rng = np.random.default_rng(instance)
+        return self.build(rng, self.n_sensors, self.n_states, **variation)
 
 
 SCENARIOS = {
-    "paper": Scenario(_paper, 20, 10, 2),
-    "sticky": Scenario(_sticky, 20, 10, 2),
+    "paper": Scenario(partial(_planar, stay=0.0, scale=0.7), 20, 10, 2),
+    "sticky": Scenario(partial(_planar, stay=0.9, scale=1.5), 20, 10, 2),
     "field": Scenario(_field, 20, 16, 1),
     "tiny": Scenario(_tiny, 4, 3, 1),
 }

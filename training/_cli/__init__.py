@@ -15,7 +15,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for _command in (experiments.compare, experiments.train, studies.bench):
+for _command in (experiments.compare, experiments.train, studies.reproduce, studies.bench):
     app.command()(_command)
 
 _EXTRAS = {

@@ -1,6 +1,5 @@
 """Commands that train and compare agents."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
@@ -9,19 +8,15 @@ from .._algorithms import ALGORITHMS, algorithm_settings
 from .._comparison import Comparison, default_agents
 from .._folder import read_record
 from .._jobs import Workers
-from .._setting import Setting, digest
+from .._setting import Setting
 from .._terminal import say
 from . import groups, parsing
-from .groups import Budget, Config, Out, Set, with_groups
+from .groups import Budget, Config, Out, Set, out_folder, with_groups
 
 Agents = Annotated[
     str | None,
     Option(help="Agents, algorithms to train, folders from train, or module:factory."),
 ]
-
-
-def _folder(out: Path | None, config: dict[str, Any]) -> Path:
-    return out or Path("runs", f"{config['command']}-{digest(config)[:8]}")
 
 
 def _comparison(
@@ -55,7 +50,7 @@ def compare(
     from .._compare import compare
 
     comparison = _comparison(setting, protocol, agents, budget, ppo=True)
-    compare(comparison, _folder(out, comparison.config), workers)
+    compare(comparison, out_folder(out, comparison.config), workers)
 
 
 @with_groups(setting=groups.environment)
@@ -104,7 +99,7 @@ def train(
     else:
         setting = setting.but(keep_learning=keep_learning)
     run = Training(setting, chosen[0], algo, settings, seed, budget, max_episode_steps)
-    folder = _folder(out, run.config)
+    folder = out_folder(out, run.config)
     train(run, folder, tensorboard)
     best = read_record(folder / PROGRESS)["best"]
     say(

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from .._jobs import Workers
-from .._setting import Setting
+from .._setting import Setting, digest
 from . import parsing
 
 Command = Callable[..., None]
@@ -45,6 +45,11 @@ def with_groups(**groups: Callable[..., Any]) -> Callable[[Command], Command]:
         return wrapped
 
     return decorate
+
+
+def out_folder(out: Path | None, config: dict[str, Any]) -> Path:
+    """Return `--out`, or else a folder named after the run, so that the same command resumes."""
+    return out or Path("runs", f"{config['command']}-{digest(config)[:8]}")
 
 
 def parts_to_learn(text: str) -> list[str]:

@@ -6,7 +6,32 @@ from typer import Option
 
 from gem_env import _checks as check
 
+from .._jobs import Workers
 from .._terminal import print_table, say
+from . import groups, parsing
+from .groups import Out, out_folder, with_groups
+
+
+@with_groups(workers=groups.workers)
+def reproduce(
+    workers: Workers,
+    instances: Annotated[str, Option(help="Hidden models, such as 0,1,2 or 0-9.")] = "0-9",
+    steps: Annotated[int, Option(help="Steps in each run; the second half counts.")] = 50_000,
+    out: Out = None,
+) -> None:
+    """Run the paper's experiment, and judge each of its claims.
+
+    \b
+    Example:
+      gem-env reproduce --jobs 2 --out runs/paper
+    """
+    from .._paper import reproduce
+    from .._paper.runs import Experiment
+
+    chosen = parsing.seeds("--instances", instances)
+    check.whole("the number of instances, for an interval,", len(chosen), 2)
+    experiment = Experiment(chosen, check.whole("--steps", steps, 100, 10**8))
+    reproduce(experiment, out_folder(out, experiment.config), workers)
 
 
 def bench(
