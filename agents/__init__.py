@@ -2,7 +2,10 @@
 
 from ._agent import Agent
 from ._genie import genie_mse
+from ._lower_bound import lower_bound
+from ._optimal import optimal
+from ._oracle import Bound
 from ._registry import make
 from ._rollout import Rollout, rollout
 
-__all__ = ["Agent", "Rollout", "genie_mse", "make", "rollout"]
+__all__ = ["Agent", "Bound", "Rollout", "genie_mse", "lower_bound", "make", "optimal", "rollout"]

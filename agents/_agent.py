@@ -93,6 +93,13 @@ class Agent:
         return observation
 
     @property
+    def _ignorance(self) -> float:
+        """1 while the sensors are too little known to plan with, then falling like 1 / steps."""
+        settings = self.tracker._settings
+        evidence = 1 + self.tracker.steps + settings.guess_steps
+        return min(1.0, 21 * self.n_states * self.n_sensors / evidence) * settings.learns_sensors
+
+    @property
     def _blind_rate(self) -> float:
         """Sensors a step where nothing says which are worth it: the budget, or a quarter."""
         return self.n_sensors / 4 if self.budget is None else self.budget

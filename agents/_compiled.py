@@ -26,6 +26,7 @@ class CompiledAgent(Agent):
         self._memory = self._new_memory(int(self.rng.integers(2**63)))
         self._restarts = -1  # The tracker's count when this agent last looked.
         self._allowance = 0  # Decisions left before the next upkeep.
+        self._sensor_cost = 0.0  # λ at the last upkeep.
         self._hot: tuple[Any, ...] | None = None
 
     def act(self, observation: NDArray[Any]) -> Action:
@@ -36,18 +37,18 @@ class CompiledAgent(Agent):
         inbox[...] = self._checked(observation)
         if not is_valid(inbox):
             raise ValueError("every entry of the observation must lie in [0, 1]")
-        self._allow()
+        self._allow(inbox.item(-1))
         self._allowance -= 1
         decide(self._memory.address, model, inbox, action)
         return action.astype(np.int8)
 
-    def _allow(self) -> int:
+    def _allow(self, sensor_cost: float) -> int:
         """Do any upkeep that is due. Return how many decisions may follow."""
         if self._restarts != self.tracker._restarts:
             self._restarts, self._allowance = self.tracker._restarts, 0
             self._begin_episode()
-        if self._allowance <= 0:
-            self._allowance = self._upkeep()
+        if self._allowance <= 0 or sensor_cost != self._sensor_cost:
+            self._allowance, self._sensor_cost = self._upkeep(sensor_cost), sensor_cost
         return self._allowance
 
     def _connect(self) -> tuple[Any, ...]:
@@ -62,7 +63,7 @@ class CompiledAgent(Agent):
     def _begin_episode(self) -> None:
         """React to a tracker that has started afresh."""
 
-    def _upkeep(self) -> int:
+    def _upkeep(self, sensor_cost: float) -> int:
         """Get ready for some decisions, and return how many."""
         return NEVER
 

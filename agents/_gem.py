@@ -88,7 +88,7 @@ class Gem(CompiledAgent):
     def _begin_episode(self) -> None:
         self._memory.pending = -1  # The new observation says nothing about the last subset.
 
-    def _upkeep(self) -> int:
+    def _upkeep(self, sensor_cost: float) -> int:
         old = self._memory
         if old.visited == len(old.f):
             new = self._memory = self._empty(old.visited)

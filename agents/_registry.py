@@ -6,7 +6,9 @@ from gem_env import _checks as check
 
 from ._agent import Agent
 from ._baselines import AllOff, AllOn, RoundRobin, Uniform
+from ._best_fixed import BestFixed
 from ._gem import Gem
+from ._planner import Planner
 
 AGENTS: dict[str, type[Agent]] = {
     "gem": Gem,
@@ -14,6 +16,8 @@ AGENTS: dict[str, type[Agent]] = {
     "round-robin": RoundRobin,
     "all": AllOn,
     "none": AllOff,
+    "best-fixed": BestFixed,
+    "planner": Planner,
 }
 
 

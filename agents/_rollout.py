@@ -63,9 +63,11 @@ def _run_stepped(env: ActiveTrackingEnv, agent: Any, log: Floats) -> None:
 def _run_compiled(env: ActiveTrackingEnv, agent: CompiledAgent, log: Floats) -> None:
     simulation = env._simulation
     blocks, decide = simulation.blocks(), _pointer(agent._decide)
-    loop = bind(run, decide, 0, *blocks, log)
+    loop, observation = bind(run, decide, 0, *blocks, log), simulation.episode.observation
     while len(log):
-        chunk = log[: min(agent._allow(), _CHUNK)]
+        shown = observation.item(-1)  # It lags a step behind a change of λ.
+        most = _CHUNK if shown == np.float32(simulation.sensor_cost) else 1
+        chunk = log[: min(agent._allow(shown), most)]
         steps, outcome = loop(decide, agent._memory.address, *blocks, chunk)
         agent._allowance -= steps
         simulation.attend(outcome)

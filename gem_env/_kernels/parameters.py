@@ -11,7 +11,7 @@ from .lanes import LANES, fma, load, splat, store
 from .linalg import add_scaled, cholesky, triangle
 from .packed import Indices, Matrix, Packed, Vector
 
-_LOG_TWO_PI = math.log(2 * math.pi)
+LOG_TWO_PI = math.log(2 * math.pi)
 
 
 class Parameters(Packed):
@@ -55,7 +55,7 @@ def refresh_sensor(model: Parameters, k: int) -> None:
         for t in range(triangle(size)):
             factor[t] = model.covariances[cell + t, i]
         cholesky(factor, size, model.floors[channel:])
-        log_scale = -0.5 * size * _LOG_TWO_PI
+        log_scale = -0.5 * size * LOG_TWO_PI
         for c in range(size):
             row = triangle(c)
             log_scale += math.log(factor[row + c])

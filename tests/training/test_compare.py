@@ -86,3 +86,13 @@ def test_a_folder_of_another_run_is_refused_and_left_whole():
     before = Path("run/results.csv").read_bytes()
     assert "budget is None there and 2.0 here" in refusal(f"{SMALL} --budget 2 --out run")
     assert Path("run/results.csv").read_bytes() == before
+
+
+def test_the_distance_from_the_bound_is_shown_or_its_absence_explained():
+    line = "compare --agents planner,lower-bound --steps 500 --seeds 0"
+    printed = command(f"{line} --scenario tiny --out a")[0]
+    cost = results("a").set_index("agent")["cost"]
+    assert f"{cost['planner'] / cost['lower-bound'] - 1:+.1%}" in printed
+    printed = command(f"{line} --n-sensors 50 --out b")[0]
+    assert "No lower-bound: the exact search takes at most 40 sensors" in printed
+    assert "above bound" not in printed

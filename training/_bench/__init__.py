@@ -7,8 +7,9 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
-from gem_env._tracker_state import LEARNERS, PARTS
+from gem_env._tracker_state import ESTIMATORS, LEARNERS, PARTS
 
 from .._folder import versions
 from .._tables import Table
@@ -32,6 +33,7 @@ def benchmarks(quick: bool) -> Iterator[Table]:
     yield _steps(rounds)
     yield _overheads(quick)
     yield _growth(rounds // 4 + 1)
+    yield _decisions(rounds // 4 + 1)
 
 
 def soak_table(steps: int) -> Table:
@@ -80,15 +82,27 @@ def _overheads(quick: bool) -> Table:
     return Table("Start-up, memory and training", ["measure", "value"], rows)
 
 
+def _decisions(rounds: int) -> Table:
+    works = {
+        (n, q, estimator): timing.deciding(n_sensors=n, n_states=q, estimator=estimator, learn=())
+        for n, q in (_SIZES[0], _SIZES[-1])
+        for estimator in ESTIMATORS
+    }
+    title = "One decision of the planner on paper, at a budget of five"
+    return _over_default(title, ["N", "q", "estimator"], works, rounds)
+
+
+def _over_default(title: str, header: list[str], works: dict[Any, Any], rounds: int) -> Table:
+    times = timing.side_by_side({**works, (): timing.stepping()}, rounds)
+    default = times.pop(())
+    rows = [[*map(str, key), f"{1e6 * t:.1f}", f"{t / default:.1f}"] for key, t in times.items()]
+    return Table(title, [*header, "µs", "over the default step"], rows)
+
+
 def _growth(rounds: int) -> Table:
     works = {
         (n, q): timing.stepping(n_sensors=n, n_states=q, estimator="bayes", learner="block")
         for n, q in _SIZES
     }
-    times = timing.side_by_side({**works, (0, 0): timing.stepping()}, rounds)
-    default = times.pop((0, 0))
-    return Table(
-        "Growth in N and q: gym.make, exact filter, block learner, five sensors on",
-        ["N", "q", "µs", "over the default step"],
-        [[str(n), str(q), f"{1e6 * t:.1f}", f"{t / default:.1f}"] for (n, q), t in times.items()],
-    )
+    title = "Growth in N and q: gym.make, exact filter, block learner, five sensors on"
+    return _over_default(title, ["N", "q"], works, rounds)

@@ -86,6 +86,16 @@ def rolling_out(name: str) -> Work:
     return lambda: len(gem_agents.rollout(env, agent, 20_000).reward)
 
 
+def deciding(**arguments: Any) -> Work:
+    """Call the planner's `act` on the observations of one of its own runs."""
+    env, observations = gym.make(NAME, **arguments), []
+    agent, observation = gem_agents.make("planner", env, 5), env.reset(seed=0)[0]
+    for _ in range(1200):
+        observation = env.step(agent.act(observation))[0]
+        observations.append(observation)
+    return lambda: len([agent.act(observation) for observation in observations[600:]])
+
+
 def start_up(cold: bool) -> float:
     """Return the seconds that a new interpreter takes to import, make and step."""
     program = f"import gymnasium as g; e = g.make('gem_env:{NAME}'); e.reset(); e.step([1] * 20)"

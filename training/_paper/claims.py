@@ -77,6 +77,8 @@ def _claims(rows: Sequence[Row]) -> Iterator[Claim]:
             yield Claim(text, measure, above(upper, lower, column), least, most)
     stuck = "GEM-UK is stuck at a local optimum"
     yield Claim(stuck, f"matched {ratio}", shrinkage("GEM-UK"), least=0.7)
+    behind = above("GEM-UK", "GEM-K", "matrix_error")
+    yield Claim(stuck, "matched matrix error above GEM-K, dB", behind, least=3)
     yield Claim(stuck, "matched true error above GEM-K, dB", above("GEM-UK", "GEM-K"), least=0.5)
     for lower, upper in pairwise(ORDER):
         measure = f"{upper} above {lower}, true error, dB"

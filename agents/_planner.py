@@ -1,0 +1,114 @@
+"""The agent that plans from the belief and the learned model."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from gem_env import _checks as check
+from gem_env._kernels.kalman import Linearised
+from gem_env._kernels.lanes import LANES, pad, padded
+from gem_env._kernels.overlap import overlaps
+from gem_env._tracker_state import new_linearised
+
+from ._compiled import NEVER, CompiledAgent
+from ._kernels.confusion import Confusion
+from ._kernels.planning import Plan, plan_step
+from ._kernels.variance import Variance
+
+# The share of a step's error that outlives the next step's readings, or is paid for by them.
+# Chosen on instances 0 to 2 of each scenario.
+_CARRIED = {"bayes": 0.6, "kalman": 0.75}
+_HORIZON = 6
+
+
+class Planner(CompiledAgent):
+    """Switches on the sensors that best resolve the current prediction, while each pays its way.
+
+    A reading is also credited with what it saves in later steps. Under a budget, the price of a
+    sensor is steered to meet it. While sensors are being learned, a fading share of the readings
+    goes to random ones.
+
+    Args:
+        max_active: A hard cap on the sensors of each step, with or without a budget.
+    """
+
+    _decide = staticmethod(plan_step)
+    _memory: Plan
+
+    def __init__(
+        self,
+        env: Any,
+        budget: float | None = None,
+        seed: int | None = None,
+        *,
+        max_active: int | None = None,
+    ) -> None:
+        cap = None if max_active is None else check.whole("max_active", max_active)
+        self._options = {"max_active": cap}
+        super().__init__(env, budget, seed)
+        if cap is not None and self.budget is not None and self.budget > cap:
+            raise ValueError(f"a budget of {self.budget:g} cannot be met with max_active={cap}")
+
+    def _new_memory(self, seed: int) -> Plan:
+        model, n, q = self.tracker._state.model, self.n_sensors, self.n_states
+        linear, cap = self.tracker.estimator == "kalman", self._options["max_active"]
+        confusion, variance = Confusion(), Variance(sensor=Linearised())
+        if linear:
+            table = (q, padded(len(model.means)))
+            variance = Variance(
+                sensor=new_linearised(model), rows=table, gains=table, gain=(q,), channels=table[1:]
+            )
+        else:
+            pairs = q * (q - 1) // 2
+            size = 8 * pairs * (padded(n) + 2 * LANES)
+            check.memory("the planner", size, check.MAX_TRACKER_BYTES, "use fewer states")
+            confusion = Confusion(
+                overlaps=(padded(n) // LANES, pairs * LANES),
+                alike=(pairs * LANES,),
+                mass=(q * LANES,),
+                **dict.fromkeys(("worth", "pair", "first", "second", "left"), (pairs,)),
+            )
+        return Plan(
+            seed=seed,
+            budget=-1 if self.budget is None else self.budget,
+            log_price=math.log(0.04),
+            cap=n if cap is None else min(cap, n),
+            linear=linear,
+            prediction=model.mask.shape,
+            errors=(padded(n),),
+            order=(n,),
+            confusion=confusion,
+            variance=variance,
+        )
+
+    def _begin_episode(self) -> None:
+        self._tabulate()
+
+    def _upkeep(self, sensor_cost: float) -> int:
+        plan, tracker = self._memory, self.tracker
+        worth = self._worth()
+        if plan.linear:
+            plan.variance.worth = float(worth.mean()) if len(worth) else 1.0
+        else:
+            plan.confusion.worth = worth
+        if tracker._settings.learns_sensors:
+            self._tabulate()
+            plan.exploration = self._blind_rate * max(self._ignorance**1.5, 0.01)
+        return min(16 + tracker.steps // 8, 512) if tracker.learn else NEVER
+
+    def _tabulate(self) -> None:
+        if not self._memory.linear:
+            blocks = self._memory.confusion.overlaps
+            table = pad(overlaps(self.tracker._state.model)).reshape(-1, len(blocks), LANES)
+            blocks[:] = table.swapaxes(0, 1).reshape(blocks.shape)
+
+    def _worth(self) -> check.Floats:
+        """For each pair of states: 1, plus how far apart their futures lie, discounted."""
+        q = self.n_states
+        step = math.sqrt(_CARRIED[self.tracker.estimator]) * self.tracker._state.model.transition
+        products = np.zeros((q, q))
+        for _ in range(_HORIZON):
+            products = step[:, :q] @ (np.eye(q) + products) @ step[:, :q].T
+        norms = np.diag(products)
+        return np.asarray(1 + (norms[:, None] + norms) / 2 - products)[np.tri(q, k=-1, dtype=bool)]
