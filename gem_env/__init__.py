@@ -2,6 +2,7 @@
 
 import gymnasium
 
+from . import wrappers
 from ._env import ActiveTrackingEnv
 from ._model import SensingModel
 from ._scenarios import make_scenario
@@ -17,6 +18,7 @@ __all__ = [
     "SensingModel",
     "Tracker",
     "make_scenario",
+    "wrappers",
 ]
 
 gymnasium.register(

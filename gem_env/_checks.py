@@ -142,9 +142,8 @@ def actions(values: Any, shape: tuple[int, ...]) -> NDArray[Any]:
     if type(values) is not np.ndarray or values.dtype.kind not in "biuf":
         values = array("the action", values)
     if values.shape != shape:
-        raise ValueError(
-            f"the action must have shape {shape}, one entry for each sensor; got {values.shape}"
-        )
+        form = f"have shape {shape}, one entry for each sensor" if shape else "be one number"
+        raise ValueError(f"the action must {form}; got shape {values.shape}")
     return values
 
 

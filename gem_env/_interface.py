@@ -10,6 +10,7 @@ import numpy as np
 from gymnasium import spaces
 
 from ._codings import Array, Coding
+from ._features import SensorFeatures
 from ._tracker import Tracker
 
 
@@ -19,7 +20,7 @@ class Interface:
     def __init__(self, trackers: Sequence[Tracker], coding: Coding, features: bool = False) -> None:
         self.coding = coding
         self.subsets = np.zeros((len(trackers), trackers[0].n_sensors), np.int8)
-        self._features = None
+        self._features = SensorFeatures(trackers) if features else None
 
     def observation_space(self, inner: spaces.Space[Array]) -> spaces.Box:
         """Return the space of extended observations."""

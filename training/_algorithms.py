@@ -25,6 +25,12 @@ class Algorithm(NamedTuple):
 
 ALGORITHMS = {
     "ppo": Algorithm("stable_baselines3:PPO"),
+    "a2c": Algorithm("stable_baselines3:A2C"),
+    "trpo": Algorithm("sb3_contrib:TRPO"),
+    "recurrent-ppo": Algorithm("sb3_contrib:RecurrentPPO", "MlpLstmPolicy", "pairs"),
+    "dqn": Algorithm("stable_baselines3:DQN", actions="choice"),
+    "sac": Algorithm("stable_baselines3:SAC", actions="scores"),
+    "shared-ppo": Algorithm("stable_baselines3:PPO", shared=True),
 }
 _RESERVED = {"policy", "env", "seed", "device", "verbose", "tensorboard_log", "_init_setup_model"}
 
@@ -50,6 +56,8 @@ def build_model(name: str, settings: dict[str, Any], env: Any, seed: int | None)
     """Return an untrained Stable-Baselines3 model."""
     from stable_baselines3.common.utils import LinearSchedule
 
+    from ._shared_policy import SharedPolicy
+
     algorithm = ALGORITHMS[name]
     arguments = {k: v for k, v in settings.items() if k not in ("steps", "n_envs", "anneal")}
     if settings["anneal"]:
@@ -57,7 +65,7 @@ def build_model(name: str, settings: dict[str, Any], env: Any, seed: int | None)
         arguments["learning_rate"] = LinearSchedule(rate, rate / 20, 1.0)
     # SB3 writes into this dictionary.
     arguments["policy_kwargs"] = dict(settings.get("policy_kwargs", {}))
-    policy: Any = algorithm.policy
+    policy = SharedPolicy if algorithm.shared else algorithm.policy
     try:
         return algorithm.load()(policy, env, seed=seed, device="cpu", **arguments)
     except (AssertionError, TypeError) as error:

@@ -15,7 +15,13 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for _command in (experiments.compare, experiments.train, studies.reproduce, studies.bench):
+for _command in (
+    experiments.compare,
+    experiments.train,
+    experiments.frontier,
+    studies.reproduce,
+    studies.bench,
+):
     app.command()(_command)
 
 _EXTRAS = {

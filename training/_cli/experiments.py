@@ -1,5 +1,6 @@
 """Commands that train and compare agents."""
 
+import math
 from typing import Annotated, Any
 
 from typer import Option
@@ -51,6 +52,39 @@ def compare(
 
     comparison = _comparison(setting, protocol, agents, budget, ppo=True)
     compare(comparison, out_folder(out, comparison.config), workers)
+
+
+@with_groups(protocol=groups.protocol, setting=groups.environment, workers=groups.workers)
+def frontier(
+    protocol: dict[str, Any],
+    setting: Setting,
+    workers: Workers,
+    agents: Agents = None,
+    budgets: Annotated[
+        str | None,
+        Option("--budgets", "--budget", help="Such as 1,2,4; by default 5% to 40% of the sensors."),
+    ] = None,
+    sensor_costs: Annotated[
+        str | None, Option(help="Sweep λ instead, such as 0.01,0.04,0.1.")
+    ] = None,
+    out: Out = None,
+) -> None:
+    """Sweep the budget or λ, and plot each agent's error against its active sensors.
+
+    \b
+    Example:
+      gem-env frontier --scenario field --estimator bayes --budgets 1,2,3,5 --instances 0-2
+    """
+    from .._frontier import Frontier
+
+    if budgets is not None and sensor_costs is not None:
+        raise ValueError("give --budgets or --sensor-costs, not both")
+    levels = [] if budgets is None else parsing.numbers("--budgets", budgets)
+    costs = [] if sensor_costs is None else parsing.numbers("--sensor-costs", sensor_costs)
+    if not levels and not costs:
+        levels = sorted({math.ceil(setting.n_sensors * share / 20) for share in (1, 2, 3, 5, 8)})
+    sweep = Frontier(_comparison(setting, protocol, agents, None, ppo=False), levels, costs)
+    sweep.run(out_folder(out, sweep.config), workers)
 
 
 @with_groups(setting=groups.environment)

@@ -1,0 +1,57 @@
+"""What each sensor promises for the coming step, by the tracker's learned model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ._codings import Array
+from ._kernels.overlap import overlaps
+from ._tracker import Tracker
+
+FEATURES = 8
+_PICKS = 5
+_REFRESH_STEPS = 256
+
+
+class SensorFeatures:
+    """Eight numbers in [0, 1] for each sensor, which mean the same in any model.
+
+    The doubt between states i and j is √(pᵢ pⱼ), and a sensor leaves the share BC(i, j) of it.
+    All but the last two features are the square root of the doubt that a sensor removes, over
+    1 plus that: alone, and then beside the best one, two, ... five sensors as picked greedily (or,
+    for one of those, beside the ones picked before it). Then come its place among those picks,
+    and the doubt that there is in all.
+    """
+
+    def __init__(self, trackers: Sequence[Tracker]) -> None:
+        self._trackers = trackers
+        n, q = trackers[0].n_sensors, trackers[0].n_states
+        self._first, self._second = np.tril_indices(q, -1)
+        self._removed = np.zeros((len(trackers), n, len(self._first)), np.float32)
+        self._stamps: list[object] = [None] * len(trackers)
+
+    def __call__(self, observations: Array) -> Array:
+        """Return the features (copies, N · 8) for observations (copies, 2q + 1)."""
+        self._refresh()
+        roots, copies = np.sqrt(observations), np.arange(len(observations))
+        doubt = roots[:, self._first] * roots[:, self._second]
+        features = np.zeros((*self._removed.shape[:2], FEATURES), np.float32)
+        features[..., -1] = doubt.sum(axis=1, keepdims=True)
+        places, gains = np.zeros((2, *features.shape[:2]), np.float32)
+        for stage in range(_PICKS + 1):
+            gains = np.where(places, gains, (self._removed @ doubt[..., None])[..., 0])
+            features[..., stage] = gains
+            best = np.where(places, -1, gains).argmax(axis=1)
+            if stage < min(_PICKS, places.shape[1]):
+                places[copies, best] = 1 - stage / _PICKS
+                doubt *= 1 - self._removed[copies, best]
+        np.sqrt(features, out=features)
+        features /= 1 + features
+        features[..., -2] = places
+        return features.reshape(len(copies), -1)
+
+    def _refresh(self) -> None:
+        for n, tracker in enumerate(self._trackers):
+            learned = tracker._settings.learns_sensors and tracker.steps // _REFRESH_STEPS
+            if self._stamps[n] != (stamp := (tracker._restarts, learned)):
+                self._stamps[n], self._removed[n] = stamp, 1 - overlaps(tracker._state.model).T
