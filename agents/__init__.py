@@ -5,7 +5,17 @@ from ._genie import genie_mse
 from ._lower_bound import lower_bound
 from ._optimal import optimal
 from ._oracle import Bound
-from ._registry import make
+from ._registry import load, make
 from ._rollout import Rollout, rollout
 
-__all__ = ["Agent", "Bound", "Rollout", "genie_mse", "lower_bound", "make", "optimal", "rollout"]
+__all__ = [
+    "Agent",
+    "Bound",
+    "Rollout",
+    "genie_mse",
+    "load",
+    "lower_bound",
+    "make",
+    "optimal",
+    "rollout",
+]

@@ -1,15 +1,19 @@
 """What every agent has in common."""
 
 import copy
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gem_env import Tracker
 from gem_env import _checks as check
+from gem_env._files import FilePath, about, check_fields
+from gem_env._snapshot import Entry, dump, fill, read_snapshot, write_snapshot
+from gem_env._tracker_file import describe_tracker, recall_tracker
 
 Action = NDArray[np.int8]
+STORED_FIELDS = ("name", "budget", "options", "rng", "state")
 
 
 def trackers_of(env: Any) -> list[Tracker]:
@@ -39,6 +43,8 @@ class Agent:
         seed: Seeds `rng`.
     """
 
+    _name: ClassVar[str]  # In stored files. A class without its own cannot be stored.
+
     def __init__(self, env: Any, budget: float | None = None, seed: int | None = None) -> None:
         self.tracker, *self._other_trackers = trackers_of(env)
         self.n_sensors, self.n_states = self.tracker.n_sensors, self.tracker.n_states
@@ -53,6 +59,7 @@ class Agent:
             sequence = np.random.SeedSequence(check.whole("seed", seed), spawn_key=(2,))
             self.rng = np.random.default_rng(sequence)
         self._twins: list[Agent] = []
+        self._restarts = -1  # The tracker's count when this agent last looked.
 
     def act(self, observation: NDArray[Any]) -> Action:
         """Return which sensors to switch on for the coming step: zeros and ones (N,)."""
@@ -73,6 +80,66 @@ class Agent:
             self._twins.append(self._twin(len(self._twins)))
         agents = [self, *self._twins]
         return np.stack([agents[n].act(row) for n, row in enumerate(rows)]), state
+
+    def save(self, path: FilePath) -> None:
+        """Write the whole state of this agent and of its tracker, as JSON."""
+        agent = self._identity() | {
+            "rng": self.rng.bit_generator.state,
+            "state": dump(self._entries()),
+        }
+        write_snapshot(path, tracker=describe_tracker(self.tracker), agent=agent)
+
+    def restore(self, path: FilePath) -> None:
+        """Put this agent and its tracker in the state that `save` wrote.
+
+        Both must have been made with the same arguments as then. If the file is refused, nothing
+        changes. `gem_agents.load` needs no agent to start from, but opens no trained policy.
+        """
+        document = read_snapshot(path, "tracker", "agent")
+        with about(path):
+            for agent in copy.deepcopy(self), self:  # The copy meets any error first.
+                recall_tracker(agent.tracker, document["tracker"])
+                agent.tracker._restarts += 1
+                agent._recall(document["agent"])
+
+    def _identity(self) -> dict[str, Any]:
+        if "_name" not in vars(type(self)):
+            raise ValueError(f"{type(self).__name__} must define its own save and restore")
+        return {"name": self._name, "budget": self.budget, "options": self._arguments()}
+
+    def _arguments(self) -> dict[str, Any]:
+        """Return the agent's own arguments."""
+        return {}
+
+    def _entries(self) -> dict[str, Entry]:
+        """Return the numbers that make up the agent's state."""
+        return {"caught_up": Entry(self, "_caught_up", 0, 1)}
+
+    def _recall(self, fields: Any) -> None:
+        """Take a stored state. After an error the agent must be thrown away."""
+        check_fields(fields, STORED_FIELDS)
+        for name, here in self._identity().items():
+            if fields[name] != here:
+                there = check.show(fields[name])
+                raise ValueError(f"the agent's {name} is {there} there and {check.show(here)} here")
+        self.reset()
+        self._fill(fields["state"])
+        try:
+            self.rng.bit_generator.state = fields["rng"]
+        except (TypeError, LookupError, OverflowError, ValueError):
+            raise ValueError("rng is not the state of a PCG64 generator") from None
+
+    def _fill(self, state: Any) -> None:
+        fill(self._entries(), state)
+
+    @property
+    def _caught_up(self) -> bool:
+        """Whether the agent has seen the tracker's latest restart."""
+        return self._restarts == self.tracker._restarts
+
+    @_caught_up.setter
+    def _caught_up(self, value: bool) -> None:
+        self._restarts = self.tracker._restarts if value else -1
 
     def _twin(self, n: int) -> "Agent":
         tracker = self._other_trackers[n] if n < len(self._other_trackers) else self.tracker

@@ -19,12 +19,16 @@ class Scheduled(CompiledAgent):
 class Uniform(Scheduled):
     """Switches each sensor on independently, with probability N̄ / N: the paper's GEM-U."""
 
+    _name = "uniform"
+
     def _new_memory(self, seed: int) -> Schedule:
         return self._schedule(self._blind_rate, shuffles=True, seed=seed)
 
 
 class RoundRobin(Scheduled):
     """Takes the sensors in turn, N̄ a step."""
+
+    _name = "round-robin"
 
     def _new_memory(self, seed: int) -> Schedule:
         return self._schedule(self._blind_rate, rotates=True)
@@ -33,12 +37,16 @@ class RoundRobin(Scheduled):
 class AllOn(Scheduled):
     """Reads every sensor, whatever the budget: the paper's GEM-FO."""
 
+    _name = "all"
+
     def _new_memory(self, seed: int) -> Schedule:
         return self._schedule(self.n_sensors)
 
 
 class AllOff(Scheduled):
     """Reads no sensor, whatever the budget."""
+
+    _name = "none"
 
     def _new_memory(self, seed: int) -> Schedule:
         return self._schedule(0)

@@ -1,10 +1,12 @@
 """The best constant subset, which shows what adapting is worth."""
 
 import math
+import zlib
 from collections.abc import Iterable
 from functools import cache
 
 from gem_env import ActiveTrackingEnv, SensingModel
+from gem_env._snapshot import Entry
 
 from ._baselines import AllOff, Scheduled
 from ._compiled import NEVER
@@ -23,9 +25,19 @@ class BestFixed(Scheduled):
     unknown, the agent reads them at random.
     """
 
+    _name = "best-fixed"
+
     def _new_memory(self, seed: int) -> Schedule:
-        self._chosen_for: tuple[SensingModel, float] | None = None
+        self._chosen_for = -1  # A checksum of the model and the price of the last search.
         return self._schedule(0, seed=seed)
+
+    def _entries(self) -> dict[str, Entry]:
+        return super()._entries() | {
+            "chosen_for": Entry(self, "_chosen_for", -1, 2**32),
+            "rate": Entry(self._memory, "rate", 0, self.n_sensors),
+            "shuffles": Entry(self._memory, "shuffles", 0, 1),
+            "order": Entry(self._memory, "order", 0, self.n_sensors - 1),
+        }
 
     def _upkeep(self, sensor_cost: float) -> int:
         schedule, tracker = self._memory, self.tracker
@@ -33,11 +45,11 @@ class BestFixed(Scheduled):
         if schedule.shuffles:
             schedule.rate = self._blind_rate
             return 256
-        problem = tracker.model, sensor_cost if self.budget is None else 0.0
-        if problem != self._chosen_for:
-            start = () if self._chosen_for is None else schedule.order[: math.ceil(schedule.rate)]
+        model, price = tracker.model, sensor_cost if self.budget is None else 0.0
+        if (problem := zlib.crc32(repr([model.to_dict(), price]).encode())) != self._chosen_for:
+            start = () if self._chosen_for < 0 else schedule.order[: math.ceil(schedule.rate)]
             size = None if self.budget is None else math.ceil(self.budget)
-            subset = _search(*problem, tracker.estimator, size, tuple(map(int, start)))
+            subset = _search(model, price, tracker.estimator, size, tuple(map(int, start)))
             schedule.order[: len(subset)], self._chosen_for = subset, problem
             schedule.rate = len(subset) if self.budget is None else self.budget
         return max(256, 3 * tracker.steps) if tracker.learn else NEVER

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from gem_env._kernels.jit import bind
 from gem_env._kernels.packed import Packed
+from gem_env._snapshot import MAX_COUNT, Entry
 
 from ._agent import Action, Agent
 from ._kernels.loop import is_observation
@@ -24,7 +25,6 @@ class CompiledAgent(Agent):
         """Forget everything. With a seed, what follows can be repeated."""
         super().reset(seed)
         self._memory = self._new_memory(int(self.rng.integers(2**63)))
-        self._restarts = -1  # The tracker's count when this agent last looked.
         self._allowance = 0  # Decisions left before the next upkeep.
         self._sensor_cost = 0.0  # λ at the last upkeep.
         self._hot: tuple[Any, ...] | None = None
@@ -56,6 +56,14 @@ class CompiledAgent(Agent):
         model = self.tracker._state.model
         decide = bind(self._decide, 0, model, inbox, action)
         return bind(is_observation, inbox), decide, model, inbox, action, self.tracker._restarts
+
+    def _entries(self) -> dict[str, Entry]:
+        return super()._entries() | {
+            "allowance": Entry(self, "_allowance", 0, NEVER),
+            "sensor_cost": Entry(self, "_sensor_cost", 0, 1),
+            "steps": Entry(self._memory, "steps", 0, MAX_COUNT),
+            "seed": Entry(self._memory, "seed", 0, 2**63 - 1),
+        }
 
     def _new_memory(self, seed: int) -> Packed:
         raise NotImplementedError

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from gem_env import _checks as check
+from gem_env._snapshot import MAX_COUNT, Entry
 
 from ._compiled import CompiledAgent
 from ._kernels.gibbs import WORD_BITS, Gibbs, index_subsets, sample_subset
@@ -29,6 +30,7 @@ class Gem(CompiledAgent):
         limit: The paper's l; f and λ are projected on [0, l].
     """
 
+    _name = "gem"
     _decide = staticmethod(sample_subset)
     _memory: Gibbs
 
@@ -84,6 +86,30 @@ class Gem(CompiledAgent):
             buckets=(2 * capacity,),
             **options,
         )
+
+    def _arguments(self) -> dict[str, Any]:
+        return dict(self._options)
+
+    def _entries(self) -> dict[str, Entry]:
+        gem, word = self._memory, 2**WORD_BITS - 1
+        used = np.s_[: gem.visited]
+        return super()._entries() | {
+            "pending": Entry(gem, "pending", -1, gem.visited - 1),
+            "multiplier": Entry(gem, "multiplier", 0),
+            "subset": Entry(gem, "subset", 0, word),
+            "subsets": Entry(gem, "subsets", 0, word, used),
+            "f": Entry(gem, "f", 0, part=used),
+            "visits": Entry(gem, "visits", 1, MAX_COUNT, used),
+        }
+
+    def _fill(self, state: Any) -> None:
+        listed = isinstance(state, dict) and isinstance(state.get("f"), list)
+        visited = len(state["f"]) if listed else 0
+        self._memory = self._empty(visited)
+        self._memory.visited = visited
+        super()._fill(state)
+        self._allowance = 0  # The room in the table is counted again.
+        index_subsets(self._memory)
 
     def _begin_episode(self) -> None:
         self._memory.pending = -1  # The new observation says nothing about the last subset.

@@ -9,6 +9,7 @@ from gem_env import _checks as check
 from gem_env._kernels.kalman import Linearised
 from gem_env._kernels.lanes import LANES, pad, padded
 from gem_env._kernels.overlap import overlaps
+from gem_env._snapshot import Entry
 from gem_env._tracker_state import new_linearised
 
 from ._compiled import NEVER, CompiledAgent
@@ -33,6 +34,7 @@ class Planner(CompiledAgent):
         max_active: A hard cap on the sensors of each step, with or without a budget.
     """
 
+    _name = "planner"
     _decide = staticmethod(plan_step)
     _memory: Plan
 
@@ -44,16 +46,16 @@ class Planner(CompiledAgent):
         *,
         max_active: int | None = None,
     ) -> None:
-        cap = None if max_active is None else check.whole("max_active", max_active)
-        self._options = {"max_active": cap}
+        cap = self._cap = None if max_active is None else check.whole("max_active", max_active)
         super().__init__(env, budget, seed)
         if cap is not None and self.budget is not None and self.budget > cap:
             raise ValueError(f"a budget of {self.budget:g} cannot be met with max_active={cap}")
 
     def _new_memory(self, seed: int) -> Plan:
         model, n, q = self.tracker._state.model, self.n_sensors, self.n_states
-        linear, cap = self.tracker.estimator == "kalman", self._options["max_active"]
+        linear, cap = self.tracker.estimator == "kalman", self._cap
         confusion, variance = Confusion(), Variance(sensor=Linearised())
+        self._overlaps = np.zeros((0, n))
         if linear:
             table = (q, padded(len(model.means)))
             variance = Variance(
@@ -61,8 +63,9 @@ class Planner(CompiledAgent):
             )
         else:
             pairs = q * (q - 1) // 2
-            size = 8 * pairs * (padded(n) + 2 * LANES)
+            size = 16 * pairs * (padded(n) + LANES)
             check.memory("the planner", size, check.MAX_TRACKER_BYTES, "use fewer states")
+            self._overlaps = np.zeros((pairs, n))
             confusion = Confusion(
                 overlaps=(padded(n) // LANES, pairs * LANES),
                 alike=(pairs * LANES,),
@@ -82,6 +85,26 @@ class Planner(CompiledAgent):
             variance=variance,
         )
 
+    def _arguments(self) -> dict[str, Any]:
+        return {"max_active": self._cap}
+
+    def _entries(self) -> dict[str, Entry]:
+        plan = self._memory
+        entries = super()._entries() | {
+            "credit": Entry(plan, "credit", -1e9, 1e9),
+            "log_price": Entry(plan, "log_price", -100, 100),
+            "exploration": Entry(plan, "exploration", 0, self.n_sensors),
+            "worth": Entry(plan.variance if plan.linear else plan.confusion, "worth", 0, 100),
+        }
+        if self.tracker._settings.learns_sensors:  # Otherwise they follow from the model.
+            entries["overlaps"] = Entry(self, "_overlaps", 0, 1)
+        return entries
+
+    def _fill(self, state: Any) -> None:
+        self._tabulate()
+        super()._fill(state)
+        self._lay_out()
+
     def _begin_episode(self) -> None:
         self._tabulate()
 
@@ -99,8 +122,13 @@ class Planner(CompiledAgent):
 
     def _tabulate(self) -> None:
         if not self._memory.linear:
+            self._overlaps = overlaps(self.tracker._state.model)
+            self._lay_out()
+
+    def _lay_out(self) -> None:
+        if self._overlaps.size:
             blocks = self._memory.confusion.overlaps
-            table = pad(overlaps(self.tracker._state.model)).reshape(-1, len(blocks), LANES)
+            table = pad(self._overlaps).reshape(-1, len(blocks), LANES)
             blocks[:] = table.swapaxes(0, 1).reshape(blocks.shape)
 
     def _worth(self) -> check.Floats:

@@ -1,5 +1,6 @@
 """A Stable-Baselines3 policy as an agent. This is the only module here that needs torch."""
 
+import zlib
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 from gem_env._codings import Choice, Coding, Pairs, Scores
 from gem_env._interface import Interface
+from gem_env._snapshot import MAX_COUNT, Entry
 
 from ._agent import Action, Agent
 
@@ -26,6 +28,8 @@ class PolicyAgent(Agent):
         sensor_cost: The λ to show it, if not the environment's: the one that met its budget.
         deterministic: Take the likeliest action instead of sampling. DQN always does.
     """
+
+    _name = "policy"
 
     def __init__(
         self,
@@ -48,13 +52,16 @@ class PolicyAgent(Agent):
         """Forget everything. With a seed, what follows can be repeated."""
         super().reset(seed)
         self._interface = Interface([self.tracker], self._coding, self._features)
-        self._bias, self._steps, self._restarts = 0.0, 0, -1
+        self._bias, self._steps = 0.0, 0
+        lstm = getattr(self._policy, "lstm_actor", None)
+        shape = (2, 0, 0) if lstm is None else (2, lstm.num_layers, lstm.hidden_size)
+        self._hidden = np.zeros(shape, np.float32)
 
     def act(self, observation: NDArray[Any]) -> Action:
         """Return which sensors to switch on for the coming step: zeros and ones (N,)."""
-        if self._restarts != self.tracker._restarts:
-            self._restarts, self._hidden = self.tracker._restarts, None
-            self._interface.subsets[:] = 0
+        if not self._caught_up:
+            self._caught_up = True
+            self._interface.subsets[:] = self._hidden[:] = 0
         seen = self._checked(observation).astype(np.float32)
         if self._sensor_cost is not None:
             seen[-1] = self._sensor_cost
@@ -67,6 +74,20 @@ class PolicyAgent(Agent):
             self._bias += gain * (self.budget - int(action.sum()))
         return action
 
+    def _arguments(self) -> dict[str, Any]:
+        weights = b"".join(
+            tensor.numpy().tobytes() for tensor in self._policy.state_dict().values()
+        )
+        return {"deterministic": self._deterministic, "weights": zlib.crc32(weights)}
+
+    def _entries(self) -> dict[str, Entry]:
+        return super()._entries() | {
+            "steps": Entry(self, "_steps", 0, MAX_COUNT),
+            "bias": Entry(self, "_bias"),
+            "hidden": Entry(self, "_hidden", -1e30, 1e30),
+            "subset": Entry(self._interface, "subsets", 0, 1),
+        }
+
     def _choose(self, seen: torch.Tensor) -> Any:
         """Return an action of the coding. The bias is in logits, and scaled for other outputs."""
         policy, coding = self._policy, self._coding
@@ -78,7 +99,8 @@ class PolicyAgent(Agent):
             noise = 0 if self._deterministic else self.rng.normal(size=self.n_sensors)
             return np.tanh(mean.numpy()[0] + np.exp(log_deviation.numpy()[0]) * noise + self._bias)
         if isinstance(coding, Pairs):
-            seen, self._hidden = policy.lstm_actor(seen, self._hidden)
+            seen, hidden = policy.lstm_actor(seen, tuple(torch.from_numpy(self._hidden)))
+            self._hidden = torch.stack(hidden).numpy()
         logits = policy.action_net(policy.mlp_extractor.forward_actor(seen)).numpy()[0]
         if isinstance(coding, Pairs):
             logits = logits[1::2] - logits[::2]

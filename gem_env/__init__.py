@@ -4,7 +4,9 @@ import gymnasium
 
 from . import wrappers
 from ._env import ActiveTrackingEnv
+from ._fit import fit
 from ._model import SensingModel
+from ._recording import Recording
 from ._scenarios import make_scenario
 from ._sensors import CategoricalSensor, GaussianSensor
 from ._tracker import Tracker
@@ -15,8 +17,10 @@ __all__ = [
     "ActiveTrackingVectorEnv",
     "CategoricalSensor",
     "GaussianSensor",
+    "Recording",
     "SensingModel",
     "Tracker",
+    "fit",
     "make_scenario",
     "wrappers",
 ]

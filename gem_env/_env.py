@@ -66,12 +66,25 @@ class ActiveTrackingEnv(gym.Env[Observation, Any]):
     | `instance` | `0` | The hidden model's seed. `None` draws a new model for each episode. |
     | `n_sensors`, `n_states` | the scenario's | N and q. |
     | `model` | | A `SensingModel` or a model file, instead of a scenario. |
+    | `recording` | | A `Recording` or a CSV file to replay, instead of simulating. |
     | `learn` | `("transition",)` | What the tracker is not told; also `means`, `covariances`. |
     | `estimator` | `"kalman"` | The paper's, or `"bayes"`, the exact filter. |
     | `learner` | `"online"` | The paper's, or `"block"`. |
     | `sensor_cost` | `0.04` | λ, in [0, 1]. The attribute can be set between steps. |
     | `error` | `"true"` | `"true"` scores `squared_error`; `"posterior"`, `posterior_mse`. |
     | `keep_learning` | `False` | Carry what was learned across a `reset()` without a seed. |
+    | `render_mode` | | `"rgb_array"`, `"ansi"` or `"human"`. |
+
+    ## Replay
+    A model is fitted to a recording's first rows, the tracker starts from it, and each episode
+    replays the other rows from the first of them. With `model`, nothing is fitted. `true_model`
+    is the model that the tracker starts from.
+
+    | argument | default | meaning |
+    |---|---|---|
+    | `state` | | The file's state column, by name or by index. |
+    | `train_rows` | half; 0 with `model` | The first rows, which are not replayed. |
+    | `random_start` | `False` | Start each episode at a random row, as for training. |
     """
 
     metadata = {"render_modes": []}  # noqa: RUF012

@@ -1,17 +1,19 @@
 """Reading files as people save them, and writing files whole or not at all."""
 
 import codecs
+import csv
 import errno
 import json
 import os
 import secrets
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from ._checks import MAX_JSON_BYTES, show
+from ._text import inert
 
 FilePath = str | os.PathLike[str]
 
@@ -136,3 +138,11 @@ def write_file(path: FilePath, content: str | bytes) -> None:
     data = content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
     with replacing(path) as draft:
         draft.write_bytes(data)
+
+
+def write_csv(path: FilePath, header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
+    """Write a table, whole or not at all. None is an empty cell, and text is never a formula."""
+    with replacing(path) as draft, open(draft, "w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(inert, header))
+        writer.writerows([inert(c) if isinstance(c, str) else c for c in row] for row in rows)

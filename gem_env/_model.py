@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from . import _checks as check
 from ._checks import Floats
@@ -119,6 +119,16 @@ def as_model(model: SensingModel | FilePath) -> SensingModel:
     return model if isinstance(model, SensingModel) else SensingModel.load(model)
 
 
+def sensor_names(model: SensingModel) -> tuple[str, ...]:
+    """Return a name for each sensor."""
+    return tuple(sensor.name or f"sensor{k}" for k, sensor in enumerate(model.sensors))
+
+
+def state_names(model: SensingModel) -> tuple[str, ...]:
+    """Return a name for each state."""
+    return model.states or tuple(map(str, range(model.n_states)))
+
+
 def long_run_law(transition: Floats, start: Floats | None = None) -> Floats:
     """Return the long-run share of time in each state, from `start` or a uniform start."""
     # Staying put half of the time keeps the shares and removes any periodicity.
@@ -129,6 +139,11 @@ def long_run_law(transition: Floats, start: Floats | None = None) -> Floats:
         if np.abs(power - previous).max() < 1e-15:
             break
     return power.mean(axis=0) if start is None else start @ power
+
+
+def constant_errors(belief: Floats, states: NDArray[np.int64]) -> Floats:
+    """Return the squared error, in each of these states, of a belief that never changes."""
+    return np.asarray(1 + belief @ belief - 2 * belief[states])
 
 
 def _checked_sensors(given: Iterable[Sensor], n_states: int) -> tuple[Sensor, ...]:

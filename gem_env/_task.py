@@ -12,6 +12,8 @@ from ._files import FilePath
 from ._kernels.world import World
 from ._model import SensingModel, as_model
 from ._packing import pack_world
+from ._recording import Recording
+from ._replay import FITTED_STEPS, Replay, prepare_replay
 from ._scenarios import Scenario, sized_scenario
 from ._sensors import CategoricalSensor, GaussianSensor, Sensor
 from ._tracker import Tracker
@@ -37,12 +39,16 @@ class Task:
         n_sensors: int | None = None,
         n_states: int | None = None,
         model: SensingModel | FilePath | None = None,
+        recording: Recording | FilePath | None = None,
         learn: Iterable[str] = ("transition",),
         estimator: str = "kalman",
         learner: str = "online",
         sensor_cost: float = 0.04,
         error: str = "true",
         keep_learning: bool = False,
+        state: str | int | None = None,
+        train_rows: int | None = None,
+        random_start: bool = False,
     ) -> None:
         self.settings = tracker_settings(learn, estimator, learner)
         self.sensor_cost = check.real("sensor_cost", sensor_cost, 0, 1)
@@ -51,6 +57,14 @@ class Task:
         instance = None if instance is None else check.whole("instance", instance)
         self.scenario: str | None = None
         self._family: Scenario | None = None
+        self.replay: Replay | None = None
+        self.random_start = check.flag("random_start", random_start)
+        if recording is not None:
+            _check_no_scenario(scenario)
+            self.replay = prepare_replay(recording, state, train_rows, model)
+            model = self.replay.model
+        elif (state, train_rows, self.random_start) != (None, None, False):
+            raise ValueError("state, train_rows and random_start need a recording")
         if model is None:
             self.scenario = "paper" if scenario is None else scenario
             family = sized_scenario(self.scenario, n_sensors, n_states)
@@ -60,7 +74,8 @@ class Task:
             self._family = family if instance is None else None
         else:
             truth = as_model(model)
-            _check_agreement(truth, scenario, n_sensors, n_states)
+            _check_no_scenario(scenario)
+            _check_sizes(truth, n_sensors, n_states)
             self.copy_bytes = tracker_bytes(self.settings, truth.n_states, channel_counts(truth))
             self.first = self._set_up(None, truth)
         if self._family and self.keep_learning:
@@ -69,7 +84,7 @@ class Task:
                 "new hidden model"
             )
         self.n_sensors, self.n_states = self.first.truth.n_sensors, self.first.truth.n_states
-        self.matches_states = "means" in self.settings.learn
+        self.matches_states = "means" in self.settings.learn and self.replay is None
 
     def spaces(self) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
         """Return new observation and action spaces."""
@@ -85,15 +100,19 @@ class Task:
 
     def _set_up(self, instance: int | None, truth: SensingModel) -> Setup:
         learn, estimator, learner, _ = self.settings
+        if self.replay is not None:
+            tracker = Tracker(truth, learn, estimator, learner, guess_steps=FITTED_STEPS)
+            return Setup(instance, truth, self.replay.world(), tracker)
         tracker = Tracker(blind_guess(truth, learn), learn, estimator, learner)
         return Setup(instance, truth, pack_world(truth), tracker)
 
 
-def _check_agreement(
-    model: SensingModel, scenario: str | None, n_sensors: int | None, n_states: int | None
-) -> None:
+def _check_no_scenario(scenario: str | None) -> None:
     if scenario not in (None, "paper"):
         raise ValueError(f"give a scenario ({check.show(scenario)}) or your own data, not both")
+
+
+def _check_sizes(model: SensingModel, n_sensors: int | None, n_states: int | None) -> None:
     for name, asked in ("n_sensors", n_sensors), ("n_states", n_states):
         if asked is not None and asked != getattr(model, name):
             raise ValueError(f"{name} is {check.show(asked)}, but there are {getattr(model, name)}")

@@ -10,10 +10,12 @@ from numpy.typing import NDArray
 from . import _checks as check
 from ._block_learner import BlockLearner
 from ._checks import Floats
-from ._files import about
+from ._files import FilePath, about
 from ._kernels.tracking import run_observe, run_restart, run_track
 from ._model import SensingModel
 from ._packing import unpack_parameters
+from ._snapshot import read_snapshot, write_snapshot
+from ._tracker_file import describe_tracker, recall_tracker, stored_arguments
 from ._tracker_state import new_state, tracker_settings
 
 
@@ -84,6 +86,17 @@ class Tracker:
         run_observe(observation, self._state, check.real("sensor_cost", sensor_cost, 0, 1))
         return observation
 
+    def save(self, path: FilePath) -> None:
+        """Write the whole state as JSON. `Tracker.load` continues from it identically."""
+        write_snapshot(path, tracker=describe_tracker(self))
+
+    @classmethod
+    def load(cls, path: FilePath) -> "Tracker":
+        """Read a file written by `save`, or the tracker in a file that an agent saved."""
+        fields = read_snapshot(path, "tracker")["tracker"]
+        with about(path):
+            return cls._from_fields(fields)
+
     @property
     def prediction(self) -> Floats:
         """The belief about the coming step (q,)."""
@@ -136,6 +149,13 @@ class Tracker:
 
     def __copy__(self) -> "Tracker":
         return copy.deepcopy(self)
+
+    @classmethod
+    def _from_fields(cls, fields: Any) -> "Tracker":
+        model, settings = stored_arguments(fields)
+        tracker = cls(model, **settings._asdict())
+        recall_tracker(tracker, fields)
+        return tracker
 
     def _index(self, key: Any) -> int:
         if isinstance(key, str) and key in self._names:

@@ -14,14 +14,15 @@ from ._jobs import Workers
 from ._report import publish
 from ._statistics import mean_of, paired_db, select
 from ._summary import RUNNERS, line_rows, summary_table
-from ._tables import Row, Table, write_csv
+from ._tables import Row, Table, write_rows
 
 
 def compare(comparison: Comparison, out: Path, workers: Workers) -> None:
     """Run what is left of a comparison, and write its results."""
     claim(out, comparison.config)
+    comparison.setting.save_model(out)
     rows = run_comparisons([comparison], out, workers)
-    write_csv(out / "results.csv", COLUMNS, rows)
+    write_rows(out / "results.csv", COLUMNS, rows)
     tables = [summary_table(comparison, rows)]
     if comparison.baseline in comparison.named(Kind.AGENT):
         tables.append(_estimator_table(comparison, rows, out, workers))

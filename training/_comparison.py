@@ -89,7 +89,7 @@ class Comparison:
 
     def validate(self) -> None:
         """Find whatever would go wrong later, before any long work."""
-        check.whole("--steps", self.steps, 1, 10**8)
+        check.whole("--steps", self.steps, 1, self.setting.most_steps or 10**8)
         if check.whole("--skip", self.skip) >= self.steps:
             raise ValueError(f"--skip ({self.skip}) must be less than the steps ({self.steps})")
         check.whole("--train-seeds", self.train_seeds, 1, 1000)
@@ -106,11 +106,9 @@ class Comparison:
             build_agent(name, env, self.budget, self.options.get(name, {}))
         for name in self.named(Kind.ALGORITHM):
             self._training(name, self.instances[0], 0).build()
-        for name, policy in self.folders.items():
+        for policy in self.folders.values():
             build_agent(policy, env, None, {"deterministic": self.deterministic})
-            if self.budget is not None and policy.budget != self.budget:
-                trained = "without one" if policy.budget is None else f"for {policy.budget:g}"
-                raise ValueError(f"the budget is {self.budget:g}, but {name} was trained {trained}")
+            policy.check_budget(self.budget)
 
     def trainings(self, out: Path) -> Iterator[tuple["Training", Path]]:
         """Yield each policy to train first, with its folder."""
@@ -127,7 +125,8 @@ class Comparison:
         for name in self.agents:
             for instance in self.instances:
                 if kind_of(name) == Kind.REFERENCE:
-                    call = partial(reference_row, name, self.setting, instance, self.budget)
+                    scored = slice(self.skip, self.steps)
+                    call = partial(reference_row, name, self.setting, instance, self.budget, scored)
                     yield Job(self._labels(name, instance), call)
                     continue
                 for place, seed in enumerate(self.seeds):

@@ -17,6 +17,7 @@ from gem_agents._agent import trackers_of
 from gem_agents._registry import AGENTS
 from gem_env import _checks as check
 from gem_env._checks import Floats
+from gem_env._files import check_fields
 
 from ._algorithms import ALGORITHMS
 from ._references import REFERENCES
@@ -33,7 +34,7 @@ class Kind(Enum):
     """The kinds of name that `--agents` takes."""
 
     AGENT = "a built-in agent, or module:factory"
-    ALGORITHM = "trained first"
+    ALGORITHM = "an algorithm"
     FOLDER = "written by train"
     REFERENCE = "a reference line"
 
@@ -55,6 +56,19 @@ def kind_of(name: str) -> Kind:
     )
 
 
+def source_of(name: str, budget: float | None) -> "str | TrainedPolicy":
+    """Return what `build_agent` takes, for an agent that needs no training first."""
+    if (kind := kind_of(name)) == Kind.AGENT:
+        return name
+    if kind != Kind.FOLDER:
+        raise ValueError(f"{name} is {kind.value}; give an agent, or a folder written by train")
+    from ._policy import TrainedPolicy
+
+    policy = TrainedPolicy.read(name)
+    policy.check_budget(budget)
+    return policy
+
+
 def _factory(name: str) -> Callable[..., Any]:
     if name in AGENTS:
         return AGENTS[name]
@@ -73,7 +87,10 @@ def build_agent(
 ) -> Any:
     """Build a named agent or a trained one. A factory gets the tracker, never the environment."""
     if not isinstance(source, str):
-        return source.agent(env, None, **options)
+        check_fields(options, [], ["deterministic"])
+        return source.agent(
+            env, None, check.flag("deterministic", options.get("deterministic", False))
+        )
     factory, tracker = _factory(source), trackers_of(env)[0]
     try:
         inspect.signature(factory).bind(tracker, budget=budget, seed=None, **options)

@@ -3,7 +3,7 @@
 import json
 import platform
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
@@ -14,7 +14,15 @@ from gem_env._files import about, check_format, read_json, write_file
 
 FORMAT = 1
 CONFIG = "config.json"
-_OUTPUTS = ("results.csv", "report.html", "policy.zip", "progress.json", "curve.csv", "jobs")
+_OUTPUTS = (
+    "results.csv",
+    "report.html",
+    "policy.zip",
+    "progress.json",
+    "curve.csv",
+    "model.json",
+    "jobs",
+)
 _PACKAGES = ("gem-env", "gymnasium", "numpy", "numba", "stable-baselines3", "sb3-contrib", "torch")
 
 
@@ -72,6 +80,15 @@ def check_writable(folder: Path) -> None:
     except OSError as error:
         reason = "Not a directory" if isinstance(error, FileExistsError) else error.strerror
         raise OSError(error.errno, f"cannot write there ({reason})", str(folder)) from None
+
+
+def check_target(file: Path, inputs: Iterable[Path] = ()) -> None:
+    """Fail now if a file cannot be written, or if writing it would replace an input."""
+    if file.is_dir():
+        raise ValueError(f"{file} is a folder; name a file")
+    if file.exists() and any(path.exists() and file.samefile(path) for path in inputs):
+        raise ValueError(f"{file} is also an input, and would be lost; name another file")
+    check_writable(file.parent)
 
 
 def claim(folder: Path, config: dict[str, Any]) -> None:

@@ -15,7 +15,7 @@ from ._jobs import Workers
 from ._report import publish
 from ._statistics import mean_of, select
 from ._summary import RUNNERS, line_rows, summary_table
-from ._tables import Row, write_csv
+from ._tables import Row, write_rows
 
 
 class Frontier:
@@ -42,8 +42,9 @@ class Frontier:
     def run(self, out: Path, workers: Workers) -> None:
         """Run what is left of the sweep, and write its results."""
         claim(out, self.config)
+        self.base.setting.save_model(out)
         rows = run_comparisons(self.comparisons, out, workers)
-        write_csv(out / "results.csv", COLUMNS, rows)
+        write_rows(out / "results.csv", COLUMNS, rows)
         levels = {
             n: [
                 row

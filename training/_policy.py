@@ -103,12 +103,21 @@ class TrainedPolicy:
         """Refuse an environment, given by its description, that the policy was not made for."""
         fields = ["n_sensors", "n_states", "estimator"]
         if not ALGORITHMS[self.algo].shared:
-            fields += ["scenario", "model", "recording"]
+            # A fit's last digits depend on the machine, so the same training rows will do.
+            rows = environment.get("training_data")
+            same_rows = rows is not None and rows == self.environment.get("training_data")
+            fields += ["scenario"] if same_rows else ["scenario", "model"]
         asked = {name: environment[name] for name in fields if name in environment}
         if changes := list(differences({k: self.environment.get(k) for k in asked}, asked)):
             raise ValueError(
                 f"{self.name} was trained for another environment: {'; '.join(changes)}"
             )
+
+    def check_budget(self, budget: float | None) -> None:
+        """Refuse a budget that the policy was not trained for."""
+        if budget is not None and budget != self.budget:
+            trained = "without one" if self.budget is None else f"for {self.budget:g}"
+            raise ValueError(f"the budget is {budget:g}, but {self.name} was trained {trained}")
 
     def agent(self, env: Any, seed: int | None, deterministic: bool) -> Agent:
         """Return the policy as an agent for an environment or a tracker."""

@@ -1,12 +1,18 @@
 """Reference lines: not agents, and shown apart from them."""
 
+import numpy as np
+
 from gem_agents import _optimal, genie_mse, lower_bound, optimal
 from gem_agents._oracle import OutOfReach
+from gem_env import SensingModel
+from gem_env._model import constant_errors, long_run_law
+from gem_env._replay import Replay
 
 from ._setting import Setting
 from ._tables import Row
 
 REFERENCES = {
+    "prior": "prior reads nothing and always answers with the states' shares in the model.",
     "genie": "genie is told the previous state and reads nothing.",
     "lower-bound": (
         "lower-bound is told the previous state and the true model, picks the best subset and "
@@ -18,15 +24,21 @@ REFERENCES = {
 
 def default_references(setting: Setting) -> list[str]:
     """Return the lines that apply to a setting."""
+    if setting.replay:
+        return ["prior"]
     small = setting.n_states <= _optimal.MAX_STATES and setting.n_sensors <= _optimal.MAX_SENSORS
     return ["genie", "lower-bound", *["optimal"] * small]
 
 
-def reference_row(name: str, setting: Setting, instance: int, budget: float | None) -> Row:
+def reference_row(
+    name: str, setting: Setting, instance: int, budget: float | None, scored: slice
+) -> Row:
     """Compute one line for one instance, or say why it is missing."""
     model = setting.true_model(instance)
-    if name == "genie":
-        mse = genie_mse(model)
+    if setting.replay and name != "prior":
+        return {"missing": "it needs the true model, and a recording has none"}
+    if name in ("prior", "genie"):
+        mse = genie_mse(model) if name == "genie" else _prior_mse(model, setting.replay, scored)
         return {"mse": mse, "active": 0.0, "cost": mse}
     try:
         bound = (optimal if name == "optimal" else lower_bound)(model, setting.sensor_cost, budget)
@@ -34,3 +46,10 @@ def reference_row(name: str, setting: Setting, instance: int, budget: float | No
         return {"missing": str(cause)}
     row = bound._asdict()
     return {"numerical_error": row.pop("error"), **row}
+
+
+def _prior_mse(model: SensingModel, replay: Replay | None, scored: slice) -> float:
+    if replay is not None:
+        return float(constant_errors(model.initial, replay.states()[scored]).mean())
+    shares = long_run_law(model.transition, model.initial)
+    return float(shares @ constant_errors(shares, np.arange(model.n_states)))

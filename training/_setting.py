@@ -2,11 +2,13 @@
 
 import hashlib
 import json
+from pathlib import Path
 from typing import Any, cast
 
 import gymnasium as gym
 
 from gem_env import ActiveTrackingEnv, SensingModel
+from gem_env._replay import Replay, fingerprint
 from gem_env._task import Task
 
 
@@ -18,6 +20,7 @@ def digest(value: Any) -> str:
 def describe(task: Task) -> dict[str, Any]:
     """Return an environment's arguments as plain data, with fingerprints in place of files."""
     return {
+        **({} if task.replay is None else _describe_replay(task.replay)),
         "scenario": task.scenario,
         "model": None if task.scenario else digest(task.first.truth.to_dict()),
         "n_sensors": task.n_sensors,
@@ -28,6 +31,15 @@ def describe(task: Task) -> dict[str, Any]:
         "sensor_cost": task.sensor_cost,
         "error": task.error,
         "keep_learning": task.keep_learning,
+    }
+
+
+def _describe_replay(replay: Replay) -> dict[str, Any]:
+    recording, rows, _ = replay
+    return {
+        "train_rows": rows,
+        "training_data": fingerprint(recording[:rows]) if rows else None,
+        "recording": fingerprint(recording[rows:]),
     }
 
 
@@ -43,10 +55,12 @@ class Setting:
         self.scenario = task.scenario
         self.n_sensors, self.n_states = task.n_sensors, task.n_states
         self.sensor_cost, self.estimator = task.sensor_cost, task.settings.estimator
-        self.replays = False
+        self.replay = task.replay
         self.arguments = dict(arguments)
         if task.scenario is None:
             self.arguments["model"] = task.first.truth
+        if task.replay is not None:
+            self.arguments |= task.replay._asdict() | {"state": None}
         self.description = describe(task)
 
     def but(self, **changes: Any) -> "Setting":
@@ -65,12 +79,33 @@ class Setting:
     @property
     def training_arguments(self) -> dict[str, Any]:
         """The arguments under which policies are trained and validated."""
-        return self.arguments
+        if self.replay is None:
+            return self.arguments
+        recording, rows, _ = self.replay
+        if not rows:
+            raise ValueError("training on a recording needs --train-rows")
+        return self.arguments | {
+            "recording": recording[:rows],
+            "train_rows": 0,
+            "random_start": True,
+        }
+
+    @property
+    def most_steps(self) -> int | None:
+        """The length of a replay."""
+        return None if self.replay is None else len(self.replay.recording) - self.replay.train_rows
+
+    def save_model(self, folder: Path) -> None:
+        """Keep the model that a replay starts from, which live tracking needs."""
+        if self.replay is not None:
+            self.replay.model.save(folder / "model.json")
 
     def __str__(self) -> str:
         learned = ", ".join(self.description["learn"])
         learning = f"{self.description['learner']} learner for {learned}"
+        fixed = "no learning" if self.replay else "known model"
+        rows = f" from row {self.replay.train_rows + 1:,}" if self.replay else ""
         return (
-            f"{self.source or self.scenario}: {self.n_sensors} sensors, {self.n_states} states, "
-            f"{self.estimator} estimator, {learning if learned else 'known model'}"
+            f"{self.source or self.scenario}{rows}: {self.n_sensors} sensors, {self.n_states} "
+            f"states, {self.estimator} estimator, {learning if learned else fixed}"
         )

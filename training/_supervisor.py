@@ -14,7 +14,7 @@ from gem_env._files import write_file
 
 from ._folder import write_record
 from ._policy import PROGRESS, policy_agent
-from ._tables import write_csv
+from ._tables import write_rows
 
 if TYPE_CHECKING:
     from ._train import Training
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 CHECKPOINTS = 10
 _VALIDATION_STEPS = 5000
 _DUAL_STEPS = 2048  # Environment steps between updates of λ.
-_INTEGRAL_GAIN, _DAMPING = 0.04, 0.6
+_INTEGRAL_GAIN, _DAMPING = 0.08, 1.0
 
 
 def checkpoint_path(folder: Path, steps: int) -> Path:
@@ -88,7 +88,7 @@ class Supervisor(BaseCallback):
         path.parent.mkdir(exist_ok=True)
         write_file(path, archive.getvalue())
         self._progress["curve"].append(point)
-        write_csv(self._folder / "curve.csv", list(point), self._progress["curve"])
+        write_rows(self._folder / "curve.csv", list(point), self._progress["curve"])
         write_record(self._folder / PROGRESS, self._progress)
 
     def _validate(self, sensor_cost: float) -> dict[str, float]:

@@ -1,13 +1,10 @@
 """Tables for people, and CSV files for programs and spreadsheets."""
 
-import csv
-import io
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gem_env._files import write_file
-from gem_env._text import printable
+from gem_env._files import write_csv
 
 Row = dict[str, Any]
 
@@ -22,17 +19,6 @@ class Table(NamedTuple):
     prose: bool = False  # Whether cells are words, and so aligned left.
 
 
-def write_csv(path: Path, columns: Sequence[str], rows: Sequence[Row]) -> None:
-    """Write these columns of the rows. A missing value is an empty cell."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(columns)
-    writer.writerows([_inert(row.get(column)) for column in columns] for row in rows)
-    write_file(path, text.getvalue())
-
-
-def _inert(cell: Any) -> Any:
-    """Keep a spreadsheet from reading text as a formula."""
-    if not isinstance(cell, str):
-        return cell
-    return "'" * cell.lstrip().startswith(("=", "+", "-", "@")) + printable(cell)
+def write_rows(path: Path, columns: Sequence[str], rows: Sequence[Row]) -> None:
+    """Write these columns of the rows as CSV. A missing value is an empty cell."""
+    write_csv(path, columns, (map(row.get, columns) for row in rows))

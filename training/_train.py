@@ -102,6 +102,7 @@ def train(run: Training, folder: Path, tensorboard: bool = False) -> None:
         claim(folder, run.config)
         if is_trained(folder):
             return
+        run.setting.save_model(folder)
         progress: dict[str, Any] = {"finished": False, "curve": []}
         if (folder / PROGRESS).exists():
             progress = read_record(folder / PROGRESS)

@@ -1,12 +1,13 @@
 """The `gem-env` command."""
 
 import sys
+import warnings
 from collections.abc import Sequence
 
 import typer
 
 from .._terminal import say
-from . import experiments, studies
+from . import experiments, own_data, studies
 
 app = typer.Typer(
     name="gem-env",
@@ -19,6 +20,8 @@ for _command in (
     experiments.compare,
     experiments.train,
     experiments.frontier,
+    own_data.fit,
+    own_data.track,
     studies.reproduce,
     studies.bench,
 ):
@@ -50,7 +53,9 @@ def _explain(error: Exception) -> str | None:
 def run(arguments: Sequence[str]) -> int:
     """Run a command line, and return its exit status."""
     try:
-        status = app(list(arguments) or ["--help"], "gem-env", standalone_mode=False) or 0
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: say(f"warning: {message}", stderr=True)
+            status = app(list(arguments) or ["--help"], "gem-env", standalone_mode=False) or 0
     except typer.Abort:
         status = 130
     except Exception as error:

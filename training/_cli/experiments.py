@@ -24,8 +24,10 @@ def _comparison(
     setting: Setting, protocol: dict[str, Any], agents: str | None, budget: float | None, ppo: bool
 ) -> Comparison:
     names = default_agents(setting, ppo) if agents is None else parsing.words("--agents", agents)
+    if setting.replay:
+        names += [name for name in ("all", "prior") if name not in names]
     if protocol["steps"] is None:
-        protocol["steps"] = 20_000
+        protocol["steps"] = setting.most_steps or 20_000
     comparison = Comparison(setting, names, budget=budget, **protocol)
     comparison.validate()
     return comparison

@@ -8,34 +8,40 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from gem_env import Recording
+
 from .._jobs import Workers
 from .._setting import Setting, digest
+from .._terminal import say
 from . import parsing
 
-Command = Callable[..., None]
+Command = Callable[..., Any]
 Out = Annotated[
     Path | None, Option(help="The output folder; by default one under runs/.", metavar="DIR")
 ]
 Budget = Annotated[
     float | None, Option(help="Hold the mean number of active sensors here, instead of using λ.")
 ]
+Estimator = Annotated[str, Option(help="kalman (the paper's) or bayes (exact).")]
+Learner = Annotated[str, Option(help="online (the paper's) or block.")]
+SensorCost = Annotated[float, Option(help="λ, the cost of one reading.")]
 Config = Annotated[Path | None, Option(help="A TOML file of settings.", metavar="FILE")]
 Set = Annotated[
     list[str] | None, Option("--set", help="One setting; may be repeated.", metavar="KEY=VALUE")
 ]
 
 
-def with_groups(**groups: Callable[..., Any]) -> Callable[[Command], Command]:
+def with_groups(**groups: Command) -> Callable[[Command], Command]:
     """Give a command each group's flags, and pass it the group's result under the group's name."""
 
     def decorate(command: Command) -> Command:
         flags = {name: inspect.signature(group).parameters for name, group in groups.items()}
 
         @functools.wraps(command)
-        def wrapped(**given: Any) -> None:
+        def wrapped(**given: Any) -> Any:
             for name, group in groups.items():
                 given[name] = group(**{flag: given.pop(flag) for flag in flags[name]})
-            command(**given)
+            return command(**given)
 
         own = [p for p in inspect.signature(command).parameters.values() if p.name not in groups]
         every = own + [p for group in flags.values() for p in group.values()]
@@ -57,7 +63,48 @@ def parts_to_learn(text: str) -> list[str]:
     return [] if text == "none" else parsing.words("--learn", text)
 
 
+def reading(
+    state: Annotated[
+        str | None, Option(help="The state column: a name, or an index from 0; -1 is the last.")
+    ] = None,
+    columns: Annotated[str | None, Option(help="The sensors' columns; by default all.")] = None,
+    drop: Annotated[str | None, Option(help="Columns to leave out.")] = None,
+    group: Annotated[
+        list[str] | None,
+        Option(help="Join columns in one sensor; may be repeated.", metavar="NAME=A,B,C"),
+    ] = None,
+    header: Annotated[
+        bool | None, Option(help="Whether the file has one. Detected, as are the next three.")
+    ] = None,
+    delimiter: Annotated[str | None, Option(help="The character between cells, or tab.")] = None,
+    decimal: Annotated[str | None, Option(help="The decimal mark.")] = None,
+    encoding: Annotated[str | None, Option(help="Such as cp1251.")] = None,
+) -> dict[str, Any]:
+    """Read the arguments of `Recording.load` that were given."""
+    given = {
+        "state": state,
+        "columns": None if columns is None else parsing.words("--columns", columns),
+        "drop": None if drop is None else parsing.words("--drop", drop),
+        "groups": parsing.groups(group) if group else None,
+        "header": header,
+        "delimiter": "\t" if delimiter in ("tab", "\\t") else delimiter,
+        "decimal": decimal,
+        "encoding": encoding,
+    }
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def load_recording(files: list[Path], reading: dict[str, Any]) -> Recording:
+    """Read a recording, and say what was read."""
+    recording = Recording.load(files, **reading)
+    for line in recording.summary().splitlines():
+        say(line)
+    return recording
+
+
+@with_groups(reading=reading)
 def environment(
+    reading: dict[str, Any],
     scenario: Annotated[str | None, Option(help="paper (default), sticky, field or tiny.")] = None,
     n_sensors: Annotated[int | None, Option(help="N, if not the scenario's.")] = None,
     n_states: Annotated[int | None, Option(help="q, if not the scenario's.")] = None,
@@ -65,14 +112,27 @@ def environment(
     learn: Annotated[
         str, Option(help="What the tracker is not told: transition,means,covariances or none.")
     ] = "transition",
-    estimator: Annotated[str, Option(help="kalman (the paper's) or bayes (exact).")] = "kalman",
-    learner: Annotated[str, Option(help="online (the paper's) or block.")] = "online",
-    sensor_cost: Annotated[float, Option(help="λ, the cost of one reading.")] = 0.04,
+    estimator: Estimator = "kalman",
+    learner: Learner = "online",
+    sensor_cost: SensorCost = 0.04,
     error: Annotated[str, Option(help="The MSE in the reward: true or posterior.")] = "true",
+    recording: Annotated[
+        list[Path] | None,
+        Option(help="A CSV file to replay; repeat it for several stretches.", metavar="FILE"),
+    ] = None,
+    train_rows: Annotated[
+        int | None, Option(help="Rows to fit and train on; the rest are scored. By default half.")
+    ] = None,
 ) -> Setting:
     """Read the environment's arguments."""
+    if not recording and (reading or train_rows is not None):
+        flag = next(iter(reading), "train-rows").replace("groups", "group")
+        raise ValueError(f"--{flag} needs --recording")
+    source = recording[0] if recording else model
     return Setting(
-        None if model is None else model.name,
+        None if source is None else source.name,
+        recording=load_recording(recording, reading) if recording else None,
+        train_rows=train_rows,
         scenario=scenario,
         n_sensors=n_sensors,
         n_states=n_states,

@@ -42,6 +42,16 @@ def numbers(flag: str, text: str) -> list[float]:
     return _distinct(flag, values)
 
 
+def groups(assignments: list[str]) -> dict[str, list[str]]:
+    """Read each NAME=A,B,C."""
+    parts = [assignment.partition("=") for assignment in assignments]
+    for name, _, columns in parts:
+        if not name.strip() or not columns.strip():
+            raise ValueError(f"--group takes NAME=A,B,C, not {check.show(name)}")
+    _distinct("--group", [name.strip() for name, _, _ in parts])
+    return {name.strip(): words("--group", columns) for name, _, columns in parts}
+
+
 def _distinct(flag: str, items: list[Any]) -> list[Any]:
     seen = set()
     for item in items:

@@ -10,7 +10,7 @@ from .._folder import claim
 from .._jobs import Workers
 from .._report import publish
 from .._statistics import mean_of, paired_db, select
-from .._tables import Row, Table, write_csv
+from .._tables import Row, Table, write_rows
 from .claims import claims_table
 from .runs import BETAS, BUDGET, FAMILIES, INITIAL_FS, METHODS, SPREADS, Experiment
 
@@ -29,9 +29,9 @@ def reproduce(experiment: Experiment, out: Path, workers: Workers) -> None:
     claim(out, experiment.config)
     rows = workers.rows("the paper's runs", list(experiment.jobs()), out)
     extra = ("matrix_error", "early_matrix_error", "unmatched_mse", "unmatched_matrix_error")
-    write_csv(out / "results.csv", (*_LABELS, *_SCORES, *extra), rows)
+    write_rows(out / "results.csv", (*_LABELS, *_SCORES, *extra), rows)
     sweep = workers.rows("the sweep", list(experiment.sweep()), out)
-    write_csv(out / "sweep.csv", (*_LABELS, "spread", "beta", "initial_f", *_SCORES), sweep)
+    write_rows(out / "sweep.csv", (*_LABELS, "spread", "beta", "initial_f", *_SCORES), sweep)
     tables = []
     for family in FAMILIES:
         own = select(rows, scenario=family)

@@ -1,0 +1,177 @@
+"""Where the table is in a file: its delimiter, its header and its first row."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+from .._checks import show
+from .._sensors import fold
+from .cells import NO_NUMBER, is_number, is_time
+
+_SAMPLE_ROWS = 300
+_DELIMITERS = "\t;|, "  # A comma may be a decimal mark, and a space may be stray.
+_LINE = re.compile(r"[^\r\n]+(?:\r*\n|\r)?|\r*\n|\r")
+
+
+class Line(NamedTuple):
+    """A row that is not blank."""
+
+    number: int
+    cells: list[str]
+
+
+class Layout(NamedTuple):
+    """What is needed to read the rows of a file."""
+
+    delimiter: str
+    header: list[str] | None  # One name for each column; "" where there is none.
+    width: int
+    first_line: int
+    times: frozenset[int]  # The columns of dates or times.
+    skipped: int  # Lines above the first row that are neither blank nor the header.
+
+
+def lines(text: str, delimiter: str) -> Iterator[Line]:
+    """Yield each row that is not blank or a comment."""
+    source = (match[0].rstrip("\r\n") + "\n" for match in _LINE.finditer(text))
+    if delimiter == " ":
+        source = (line.replace("\t", " ").strip() + "\n" for line in source)
+    reader, start = csv.reader(source, delimiter=delimiter, skipinitialspace=True), 1
+    try:
+        for cells in reader:
+            if reader.line_num > start and "".join(cells).count(delimiter) >= max(len(cells), 2):
+                raise csv.Error("a quotation mark is not closed")
+            if any(map(str.strip, cells)) and not cells[0].startswith("# "):
+                yield Line(start, cells)
+            start = reader.line_num + 1
+    except csv.Error as error:
+        cause = str(error).replace("field larger", "an open quotation mark, or a cell larger")
+        raise ValueError(f"line {start}: {cause}") from None
+
+
+def find_layout(
+    text: str, delimiter: str | None, header: bool | None, names: Collection[str]
+) -> Layout:
+    """Work out a file's layout. `names` are columns that the caller expects in the header."""
+    if "\0" in text[:4096]:
+        raise ValueError("the file is not text; save it as CSV")
+    delimiter = delimiter or _find_delimiter(text)
+    sample = list(islice(lines(text, delimiter), _SAMPLE_ROWS))
+    if not sample:
+        raise ValueError("the file is empty")
+    width = _usual_width(sample)
+    body = [row.cells for row in sample[len(sample) // 2 :] if len(row.cells) == width]
+    kinds = [_kind(cells) for cells in zip(*body, strict=True)]
+    top, start = _find_top(sample, kinds, header, {fold(name) for name in names})
+    rows = [row for row in sample[start:] if len(row.cells) == width]
+    if not rows:
+        raise ValueError(f"there are no rows of readings below line {sample[start - 1].number}")
+    titles = None if top is None else _titles(sample[top], rows, width)
+    while not (titles and titles[width - 1]) and not any(r.cells[width - 1].strip() for r in rows):
+        width -= 1  # A delimiter at the end of each line makes no column.
+    times = frozenset(n for n in range(width) if kinds[n] == "time")
+    skipped = start - (top is not None)
+    return Layout(delimiter, titles and titles[:width], width, sample[start].number, times, skipped)
+
+
+def _usual_width(sample: Sequence[Line]) -> int:
+    return Counter(len(row.cells) for row in sample[len(sample) // 3 :]).most_common(1)[0][0]
+
+
+def _find_delimiter(text: str) -> str:
+    for delimiter in _DELIMITERS:
+        try:
+            sample = list(islice(lines(text, delimiter), _SAMPLE_ROWS))
+        except ValueError:
+            continue
+        # Stray tabs at the ends of lines split off nothing but empty cells.
+        split = any(sum(map(bool, map(str.strip, r.cells))) > 1 for r in sample[len(sample) // 2 :])
+        if split and _usual_width(sample) > 1:
+            return delimiter
+    return ","
+
+
+def _kind(cells: Sequence[str]) -> str:
+    """Say what most of the filled cells are."""
+    kinds = Counter(_kind_of(cell) for cell in cells if fold(cell) not in NO_NUMBER)
+    return kinds.most_common(1)[0][0] if kinds else "empty"
+
+
+def _kind_of(cell: str) -> str:
+    return "number" if is_number(cell) else "time" if is_time(cell) else "word"
+
+
+def _find_top(
+    sample: Sequence[Line], kinds: Sequence[str], header: bool | None, names: Collection[str]
+) -> tuple[int | None, int]:
+    """Return the place in the sample of the header, if there is one, and of the first row."""
+
+    def holds_readings(n: int) -> bool:
+        cells = sample[n].cells
+        typed = [
+            _kind_of(cell) == kind
+            for cell, kind in zip(cells, kinds, strict=False)
+            if kind in ("number", "time") and fold(cell) not in NO_NUMBER
+        ]
+        return 2 * sum(typed) >= len(typed) if typed else _recurs(sample, n)
+
+    def is_full(n: int) -> bool:
+        filled = sum(bool(cell.strip()) for cell in sample[n].cells)
+        wide = len(sample[n].cells) >= len(kinds) - 1
+        return wide and 2 * filled > sum(kind != "empty" for kind in kinds)
+
+    def is_named(n: int) -> bool:
+        return any(fold(cell) in names and not is_number(cell) for cell in sample[n].cells)
+
+    full = [n for n in range(len(sample)) if is_full(n)]
+    start = next((n for n in full if holds_readings(n)), len(sample))
+    above = [n for n in full if n < start and not holds_readings(n)]
+    if header is not False and not above and full:
+        numbered = _counts_up(sample[start].cells) and not _recurs(sample, start, numbers=True)
+        if header or numbered or (is_named(start) and not _recurs(sample, start)):
+            return start, start + 1
+    if header is False or not above:
+        first = next((n for n in range(start) if holds_readings(n)), min(start, len(sample) - 1))
+        return None, min([first, *above])
+    # Of a title, the names and a row of units, the names are the most varied.
+    top = max(above, key=lambda n: (is_named(n), len(set(map(fold, sample[n].cells)) - {""}), n))
+    if len(above) > 1 and above[-1] > top + 1:
+        raise ValueError(f"line {sample[top + 1].number} is neither a header nor readings")
+    units = above[-1] > top and not any(map(is_number, sample[top + 1].cells))
+    return top, top + 1 + units
+
+
+def _recurs(sample: Sequence[Line], n: int, numbers: bool = False) -> bool:
+    """Whether a row's words, or with `numbers` all its cells, come again in their columns."""
+    found = [
+        any(fold(cell) == fold(later) for row in sample[n + 1 :] for later in row.cells[c : c + 1])
+        for c, cell in enumerate(sample[n].cells)
+        if cell.strip() and (numbers or _kind_of(cell) == "word")
+    ]
+    return bool(found) and all(found) if numbers else any(found)
+
+
+def _counts_up(cells: Sequence[str]) -> bool:
+    """Whether a row's numbers are 0, 1, 2, ... or 1, 2, 3, ..., as in a header of numbers."""
+    found = [cell.strip() for cell in cells if is_number(cell)]
+    counts = ([str(n + first) for n in range(len(found))] for first in (0, 1))
+    return len(found) > 2 and found in counts
+
+
+def _titles(top: Line, rows: Sequence[Line], width: int) -> list[str]:
+    titles = [" ".join(cell.split()) for cell in top.cells]
+    if len(titles) == width - 1:
+        if not any(row.cells[-1].strip() for row in rows):
+            return [*titles, ""]
+        firsts = [row.cells[0].strip() for row in rows]
+        if len(set(firsts)) == len(rows) and all(n.isdigit() or not is_number(n) for n in firsts):
+            return ["", *titles]  # R writes no title over its row names.
+    if len(titles) < width or any(titles[width:]):
+        raise ValueError(
+            f"line {top.number} has {len(titles)} names, but line {rows[0].number} has {width} "
+            f"cells: {show(rows[0].cells)}"
+        )
+    return titles[:width]

@@ -1,0 +1,186 @@
+"""Readings of real sensors over time, with or without the true states."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _checks as check
+from ._checks import Floats
+from ._files import FilePath, write_csv
+from ._kernels.world import simulate
+from ._model import SensingModel, sensor_names, state_names
+from ._packing import pack_world, sensor_columns
+from ._text import printable
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Recording:
+    """T rows of readings at equal steps of time. Get one from `load` or `simulate`.
+
+    `len(recording)` is T, and `recording[a:b]` is a recording of those rows.
+
+    Attributes:
+        sensors: The sensors' names.
+        readings: An array (T, dimension) for each sensor; NaN where it did not answer.
+        labels: For each sensor None, or the words that its readings are indices of.
+        states: (T,) indices of `state_names`, or None without a state column.
+        state_names: The states, numbers first and then words, in order.
+        starts: The rows at which a stretch of time begins.
+        left_out: The columns that are not sensors, each with the reason.
+        notes: What else was decided in reading the files.
+    """
+
+    sensors: tuple[str, ...]
+    readings: tuple[Floats, ...]
+    labels: tuple[tuple[str, ...] | None, ...]
+    states: NDArray[np.int64] | None = None
+    state_names: tuple[str, ...] = ()
+    starts: tuple[int, ...] = (0,)
+    left_out: dict[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        arrays = [*self.readings, *([] if self.states is None else [self.states])]
+        if len({len(check.frozen(values)) for values in arrays}) != 1 or not len(self):
+            raise ValueError("a recording needs at least one row, and as many for every column")
+        known = range(len(self.state_names))
+        if self.states is not None and not np.isin(self.states, known).all():
+            raise ValueError("states must be indices of state_names")
+
+    @classmethod
+    def load(
+        cls,
+        path: FilePath | Iterable[FilePath],
+        state: str | int | None = None,
+        *,
+        columns: Iterable[str | int] | None = None,
+        drop: Iterable[str | int] = (),
+        groups: Mapping[str, Iterable[str | int]] | None = None,
+        header: bool | None = None,
+        delimiter: str | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
+    ) -> "Recording":
+        """Read a CSV file, or several that are separate stretches of time.
+
+        A column is given by its name, in any case, or by its index from 0; −1 is the last.
+        Columns of times and row names are left out. An empty cell is a sensor that did not answer.
+
+        Args:
+            path: The file or files.
+            state: The column of true states, if there is one.
+            columns: The columns to use as sensors; by default all that can be.
+            drop: Columns to leave out.
+            groups: Vector sensors, each a name with its columns. They follow the other sensors.
+            header: Whether the file has one. This and the rest are detected by default.
+            delimiter: The character between cells.
+            decimal: The decimal mark, "." or ",".
+            encoding: As for `open`.
+        """
+        from ._csv.roles import listed, sensors_of, states_of
+        from ._csv.table import Table
+
+        paths = [path] if isinstance(path, str | os.PathLike) else listed(path)
+        if not paths or not isinstance(groups or {}, Mapping):
+            raise ValueError("give at least one file, and groups as {name: columns}")
+        table = Table(
+            [state] if isinstance(state, str) else [], header, delimiter, decimal, encoding
+        )
+        for each in paths:
+            table.read(each)
+        place = None if state is None else table.find(state)
+        return cls(
+            **({} if place is None else states_of(table, place, header is None)),
+            **sensors_of(table, place, columns, drop, groups or {}),
+            starts=tuple(table.starts),
+            notes=tuple(dict.fromkeys(table.notes)),
+        )
+
+    @classmethod
+    def simulate(cls, model: SensingModel, steps: int, seed: int = 0) -> "Recording":
+        """Draw a path and every sensor's readings from a model."""
+        if not isinstance(model, SensingModel):
+            raise ValueError(f"model must be a SensingModel, not {check.show(model)}")
+        world, steps = pack_world(model), check.whole("steps", steps, 1)
+        size = 8 * steps * (int(world.slot[-1]) + 1)
+        check.memory("the recording", size, check.MAX_RECORDING_BYTES, "take fewer steps")
+        states, values = np.empty(steps, np.int64), np.empty((steps, world.slot[-1]))
+        simulate(states, values, world, check.whole("seed", seed, 0, 2**63 - 1))
+        readings = sensor_columns(model, values)
+        for sensor, column in zip(model.sensors, readings, strict=True):
+            if (edges := getattr(sensor, "edges", None)) is not None and len(edges):
+                inside = np.r_[np.nextafter(edges[0], -np.inf), edges]  # A value in each bin.
+                column[:] = inside[column.astype(int)]
+        return cls(
+            sensors=sensor_names(model),
+            readings=tuple(readings),
+            labels=tuple(getattr(sensor, "labels", None) for sensor in model.sensors),
+            states=states,
+            state_names=state_names(model),
+        )
+
+    def save(self, path: FilePath) -> None:
+        """Write a CSV file with the state last. A vector sensor x gets columns x.0, x.1, ..."""
+        if len(self.starts) > 1:
+            raise ValueError("a file is one stretch of time; save each slice on its own")
+        names, columns = [], []
+        for name, values, labels in zip(self.sensors, self.readings, self.labels, strict=True):
+            size = values.shape[1]
+            names += [f"{name}.{c}" for c in range(size)] if size > 1 else [name]
+            columns += [_cells(column, labels) for column in values.T]
+        if self.states is not None:
+            names.append("state")
+            columns.append(_cells(self.states, self.state_names))
+        write_csv(path, names, zip(*columns, strict=True))
+
+    def summary(self) -> str:
+        """Say what was read: rows, sensors, states and the columns left out."""
+        stretches = f" in {len(self.starts)} stretches" * (len(self.starts) > 1)
+        silent = sum(int(np.isnan(values[:, 0]).sum()) for values in self.readings)
+        lines = [
+            f"{len(self):,} rows{stretches}" + f"; {silent:,} readings are missing" * bool(silent),
+            f"{len(self.sensors)} sensors: {_some(self.sensors)}",
+        ]
+        if self.states is not None:
+            counts = np.bincount(self.states, minlength=len(self.state_names))
+            shares = [f"{s} ({n:,})" for s, n in zip(self.state_names, counts, strict=True)]
+            lines.append(f"{len(shares)} states: {_some(shares)}")
+        if self.left_out:
+            lines.append(f"left out: {_some(f'{k} ({why})' for k, why in self.left_out.items())}")
+        return "\n".join(map(printable, [*lines, *self.notes]))
+
+    def __len__(self) -> int:
+        return len(self.readings[0])
+
+    def __getitem__(self, rows: slice) -> "Recording":
+        if not isinstance(rows, slice) or rows.step not in (None, 1):
+            raise ValueError(f"take consecutive rows, as in recording[:100], not {rows!r}")
+        first, stop, _ = rows.indices(len(self))
+        return replace(
+            self,
+            readings=tuple(values[rows] for values in self.readings),
+            states=None if self.states is None else self.states[rows],
+            starts=(0, *(start - first for start in self.starts if first < start < stop)),
+        )
+
+    def __repr__(self) -> str:
+        sizes = f"sensors={len(self.sensors)}, states={len(self.state_names)}"
+        return f"Recording(rows={len(self)}, {sizes})"
+
+    @property
+    def _moved(self) -> NDArray[np.int64]:
+        """(T,) 0 where a stretch begins."""
+        return 1 - np.isin(np.arange(len(self)), self.starts)
+
+
+def _cells(values: NDArray[Any], labels: tuple[str, ...] | None) -> Iterable[Any]:
+    return (None if v != v else labels[int(v)] if labels else v for v in values.tolist())
+
+
+def _some(names: Iterable[str], most: int = 30) -> str:
+    every = list(names)
+    return ", ".join(every[:most]) + f" and {len(every) - most} more" * (len(every) > most)
