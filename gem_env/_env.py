@@ -10,6 +10,7 @@ from . import _checks as check
 from ._kernels.jit import bind
 from ._kernels.step import BAD_ACTION, RECORDING_OVER, step
 from ._model import SensingModel
+from ._render import FPS, MODES, Viewer
 from ._simulation import Simulation
 from ._task import Task
 from ._tracker import Tracker
@@ -87,9 +88,10 @@ class ActiveTrackingEnv(gym.Env[Observation, Any]):
     | `random_start` | `False` | Start each episode at a random row, as for training. |
     """
 
-    metadata = {"render_modes": []}  # noqa: RUF012
+    metadata = {"render_modes": list(MODES), "render_fps": FPS}  # noqa: RUF012
 
     def __init__(self, *, render_mode: str | None = None, **arguments: Any) -> None:
+        self._viewer, self.render_mode = Viewer(render_mode), render_mode
         self._simulation = Simulation(Task(**arguments))
         self.observation_space, self.action_space = self._simulation.task.spaces()
         self._started = False
@@ -121,6 +123,8 @@ class ActiveTrackingEnv(gym.Env[Observation, Any]):
         observation = self._simulation.reset(self.np_random, seeded=seed is not None)
         self._started = True
         self._connect()
+        if self.render_mode == "human":
+            self.render()
         return observation, {}
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
@@ -134,6 +138,8 @@ class ActiveTrackingEnv(gym.Env[Observation, Any]):
             if outcome == BAD_ACTION:
                 raise check.not_binary(inbox)
             self._simulation.attend(outcome)
+        if self.render_mode == "human":
+            self.render()
         info = {
             "squared_error": squared_error,
             "posterior_mse": posterior_mse,
@@ -142,6 +148,18 @@ class ActiveTrackingEnv(gym.Env[Observation, Any]):
             "estimate": estimate.copy(),
         }
         return observation.copy(), reward, False, outcome >= RECORDING_OVER, info
+
+    def render(self) -> Any:
+        """Show the belief against the true state, the sensors that are on, and running means.
+
+        "rgb_array" returns pixels and "ansi" text. "human" draws each step in a window, or
+        prints the text where there is no display.
+        """
+        return self._viewer.render(self._simulation)
+
+    def close(self) -> None:
+        """Close any window."""
+        self._viewer.close()
 
     def _connect(self) -> None:
         """Look up once what every step needs."""

@@ -38,6 +38,7 @@ class Simulation:
         """Start an episode, and return its first observation."""
         task, episode = self.task, self.episode
         episode.seed, episode.time, episode.state = int(rng.integers(2**63)), 0, task.n_states
+        episode.total_error = episode.total_cost = 0.0
         episode.row = (
             int(rng.integers(len(self.setup.world.recorded_states))) if task.random_start else 0
         )

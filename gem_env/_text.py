@@ -10,3 +10,10 @@ def inert(text: str) -> str:
     """Keep a spreadsheet from reading text as a formula. A negative whole number is harmless."""
     formula = text.lstrip().startswith(("=", "+", "-", "@"))
     return "'" * (formula and not text.removeprefix("-").isdecimal()) + printable(text)
+
+
+def label(name: str, most: int = 32) -> str:
+    """Return a name fit for a figure. A legend would drop one that starts with an underscore."""
+    text = printable(name)
+    text = text if len(text) <= most else f"{text[: most // 3]}…{text[most // 3 + 1 - most :]}"
+    return f" {text}" if text.startswith("_") else text

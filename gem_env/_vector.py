@@ -14,6 +14,7 @@ from . import _checks as check
 from ._env import ActiveTrackingEnv
 from ._kernels.batch import Batch, first_bad_action
 from ._kernels.step import BLOCK_READY, MATCH_DUE, RECORDING_OVER
+from ._render import Viewer
 from ._simulation import Simulation
 from ._task import Task
 from ._threads import Crew
@@ -54,6 +55,7 @@ class ActiveTrackingVectorEnv(VectorEnv[Array, Any, Array]):
         limit = -1 if unlimited else check.whole("max_episode_steps", max_episode_steps, 1, 2**62)
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**ActiveTrackingEnv.metadata, "autoreset_mode": self.autoreset_mode}
+        self._viewers, self.render_mode = [Viewer(render_mode) for _ in range(n)], render_mode
         task = Task(**arguments)
         check.memory(f"{n} copies", n * task.copy_bytes, check.MAX_VECTOR_BYTES, "use fewer")
         self.single_observation_space, self.single_action_space = task.spaces()
@@ -115,6 +117,8 @@ class ActiveTrackingVectorEnv(VectorEnv[Array, Any, Array]):
         for n in np.flatnonzero(mask).tolist():
             self._reset_copy(n, seeds[n])
         self._started, self._pending = True, bool(self._views["resting"].any())
+        if self.render_mode == "human":
+            self.render()
         return self._views["observation"].copy(), {}
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
@@ -137,10 +141,18 @@ class ActiveTrackingVectorEnv(VectorEnv[Array, Any, Array]):
             info = self._turn_over(rewards, truncated)
         else:
             info = self._info(self._everyone)
+        if self.render_mode == "human":
+            self.render()
         return views["observation"].copy(), rewards, np.zeros(n, bool), truncated, info
 
+    def render(self) -> tuple[Any, ...]:
+        """Return a frame for each copy."""
+        return tuple(map(Viewer.render, self._viewers, self._copies))
+
     def close_extras(self, **kwargs: Any) -> None:
-        """Stop the threads."""
+        """Stop the threads, and close any windows."""
+        for viewer in getattr(self, "_viewers", ()):
+            viewer.close()
         if crew := getattr(self, "_crew", None):
             crew.close()
 

@@ -6,9 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from gem_env._text import label
+
 from ._comparison import COLUMNS, Comparison, run_comparisons
 from ._contenders import Kind
-from ._figures import Picture, drawing, label, log_scale, reference_style, series_style
+from ._figures import Picture, drawing, log_scale, reference_style, series_style
 from ._folder import claim
 from ._jobs import Workers
 from ._report import publish

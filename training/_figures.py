@@ -1,4 +1,4 @@
-"""The look of every figure. Colours are Okabe and Ito's, which colour-blind readers tell apart."""
+"""Drawing the figures of a report."""
 
 import io
 from collections.abc import Iterator
@@ -9,20 +9,10 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gem_env._text import printable
+from gem_env._style import COLOURS, STYLE
 
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS = "os^DvP*X<>h"
 _LINES = ("-", "--", "-.")
-_STYLE: Any = {
-    "text.parse_math": False,  # A name with dollar signs is not a formula.
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.grid": True,
-    "grid.color": "#e6e6e6",
-    "axes.axisbelow": True,
-    "font.size": 11,
-}
 
 
 class Picture(NamedTuple):
@@ -36,9 +26,9 @@ class Picture(NamedTuple):
 def series_style(n: int, **changes: Any) -> dict[str, Any]:
     """Return the look of series n. Markers differ as well as colours."""
     return {
-        "color": _COLOURS[n % len(_COLOURS)],
+        "color": COLOURS[n % len(COLOURS)],
         "marker": _MARKERS[n % len(_MARKERS)],
-        "linestyle": _LINES[n // len(_COLOURS) % len(_LINES)],
+        "linestyle": _LINES[n // len(COLOURS) % len(_LINES)],
         "markersize": 6,
         **changes,
     }
@@ -49,19 +39,12 @@ def reference_style(n: int) -> dict[str, Any]:
     return {"color": "#555555", "linestyle": (":", "--", "-.")[n % 3], "linewidth": 1.3}
 
 
-def label(name: str) -> str:
-    """Return a name fit for a legend, which would drop one that starts with an underscore."""
-    text = printable(name)
-    text = text if len(text) <= 32 else f"…{text[-31:]}"
-    return f" {text}" if text.startswith("_") else text
-
-
 @contextmanager
 def drawing(
     pictures: list[Picture], name: str, caption: str, x: str, y: str, height: float = 4.2
 ) -> Iterator[Axes]:
     """Yield labelled axes, and then add the figure, with its legend, to the pictures."""
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(STYLE):
         figure = Figure((8.5, height), layout="constrained")
         axes = figure.add_subplot(xlabel=x, ylabel=y)
         yield axes

@@ -34,6 +34,7 @@ class SensingVecEnv(VecEnv):
         self._interface = Interface(trackers, coding, features)
         observations = self._interface.observation_space(self.envs.single_observation_space)
         super().__init__(self.envs.num_envs, observations, coding.space)
+        self.metadata = dict(self.envs.metadata)
         self._returns, self._lengths = np.zeros(n_envs), np.zeros(n_envs, int)
         self._born = time.time()
         self.totals = np.zeros(3)  # Steps, squared error and active sensors, over all copies.
@@ -83,6 +84,10 @@ class SensingVecEnv(VecEnv):
             self._returns[ended] = self._lengths[ended] = interface.subsets[ended] = 0
             observations = interface.observe(self.envs.reset(options={"reset_mask": ended})[0])
         return observations, rewards.astype(np.float32), ended, infos
+
+    def get_images(self) -> list[Any]:
+        """Return a frame for each copy."""
+        return list(self.envs.render())
 
     def close(self) -> None:
         """Stop any threads."""

@@ -26,6 +26,8 @@ class Episode(Packed):
     unmatched_error: float
     posterior_mse: float
     active: int
+    total_error: float  # over the episode, for rendering
+    total_cost: float
     action: Vector  # (N,)
     observation: Singles  # (2q + 1,)
     estimate: Vector  # (q,) over the true states
@@ -75,6 +77,8 @@ def _score(episode: Episode, estimate: Vector) -> None:
     episode.unmatched_error = max(1.0 + norm - 2.0 * estimate[episode.state], 0.0)
     error = episode.posterior_mse if episode.scores_posterior else episode.squared_error
     episode.reward = -(error + episode.sensor_cost * episode.active)
+    episode.total_error += episode.squared_error
+    episode.total_cost += episode.squared_error + episode.sensor_cost * episode.active
 
 
 @outline

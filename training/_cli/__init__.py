@@ -22,6 +22,7 @@ for _command in (
     experiments.frontier,
     own_data.fit,
     own_data.track,
+    experiments.watch,
     studies.reproduce,
     studies.bench,
 ):

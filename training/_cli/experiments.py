@@ -1,13 +1,17 @@
-"""Commands that train and compare agents."""
+"""Commands that train, compare and show agents."""
 
 import math
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
+from gem_env import _checks as check
+
 from .._algorithms import ALGORITHMS, algorithm_settings
 from .._comparison import Comparison, default_agents
-from .._folder import read_record
+from .._contenders import build_agent, source_of
+from .._folder import check_target, read_record
 from .._jobs import Workers
 from .._setting import Setting
 from .._terminal import say
@@ -87,6 +91,45 @@ def frontier(
         levels = sorted({math.ceil(setting.n_sensors * share / 20) for share in (1, 2, 3, 5, 8)})
     sweep = Frontier(_comparison(setting, protocol, agents, None, ppo=False), levels, costs)
     sweep.run(out_folder(out, sweep.config), workers)
+
+
+@with_groups(setting=groups.environment)
+def watch(
+    setting: Setting,
+    agents: Annotated[
+        str, Option(help="Agents, folders from train, or module:factory.")
+    ] = "gem,planner",
+    instance: Annotated[int, Option(help="The hidden model.")] = 0,
+    seed: Annotated[int, Option(help="The path and the noise.")] = 0,
+    steps: Annotated[int, Option(help="Steps to draw.")] = 60,
+    skip: Annotated[
+        int | None, Option(help="Steps to run unseen first; by default 5,000, or 0 in a replay.")
+    ] = None,
+    budget: Budget = None,
+    out: Annotated[Path, Option(help="The animation.", metavar="FILE.gif")] = Path("watch.gif"),
+) -> None:
+    """Draw agents side by side on the same path.
+
+    \b
+    Example:
+      gem-env watch --scenario field --estimator bayes --agents gem,planner --out demo.gif
+    """
+    from .._watch import MAX_AGENTS, MAX_FRAMES, watch
+
+    names = parsing.words("--agents", agents)
+    check.whole("the number of agents", len(names), 1, MAX_AGENTS)
+    skip = check.whole("--skip", (0 if setting.replay else 5000) if skip is None else skip)
+    check.whole("--steps", steps, 1, MAX_FRAMES)
+    check.whole("--skip plus --steps", skip + steps, 1, setting.most_steps or 10**8)
+    if out.suffix.lower() != ".gif":
+        raise ValueError(f"--out must name a .gif file, not {out}")
+    runs = {}
+    for name in names:
+        env = setting.make(instance)
+        runs[name] = env, build_agent(source_of(name, budget), env, budget, {})
+    check_target(out)
+    watch(runs, seed, skip, steps, out)
+    say(f"Wrote {out}")
 
 
 @with_groups(setting=groups.environment)
