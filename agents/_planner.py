@@ -21,6 +21,10 @@ from ._kernels.variance import Variance
 # Chosen on instances 0 to 2 of each scenario.
 _CARRIED = {"bayes": 0.6, "kalman": 0.75}
 _HORIZON = 6
+# A weight below 1 admits that the model is wrong, and a wrong sensor can go on confirming the
+# belief that has it chosen. This many random readings a step break that circle.
+_SECOND_OPINIONS = 0.2
+_TRUSTED = 0.1  # Of the largest weight.
 
 
 class Planner(CompiledAgent):
@@ -28,7 +32,7 @@ class Planner(CompiledAgent):
 
     A reading is also credited with what it saves in later steps. Under a budget, the price of a
     sensor is steered to meet it. While sensors are being learned, a fading share of the readings
-    goes to random ones.
+    goes to random ones, and so does a small share if the model has weights below 1.
 
     Args:
         max_active: A hard cap on the sensors of each step, with or without a budget.
@@ -81,6 +85,7 @@ class Planner(CompiledAgent):
             prediction=model.mask.shape,
             errors=(padded(n),),
             order=(n,),
+            trusted=np.flatnonzero(model.weight >= _TRUSTED * model.weight.max()),
             confusion=confusion,
             variance=variance,
         )
@@ -115,9 +120,12 @@ class Planner(CompiledAgent):
             plan.variance.worth = float(worth.mean()) if len(worth) else 1.0
         else:
             plan.confusion.worth = worth
+        tempered = tracker._state.model.weight.min() < 1
+        plan.exploration = _SECOND_OPINIONS * min(self._blind_rate, 1) * tempered
         if tracker._settings.learns_sensors:
             self._tabulate()
-            plan.exploration = self._blind_rate * max(self._ignorance**1.5, 0.01)
+            learning = self._blind_rate * max(self._ignorance**1.5, 0.01)
+            plan.exploration = max(plan.exploration, learning)
         return min(16 + tracker.steps // 8, 512) if tracker.learn else NEVER
 
     def _tabulate(self) -> None:

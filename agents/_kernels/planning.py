@@ -26,6 +26,7 @@ class Plan(Packed):
     prediction: Vector  # (Q,)
     errors: Vector  # (padded N,)
     order: Indices  # (N,)
+    trusted: Indices  # the sensors that are worth exploring
     confusion: Confusion
     variance: Variance
 
@@ -49,11 +50,11 @@ def _best_addition(plan: Plan, model: Parameters, action: Vector) -> int:
 @inline
 def _explore(plan: Plan, most: int) -> int:
     """Put some random sensors at the head of `order`, and return how many."""
-    count, n, stream = 0, len(plan.order), branch(plan.seed, plan.steps)
-    wanted = min(int(plan.exploration + uniform(branch(stream, 0))), most)
+    count, n, stream = 0, len(plan.trusted), branch(plan.seed, plan.steps)
+    wanted = min(int(plan.exploration + uniform(branch(stream, 0))), most, n)
     for k in range(n if wanted else 0):
         if uniform(branch(stream, 1 + k)) * (n - k) < wanted - count:
-            plan.order[count] = k
+            plan.order[count] = plan.trusted[k]
             count += 1
     return count
 
