@@ -23,7 +23,7 @@ _CARRIED = {"bayes": 0.6, "kalman": 0.75}
 _HORIZON = 6
 # A weight below 1 admits that the model is wrong, and a wrong sensor can go on confirming the
 # belief that has it chosen. This many random readings a step break that circle.
-_SECOND_OPINIONS = 0.2
+_SECOND_OPINIONS = 0.1
 _TRUSTED = 0.1  # Of the largest weight.
 
 

@@ -54,7 +54,8 @@ def pack_parameters(model: SensingModel) -> Parameters:
         floors=np.concatenate([_variance_floors(sensor) for sensor in sensors]),
         whiteners=(cells.sum(), width),
         log_scales=(len(sensors), width),
-        log_probabilities=(channels.sum() if symbols.any() else 0, width),
+        log_probabilities=(channels.sum() * symbols.any(), width),
+        tempered=(channels.sum() * symbols.any(), width),
         factor=(cells.max(),),
     )
     for sensor, (means, triangles) in zip(sensors, sensor_views(packed), strict=True):

@@ -36,13 +36,15 @@ class Kalman(Packed):
 def linearise(out: Linearised, model: Parameters, k: int, prediction: Vector) -> None:
     """Steps 2 and 4 of the paper's estimator for sensor k, which must have a positive weight."""
     channel, size, rows, factor = model.channel[k], model.size[k], out.rows, out.factor
-    cell, inflation = model.cell[k], 1.0 / model.weight[k]
+    cell, means, inflation = model.cell[k], model.means, 1.0 / model.weight[k]
+    if model.symbols[k]:
+        means, inflation = model.tempered, 1.0
     for t in range(triangle(size)):
         factor[t] = inflation * dot(prediction, model.covariances[cell + t])
     for c in range(size):
-        expected, spread = dot(prediction, model.means[channel + c]), splat(0.0)
+        expected, spread = dot(prediction, means[channel + c]), splat(0.0)
         for j in range(0, len(prediction), LANES):
-            centred = load(model.means[channel + c], j) - expected
+            centred = load(means[channel + c], j) - expected
             spread = fma(centred * centred, load(prediction, j), spread)
             store(rows[c], j, centred)
         out.expected[c] = expected
@@ -105,6 +107,14 @@ def project_on_simplex(x: Vector, mask: Vector) -> None:
         store(x, j, larger(load(x, j) - threshold, 0.0))
 
 
+@inline
+def _restore_scale(belief: Vector, model: Parameters, k: int) -> None:
+    """Put back the factor that was divided out of a tempered sensor's probabilities."""
+    for i in range(model.n_states):
+        belief[i] *= math.exp(model.log_scales[k, i])
+    scale(belief, 1.0 / dot(belief, model.mask), belief)
+
+
 @outline
 def kalman_estimate(
     out: Vector,
@@ -115,18 +125,21 @@ def kalman_estimate(
     values: Vector,
 ) -> None:
     """The paper's "State Estimation algorithm": x̂(t|t) from x̂(t|t−1) and the readings."""
+    scale(out, 1.0, prediction)
+    for n in range(len(active) if len(model.tempered) else 0):
+        if model.symbols[active[n]] and 0 < model.weight[active[n]] < 1:
+            _restore_scale(out, model, active[n])
     # Step 3. The term −x̂x̂ᵀ is left out, because it vanishes against centred means.
     for i in range(model.n_states):
         fill(work.covariance[i], 0.0)
-        work.covariance[i, i] = prediction[i]
+        work.covariance[i, i] = out[i]
     fill(work.correction, 0.0)
     for n in range(len(active)):
         k = active[n]
         if model.weight[k] > 0:
-            linearise(work.sensor, model, k, prediction)
+            linearise(work.sensor, model, k, out)
             _innovate(work, model, k, values)
             for c in range(model.size[k]):
                 _absorb(work, work.sensor.rows[c], work.innovations[c])
-    scale(out, 1.0, prediction)
     add_scaled(out, 1.0, work.correction)
     project_on_simplex(out, model.mask)

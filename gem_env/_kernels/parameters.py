@@ -8,7 +8,7 @@ import math
 
 from .jit import inline, kernel, outline
 from .lanes import LANES, fma, load, splat, store
-from .linalg import add_scaled, cholesky, triangle
+from .linalg import add_scaled, cholesky, dot, triangle
 from .packed import Indices, Matrix, Packed, Vector
 
 LOG_TWO_PI = math.log(2 * math.pi)
@@ -33,25 +33,45 @@ class Parameters(Packed):
     covariances: Matrix  # (T, Q)
     floors: Vector  # (C,) least variances
     whiteners: Matrix  # (T, Q) inverse Cholesky factors
-    log_scales: Matrix  # (N, Q) log of the density at the mean
+    log_scales: Matrix  # (N, Q) log of the density at the mean, or of `tempered`'s divisor
     log_probabilities: Matrix  # (C, Q), empty without categorical sensors
+    tempered: Matrix  # (C, Q), likewise: the probabilities that the Kalman-like estimator uses
     factor: Vector  # scratch for one triangle
+
+
+@inline
+def _refresh_symbols(model: Parameters, k: int) -> None:
+    """A weight moves each state's law, geometrically, towards the mean law of all states."""
+    channel, cell, weight = model.channel[k], model.cell[k], model.weight[k]
+    tempered = model.tempered[channel : channel + model.symbols[k]]
+    for c in range(len(tempered)):
+        common = (dot(model.means[channel + c], model.mask) / model.n_states) ** (1.0 - weight)
+        for i in range(model.n_states):
+            log_probability = math.log(max(model.means[channel + c, i], 1e-300))
+            model.log_probabilities[channel + c, i] = log_probability
+            tempered[c, i] = common * math.exp(weight * log_probability)
+    for i in range(model.n_states):
+        mass = 0.0
+        for c in range(len(tempered)):
+            mass += tempered[c, i]
+        for c in range(len(tempered)):
+            tempered[c, i] /= mass
+        model.log_scales[k, i] = math.log(mass)
+        for c in range(model.size[k]):
+            for d in range(c + 1):
+                moment = tempered[c, i] * ((c == d) - tempered[d, i])
+                model.covariances[cell + triangle(c) + d, i] = moment
 
 
 @outline
 def refresh_sensor(model: Parameters, k: int) -> None:
     """Recompute what is derived from sensor k's parameters."""
+    if model.symbols[k]:
+        _refresh_symbols(model, k)
+        return
     channel, cell, size = model.channel[k], model.cell[k], model.size[k]
-    means, factor, whiteners = model.means, model.factor, model.whiteners
+    factor, whiteners = model.factor, model.whiteners
     for i in range(model.n_states):
-        if model.symbols[k]:
-            for c in range(channel, channel + model.symbols[k]):
-                model.log_probabilities[c, i] = math.log(max(means[c, i], 1e-300))
-            for c in range(size):
-                for d in range(c + 1):
-                    moment = means[channel + c, i] * ((c == d) - means[channel + d, i])
-                    model.covariances[cell + triangle(c) + d, i] = moment
-            continue
         for t in range(triangle(size)):
             factor[t] = model.covariances[cell + t, i]
         cholesky(factor, size, model.floors[channel:])
