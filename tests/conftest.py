@@ -5,6 +5,7 @@ import pytest
 # Tests run in several processes, whose thread pools would fight over the cores.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+os.environ["MPLBACKEND"] = "agg"  # No windows.
 
 
 @pytest.fixture(autouse=True)

@@ -75,6 +75,16 @@ def play(env, steps, seed=0):
     return np.array(rows)
 
 
+def live(agent, steps):
+    """Hand a tracker the readings that its agent asks for. Return the actions and the beliefs."""
+    rows = []
+    for readings in steps:
+        action = agent.act(agent.tracker.observation())
+        belief = agent.tracker.update({k: readings[k] for k in np.flatnonzero(action)})
+        rows.append(np.r_[action, belief, agent.tracker.log_likelihood])
+    return np.array(rows)
+
+
 def as_hmm(model, **options):
     """Return a model of Gaussian sensors, all on, as hmmlearn's."""
     hmm = GaussianHMM(model.n_states, "full", init_params="", implementation="scaling", **options)

@@ -1,0 +1,36 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import gem_env
+
+SCRIPT = """
+import sys, gymnasium as gym
+env = gym.make("gem_env:ActiveTracking-v0", render_mode="rgb_array")
+env.reset(seed=0)
+print(env.step([1] * 20)[1])
+assert not {"torch", "pandas", "matplotlib"} & set(sys.modules)
+assert sys.modules["gem_env"].__file__.startswith(sys.argv[1])
+"""
+
+
+def test_workers_start_cold_together_with_nowhere_to_write():
+    # A file in the place of each cache folder stops even the superuser from writing there.
+    shutil.copytree(Path(gem_env.__file__).parent, "gem_env", ignore=lambda *_: ["__pycache__"])
+    for folder in [path.parent for path in Path("gem_env").rglob("__init__.py")]:
+        (folder / "__pycache__").touch()
+    blocked = str(Path("gem_env/__pycache__/home").absolute())
+    environment = os.environ | dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), blocked)
+    workers = [
+        subprocess.Popen(
+            [sys.executable, "-c", SCRIPT, os.getcwd()],
+            env=environment | extra,
+            stdout=subprocess.PIPE,
+        )
+        for extra in ({}, *[{"NUMBA_CACHE_DIR": "shared-cache"}] * 2)
+    ]
+    (reward,) = {float(worker.communicate()[0]) for worker in workers}
+    assert reward < -0.8
+    assert [worker.returncode for worker in workers] == [0, 0, 0]

@@ -1,0 +1,84 @@
+from dataclasses import replace
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+from helpers import make_env, play, random_model
+
+from gem_env import Recording, Tracker, fit, make_scenario
+
+ROWS = Recording.simulate(make_scenario("tiny"), 400)
+
+
+def test_a_replay_is_the_tracker_on_the_later_rows():
+    gappy = np.where(np.arange(400)[:, None] % 3, ROWS.readings[0], np.nan)
+    rows = replace(ROWS, readings=(gappy, *ROWS.readings[1:]), starts=(0, 350))
+    env = make_env(recording=rows, train_rows=300, learn=(), estimator="bayes")
+    env.reset(seed=0)
+    tracker = Tracker(fit(rows[:300]))
+    for t in range(300, 400):
+        if t == 350:
+            tracker.restart()
+        _, _, terminated, truncated, info = env.step([1, 0, 1, 0])
+        belief = tracker.update({0: gappy[t], 2: rows.readings[2][t]})
+        np.testing.assert_allclose(info["estimate"], belief)
+        assert (info["state"], info["active"]) == (rows.states[t], 2)
+        assert (terminated, truncated) == (False, t == 399)
+
+
+def test_the_model_owes_nothing_to_the_replayed_rows():
+    other = tuple(np.r_[values[:200], 5 - values[200:]] for values in ROWS.readings)
+    changed = replace(ROWS, readings=other, states=np.r_[ROWS.states[:200], [0] * 200])
+    first, second = (make_env(recording=r).unwrapped.tracker.model for r in (ROWS, changed))
+    assert first == second
+
+
+def test_a_saved_model_finds_its_sensors_and_states_by_name():
+    model = fit(ROWS)
+    mixed = replace(
+        ROWS,
+        sensors=tuple(name.upper() for name in ROWS.sensors[::-1]),
+        readings=ROWS.readings[::-1],
+        states=2 - ROWS.states,
+        state_names=ROWS.state_names[::-1],
+    )
+    runs = []
+    for rows in ROWS, mixed:
+        env = make_env(recording=rows, model=model)
+        env.reset(seed=0)
+        runs.append(play(env, 400))
+    np.testing.assert_array_equal(*runs)
+
+
+def test_a_file_replays_alike_in_the_single_and_the_vector_environment():
+    ROWS.save("log.csv")
+    arguments = {"recording": "log.csv", "state": "state", "random_start": True}
+    env, envs = make_env(**arguments), gym.make_vec("ActiveTracking-v0", 3, **arguments)
+    check_env(env.unwrapped, skip_render_check=True)
+    env.reset(seed=7)
+    envs.reset(seed=5)
+    ended = False
+    while not ended:
+        _, reward, _, ended, _ = env.step(np.ones(4))
+        _, rewards, _, truncated, _ = envs.step(np.ones((3, 4)))
+        assert (rewards[2], truncated[2]) == (reward, ended)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"recording": ROWS, "train_rows": 400}, "leaves none"),
+        ({"recording": ROWS, "train_rows": 0}, "give a model"),
+        ({"recording": replace(ROWS, states=None)}, "state column"),
+        ({"recording": ROWS, "scenario": "field"}, "not both"),
+        ({"recording": ROWS, "model": random_model(0, dimensions=[1] * 5)}, "no sensor 'sensor4'"),
+        ({"recording": ROWS, "model": random_model(0, dimensions=[2] * 4)}, "expects 2 column"),
+        ({"recording": ROWS, "model": random_model(0, 2, [1] * 4)}, "no state '2'"),
+        ({"recording": ROWS, "model": random_model(0, 3, [], [2] * 4)}, "a symbol is a whole"),
+        ({"train_rows": 10}, "need a recording"),
+    ],
+)
+def test_a_replay_that_cannot_work_is_refused(arguments, cause):
+    with pytest.raises(ValueError, match=cause):
+        make_env(**arguments)

@@ -1,0 +1,133 @@
+import io
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import command, live, refusal, results
+
+from gem_env import Recording, SensingModel, Tracker, fit, make_scenario
+from gem_training import load_agent
+
+ROWS = Recording.simulate(make_scenario("tiny"), 600)
+REPLAY = "--recording log.csv --state -1 --train-rows 400"
+LINES = [json.dumps({"sensor0": x, "2": y}) for x, _, y, _ in np.hstack(ROWS.readings).tolist()]
+
+
+@pytest.fixture(autouse=True)
+def _files():
+    ROWS.save("log.csv")
+    fit(ROWS[:400]).save("fitted.json")
+
+
+@pytest.fixture
+def track(monkeypatch):
+    def run(lines, flags=""):
+        data = b"".join((x if isinstance(x, bytes) else x.encode()) + b"\n" for x in lines)
+        monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(data)))
+        return list(map(json.loads, command(f"track --model fitted.json {flags}")[0].splitlines()))
+
+    return run
+
+
+def test_fit_says_what_it_read_and_writes_the_model():
+    out, err = command("fit log.csv --state state --train-rows 400 --out new/model.json")
+    assert SensingModel.load("new/model.json") == SensingModel.load("fitted.json")
+    assert "600 rows\n4 sensors" in out
+    assert not err
+    command("fit log.csv --drop state --group pair=0,1 --n-states 3")
+    assert [s.dimension for s in SensingModel.load("model.json").sensors] == [1, 1, 2]
+
+
+def test_fit_warns_on_standard_error():
+    Path("log.csv").write_text("x,state\n" + "".join(f"1,{n % 7 % 2}\n" for n in range(100)))
+    assert command("fit log.csv --state state")[1].startswith("warning: the fit does not beat")
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("fit log.csv", "give --state"),
+        ("fit log.csv --state state --out log.csv", "would be lost"),
+        ("fit absent.csv --state state", "absent.csv: No such file"),
+        ("compare --state -1", "--state needs --recording"),
+        ("compare --recording log.csv", "state column"),
+        (f"compare {REPLAY} --steps 201", "the limit is 200"),
+        ("train --recording log.csv --state -1 --model fitted.json", "needs --train-rows"),
+        ("track --model fitted.json --agent ppo", "folder written by train"),
+        ("track --model fitted.json --checkpoint fitted.json", "would be lost"),
+    ],
+)
+def test_what_cannot_work_is_refused(line, cause):
+    assert cause in refusal(line)
+
+
+@pytest.mark.parametrize("name", ["compare --budget 1", "frontier --budgets 1"])
+def test_a_replay_is_scored_on_the_later_rows_beside_the_prior_and_all(name):
+    command(f"{name} {REPLAY} --agents planner --estimator bayes --learn none --skip 50 --out run")
+    mse, model = results("run").groupby("agent")["mse"].mean(), SensingModel.load("run/model.json")
+    tracker, truth = Tracker(model), np.eye(3)[ROWS.states[450:]]
+    beliefs = [tracker.update(dict(enumerate(row))) for row in np.hstack(ROWS.readings)[400:]]
+    assert mse["all"] == pytest.approx(((beliefs[50:] - truth) ** 2).sum(axis=1).mean())
+    assert mse["prior"] == pytest.approx(((model.initial - truth) ** 2).sum(axis=1).mean())
+    assert mse["planner"] < mse["prior"]
+
+
+def test_a_policy_learns_from_the_first_rows_only_and_then_runs_live(track):
+    train = f"train {REPLAY} --algo recurrent-ppo --estimator bayes --steps 2000 --budget 2"
+    command(f"{train} --out first")
+    ROWS[:450].save("log.csv")
+    command(f"{train} --out second")
+    assert Path("first/curve.csv").read_text() == Path("second/curve.csv").read_text()
+    command(f"compare {REPLAY} --estimator bayes --agents first --out run")
+    agent, other = (load_agent("first", Tracker(fit(ROWS[:400])), seed) for seed in (0, 1))
+    steps = [dict(enumerate(row)) for row in np.hstack(ROWS.readings)]
+    live(agent, steps[:50])
+    agent.save("state.json")
+    other.restore("state.json")
+    np.testing.assert_array_equal(live(agent, steps[50:150]), live(other, steps[50:150]))
+    assert len(track(LINES[:3], "--agent first")) == 4
+
+
+def test_track_gives_the_trackers_beliefs(track):
+    tracker, answers = Tracker(SensingModel.load("fitted.json")), track(LINES[:50], "--budget 2")
+    for line, answer in zip(LINES, answers[1:], strict=False):
+        belief = tracker.update(dict(zip((0, 2), json.loads(line).values(), strict=True)))
+        assert list(answer["belief"].values()) == belief.tolist()
+        assert (answer["step"], answer["state"]) == (tracker.steps, str(belief.argmax()))
+    assert np.mean([len(answer["wake"]) for answer in answers]) == pytest.approx(2, abs=0.5)
+
+
+def test_a_bad_line_gets_an_error_line_and_changes_nothing(track):
+    bad = [
+        "",
+        "{",
+        "[1]",
+        '{"door": 1}',
+        '{"0": 1, "1": "x"}',
+        '{"0": 1e999}',
+        b"\x81\xff",
+        "[" * 9999,
+    ]
+    bad += ['{"0": 1, "sensor0": 1}', '{"0": ' + "9" * 5000 + "}", " " * 2**24 + "{}"]
+    answers = track([*LINES[:5], *bad, '{"0": null}', *LINES[5:9]], "--agent gem")
+    assert [a["line"] for a in answers if "error" in a] == list(range(6, 6 + len(bad)))
+    clean = track([*LINES[:5], "{}", *LINES[5:9]], "--agent gem")
+    assert [answer for answer in answers if "error" not in answer] == clean
+
+
+def test_track_answers_at_once_and_goes_on_identically_after_a_kill(track):
+    flags = "--agent gem --budget 2 --learn transition"
+    line = f"-m gem_training track --model fitted.json {flags} --checkpoint state.json"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, *line.split()], **pipes) as process:
+        before = []
+        for readings in LINES[:60]:
+            before.append(json.loads(process.stdout.readline()))
+            print(readings, file=process.stdin, flush=True)
+        process.stdout.readline()
+        process.kill()
+    after = track(LINES[60:90], f"{flags} --checkpoint state.json")
+    assert before + after == track(LINES[:90], flags)
