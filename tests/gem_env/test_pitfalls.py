@@ -1,4 +1,4 @@
-"""Inputs that break similar projects. Those about files, workers and reports are with their kind."""
+"""Inputs that break similar projects. Those about files and workers are with their kind."""
 
 import copy
 import pickle
