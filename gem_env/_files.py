@@ -107,7 +107,9 @@ def check_format(document: Any, newest: int) -> None:
     if not isinstance(document, dict) or "format" not in document:
         raise ValueError(f'expected a JSON object with the field "format": {newest}')
     number = document["format"]
-    if isinstance(number, bool) or number not in range(1, newest + 1):
+    if isinstance(number, bool) or not isinstance(number, int | float):
+        raise ValueError(f"format must be a number, not {show(number)}")
+    if number not in range(1, newest + 1):
         raise ValueError(
             f"format {show(number)} is not one that this release reads (up to {newest}); "
             "if a newer gem-env wrote it, upgrade"

@@ -1,6 +1,7 @@
 """The kinds of sensor: what each reads in each state."""
 
 import math
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -228,8 +229,8 @@ def bin_readings(values: Floats, edges: Floats) -> Floats:
 
 
 def fold(label: str) -> str:
-    """Reduce a label to what matters in comparing it: not its case or its spacing."""
-    return " ".join(label.split()).casefold()
+    """Reduce a label to what matters in comparing it: not its case, spacing or code points."""
+    return " ".join(unicodedata.normalize("NFKC", label).split()).casefold()
 
 
 Sensor = GaussianSensor | CategoricalSensor

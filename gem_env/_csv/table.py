@@ -67,7 +67,9 @@ class Table:
         if layout.skipped:
             self.notes.append(f"skipped {layout.skipped} line(s) above line {layout.first_line}")
         if encoding == "cp1252" and not self._encoding:
-            self.notes.append("not UTF-8, so read as Windows-1252")
+            self.notes.append(
+                "not UTF-8, so read as Windows-1252; if names look wrong, give the encoding"
+            )
 
     def find(self, key: Any) -> int:
         """Return the place of the column with this name or index."""

@@ -5,6 +5,7 @@ import pytest
 from helpers import public_data, random_model
 
 from gem_env import Recording
+from gem_env._sensors import fold
 
 CLEAN = "température,light,room\n20.5,400,Busy\n21.25,,Busy\n-3.5,12,Empty\n19,0.5,Empty\n"
 READINGS = [[20.5, 400], [21.25, np.nan], [-3.5, 12], [19, 0.5]]
@@ -17,7 +18,7 @@ def load(text, state=-1, encoding_on_disk="utf-8", **options):
 
 def assert_clean(recording):
     np.testing.assert_array_equal(np.hstack(recording.readings), READINGS)
-    assert [name.lower() for name in recording.state_names] == ["busy", "empty"]
+    assert [fold(name) for name in recording.state_names] == ["busy", "empty"]
     assert recording.states.tolist() == [0, 0, 1, 1]
 
 
@@ -42,6 +43,7 @@ SAVED = {
     "blank rows": CLEAN.replace("\n", "\n\n,,\n"),
     "stray spaces": CLEAN.replace(",", " , ").replace("\n", " \n "),
     "mixed case": CLEAN.replace("Busy", "BUSY", 1).replace("Empty", "empty", 1),
+    "full-width letters": CLEAN.replace("Empty", "Ｅmpty", 1).replace("Empty", "empty"),
     "a last delimiter": CLEAN.replace("\n", ",\n"),
     "NA": CLEAN.replace(",,", ",NA,"),
     "times": with_first_column("when", *(f"2026-01-01 10:0{n}" for n in range(4))),

@@ -1,5 +1,6 @@
 """The `gem-env` command."""
 
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -71,4 +72,6 @@ def run(arguments: Sequence[str]) -> int:
 
 def main() -> None:
     """The entry point."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Not every code page has λ.
+        sys.stdout.reconfigure(errors="backslashreplace")
     sys.exit(run(sys.argv[1:]))
