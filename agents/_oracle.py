@@ -7,10 +7,9 @@ import numpy as np
 from gem_env import SensingModel
 from gem_env import _checks as check
 from gem_env._checks import Floats
+from gem_env._kernels.parameters import log_densities
 from gem_env._kernels.world import simulate
 from gem_env._packing import pack_parameters, pack_world
-
-from ._kernels.subsets import log_densities
 
 
 class Bound(NamedTuple):

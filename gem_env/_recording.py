@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from . import _checks as check
 from ._checks import Floats
-from ._files import FilePath, write_csv
+from ._files import FilePath, about, write_csv
 from ._kernels.world import simulate
 from ._model import SensingModel, sensor_names, state_names
 from ._packing import pack_world, sensor_columns
@@ -19,13 +19,13 @@ from ._text import printable
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Recording:
-    """T rows of readings at equal steps of time. Get one from `load` or `simulate`.
+    """T rows of readings at equal steps of time. `load` reads one from CSV files.
 
     `len(recording)` is T, and `recording[a:b]` is a recording of those rows.
 
     Attributes:
         sensors: The sensors' names.
-        readings: An array (T, dimension) for each sensor; NaN where it did not answer.
+        readings: An array (T, dimension) for each sensor, or (T,); NaN where it did not answer.
         labels: For each sensor None, or the words that its readings are indices of.
         states: (T,) indices of `state_names`, or None without a state column.
         state_names: The states, numbers first and then words, in order.
@@ -36,7 +36,7 @@ class Recording:
 
     sensors: tuple[str, ...]
     readings: tuple[Floats, ...]
-    labels: tuple[tuple[str, ...] | None, ...]
+    labels: tuple[tuple[str, ...] | None, ...] = ()
     states: NDArray[np.int64] | None = None
     state_names: tuple[str, ...] = ()
     starts: tuple[int, ...] = (0,)
@@ -44,12 +44,23 @@ class Recording:
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        arrays = [*self.readings, *([] if self.states is None else [self.states])]
-        if len({len(check.frozen(values)) for values in arrays}) != 1 or not len(self):
+        n = check.whole("the number of sensors", len(self.readings), 1, check.MAX_SENSORS)
+        sensors, labels = check.names("sensors", self.sensors, n), tuple(self.labels) or (None,) * n
+        if len(labels) != n:
+            raise ValueError(f"labels must have an entry for each of the {n} sensors")
+        readings = tuple(map(_checked_readings, sensors, self.readings, labels))
+        names, states = check.names("state_names", self.state_names, len(self.state_names)), None
+        if self.states is not None:
+            given = check.array("states", self.states)
+            if given.ndim != 1 or not np.isin(given, range(len(names))).all():
+                raise ValueError("states must be a list of indices of state_names")
+            states = check.frozen(given.astype(np.int64))
+        lengths = {len(values) for values in (*readings, states) if values is not None}
+        if len(lengths) > 1 or (rows := lengths.pop()) == 0:
             raise ValueError("a recording needs at least one row, and as many for every column")
-        known = range(len(self.state_names))
-        if self.states is not None and not np.isin(self.states, known).all():
-            raise ValueError("states must be indices of state_names")
+        starts = {0, *(check.whole("a start", row, 0, rows - 1) for row in self.starts)}
+        vars(self).update(sensors=sensors, readings=readings, labels=labels, states=states)
+        vars(self).update(state_names=names, starts=tuple(sorted(starts)))
 
     @classmethod
     def load(
@@ -175,6 +186,26 @@ class Recording:
     def _moved(self) -> NDArray[np.int64]:
         """(T,) 0 where a stretch begins."""
         return 1 - np.isin(np.arange(len(self)), self.starts)
+
+
+def _checked_readings(name: str, given: Any, labels: tuple[str, ...] | None) -> Floats:
+    """Return read-only rows (T, dimension). Those of another recording are shared, not copied."""
+    with about(f"sensor {check.show(name)}"):
+        shared = (
+            isinstance(given, np.ndarray) and given.dtype == float and not given.flags.writeable
+        )
+        values = given if shared else check.array("the readings", given)
+        values = values[:, None] if values.ndim == 1 else values
+        if values.ndim != 2 or not 1 <= values.shape[1] <= (1 if labels else check.MAX_DIMENSION):
+            raise ValueError(f"readings cannot have shape {values.shape}")
+        silent = np.isnan(values)
+        wrong = silent != silent[:, :1]
+        wrong |= np.abs(values) > check.MAX_MAGNITUDE
+        if labels is not None:
+            wrong |= ~silent & ~np.isin(values, range(len(labels)))
+        for row in np.flatnonzero(wrong.any(axis=1))[:1]:
+            raise ValueError(f"row {row}, {check.show(values[row].tolist())}, is not a reading")
+    return check.frozen(values)
 
 
 def _cells(values: NDArray[Any], labels: tuple[str, ...] | None) -> Iterable[Any]:

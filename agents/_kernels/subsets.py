@@ -4,9 +4,7 @@ import math
 
 from gem_env._kernels.jit import kernel, outline
 from gem_env._kernels.lanes import LANES, fma, load, splat, total
-from gem_env._kernels.linalg import fill
 from gem_env._kernels.packed import Indices, Matrix, Packed, Vector
-from gem_env._kernels.parameters import Parameters, add_log_density
 
 _SURE = 4.0  # Standard errors by which a subset must lose to be dropped early.
 
@@ -18,14 +16,6 @@ class Trials(Packed):
     likelihoods: Matrix  # (draws / LANES, N · S · LANES)
     work_left: int
     deviation: float  # of the last estimate
-
-
-@kernel
-def log_densities(out: Matrix, model: Parameters, k: int, values: Matrix) -> None:
-    """Write sensor k's log-density (draws, Q) for rows of readings."""
-    for t in range(len(values)):
-        fill(out[t], 0.0)
-        add_log_density(out[t], model, k, values[t])
 
 
 @outline

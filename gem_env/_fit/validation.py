@@ -3,7 +3,8 @@
 import numpy as np
 
 from .._checks import Floats
-from .._kernels.calibration import Trial, differentiate, log_densities, score_rows
+from .._kernels.calibration import Trial, differentiate, score_rows
+from .._kernels.parameters import log_densities
 from .._model import SensingModel
 from .._packing import pack_parameters
 from .._recording import Recording

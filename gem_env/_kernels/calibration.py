@@ -1,12 +1,10 @@
 """The exact filter's error on rows whose states are known, and its gradient. `fit` descends it."""
 
-import math
-
 from .bayes import condition, predict
 from .jit import kernel
 from .linalg import dot, scale
 from .packed import Indices, Matrix, Packed, Vector
-from .parameters import Parameters, add_log_density
+from .parameters import Parameters
 
 
 class Trial(Packed):
@@ -20,14 +18,6 @@ class Trial(Packed):
     ahead: Matrix  # (T, Q)
     slope: Vector  # (Q,) scratch: the gradient in a belief
     carried: Vector  # (Q,) scratch: the gradient in the next prediction
-
-
-@kernel
-def log_densities(out: Matrix, model: Parameters, k: int, values: Matrix) -> None:
-    """Add the log-density of sensor k's reading in each row (T, slots) to `out` (T, Q)."""
-    for t in range(len(values)):
-        if not math.isnan(values[t, model.slot[k]]):
-            add_log_density(out[t], model, k, values[t])
 
 
 @kernel

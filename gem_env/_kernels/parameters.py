@@ -8,7 +8,7 @@ import math
 
 from .jit import inline, kernel, outline
 from .lanes import LANES, fma, load, splat, store
-from .linalg import add_scaled, cholesky, dot, triangle
+from .linalg import add_scaled, cholesky, dot, fill, triangle
 from .packed import Indices, Matrix, Packed, Vector
 
 LOG_TWO_PI = math.log(2 * math.pi)
@@ -111,3 +111,12 @@ def add_log_density(out: Vector, model: Parameters, k: int, values: Vector) -> N
             distance = fma(z, z, distance)
         log_density = fma(-0.5, distance, load(model.log_scales[k], j))
         store(out, j, fma(model.weight[k], log_density, load(out, j)))
+
+
+@kernel
+def log_densities(out: Matrix, model: Parameters, k: int, values: Matrix) -> None:
+    """Write the log-density of sensor k's reading in each row (T, slots) to `out` (T, Q)."""
+    for t in range(len(values)):
+        fill(out[t], 0.0)
+        if not math.isnan(values[t, model.slot[k]]):
+            add_log_density(out[t], model, k, values[t])

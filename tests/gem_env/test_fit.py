@@ -14,8 +14,7 @@ TINY = make_scenario("tiny")
 def recording_of(states, *columns):
     return Recording(
         sensors=tuple(f"x{k}" for k in range(len(columns))),
-        readings=tuple(np.array(column, float)[:, None] for column in columns),
-        labels=(None,) * len(columns),
+        readings=columns,
         states=states,
         state_names=tuple(map(str, range(states.max() + 1))),
     )

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -109,6 +110,25 @@ def test_a_simulated_recording_comes_back_from_its_file():
     loaded = Recording.load("log.csv", "state")
     np.testing.assert_array_equal(np.hstack(loaded.readings), np.hstack(recording.readings))
     np.testing.assert_array_equal(loaded.states, recording.states)
+
+
+def test_a_recording_from_arrays_is_checked_and_owns_them():
+    values = np.array([1.0, np.nan, 3.0])
+    recording = Recording(
+        sensors=["x"], readings=[values], states=[0, 1, 1], state_names=["a", "b"]
+    )
+    values[0] = 9
+    np.testing.assert_array_equal(recording.readings[0], [[1], [np.nan], [3]])
+    for change, cause in (
+        ({"readings": [[1, np.inf, 2]]}, "'x': row 1"),
+        ({"readings": [[[1, 1], [1, 1], [1, np.nan]]]}, "row 2"),
+        ({"readings": [[1, 2]]}, "as many for every column"),
+        ({"labels": [("on", "off")]}, "row 2"),
+        ({"states": [0, 1, 2]}, "indices of state_names"),
+        ({"starts": [3]}, "the limit is 2"),
+    ):
+        with pytest.raises(ValueError, match=cause):
+            replace(recording, **change)
 
 
 def test_the_public_recordings_are_read_whole():

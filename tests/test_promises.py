@@ -1,0 +1,91 @@
+"""What a release promises: programs written against it run, and what it stored opens.
+
+Nothing in fixtures/ is ever rewritten. A new format adds a folder. In public_api.txt, lines may
+be added, and a line may gain optional arguments at its end.
+"""
+
+import importlib
+import inspect
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import typer
+from helpers import command, live, make_env, results
+
+import gem_agents
+from gem_agents._registry import AGENTS
+from gem_env import SensingModel, Tracker
+from gem_env._task import Task
+from gem_training import load_agent
+from gem_training._cli import app
+
+FIXTURES = Path(__file__).parent / "fixtures"
+FORMAT_1 = FIXTURES / "format-1"
+
+
+def signature(name, function):
+    found = inspect.signature(function)
+    bare = [p.replace(annotation=p.empty) for p in found.parameters.values() if p.name != "self"]
+    return f"{name}{inspect.Signature(bare)}"
+
+
+def members(name, kind):
+    ours = [base for base in kind.__mro__ if base.__module__.startswith("gem_")]
+    names = {key for base in ours for key in [*vars(base), *inspect.get_annotations(base)]}
+    for key in sorted(key for key in names if not key.startswith("_")):
+        value = getattr(kind, key, None)
+        yield (
+            signature(f"{name}.{key}", value)
+            if inspect.isroutine(value) and callable(value)
+            else f"{name}.{key}"
+        )
+
+
+def public_api():
+    for module in "gem_env", "gem_env.wrappers", "gem_agents", "gem_training":
+        for key in importlib.import_module(module).__all__:
+            name, value = f"{module}.{key}", getattr(importlib.import_module(module), key)
+            yield signature(name, value) if callable(value) else name
+            if inspect.isclass(value):
+                yield from members(name, value)
+    yield signature("environment arguments", Task)
+    yield from (signature(f"agent {name}", kind) for name, kind in AGENTS.items())
+    for name, each in typer.main.get_command(app).commands.items():
+        flags = sorted(flag for p in each.params for flag in [*p.opts, *p.secondary_opts])
+        yield from (f"gem-env {name} {flag}" for flag in flags)
+
+
+def test_the_public_names_and_signatures_are_pinned():
+    assert list(public_api()) == (FIXTURES / "public_api.txt").read_text("utf-8").splitlines()
+
+
+def test_a_stored_model_opens_whole():
+    stored = FORMAT_1 / "model.json"
+    assert SensingModel.load(stored).to_dict() == json.loads(stored.read_text("utf-8"))
+
+
+def assert_continues(agent, name):
+    expected = json.loads((FORMAT_1 / "continuations.json").read_text())
+    np.testing.assert_allclose(live(agent, expected["readings"]), expected[name], atol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["gem", "planner", "best-fixed", "round-robin"])
+def test_a_stored_agent_and_its_tracker_go_on_as_they_did(name):
+    assert_continues(gem_agents.load(FORMAT_1 / f"{name}.json"), name)
+
+
+def test_a_stored_tracker_goes_on_as_it_did():
+    assert_continues(gem_agents.make("all", Tracker.load(FORMAT_1 / "tracker.json")), "tracker")
+
+
+def test_a_trained_run_opens_and_acts_as_it_did():
+    pytest.importorskip("stable_baselines3")
+    run, model = FORMAT_1 / "run", FORMAT_1 / "model.json"
+    agent = load_agent(run, Tracker(SensingModel.load(model)))
+    agent.restore(FORMAT_1 / "policy.json")
+    assert_continues(agent, "policy")
+    assert load_agent(run, make_env(model=model, estimator="bayes")).budget == 1
+    command(f"compare --model '{model}' --estimator bayes --agents '{run}' --steps 50 --out again")
+    assert set(results("again")["train_steps"]) == {4096}
