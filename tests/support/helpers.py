@@ -101,21 +101,27 @@ def assert_belief(belief):
     np.testing.assert_allclose(np.sum(belief, axis=-1), 1, atol=1e-6)
 
 
-def command(line, status=0):
-    """Run `gem-env` in this process, and return what it printed: (stdout, stderr)."""
+def outcome(line):
+    """Run `gem-env` in this process, and return its status, stdout and stderr."""
+    if line.startswith("train"):
+        pytest.importorskip("stable_baselines3")
     out, err = io.StringIO(), io.StringIO()
     with redirect_stdout(out), redirect_stderr(err):
-        found = run(shlex.split(line))
-    assert found == status, err.getvalue()
-    return out.getvalue(), err.getvalue()
+        return run(shlex.split(line)), out.getvalue(), err.getvalue()
+
+
+def command(line, status=0):
+    """Run a command, and return what it printed: (stdout, stderr)."""
+    found, out, err = outcome(line)
+    assert found == status, err
+    return out, err
 
 
 def refusal(line):
     """Run a command that must fail, and return its one line of error."""
-    err = io.StringIO()
-    with redirect_stdout(io.StringIO()), redirect_stderr(err):
-        assert run(shlex.split(line)) != 0
-    (message,) = err.getvalue().splitlines()
+    status, _, err = outcome(line)
+    assert status != 0
+    (message,) = err.splitlines()
     assert message.startswith("error: ")
     return message
 
