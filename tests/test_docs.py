@@ -1,0 +1,59 @@
+import io
+import json
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+import typer
+from helpers import ROOT, command, results
+
+from gem_env import SensingModel
+from gem_training._cli import app
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def commands(text):
+    return re.findall(r"^gem-env (.*)", text.replace("\\\n", ""), re.M)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_run(page, monkeypatch):
+    """Python runs, as do commands on the files that it made. Long commands are only parsed."""
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(b"{}\n")))
+    names = {}
+    for language, text in blocks(page):
+        if "stable_baselines3" in text or "gem_training" in text:
+            pytest.importorskip("stable_baselines3")
+        if language == "python":
+            exec(compile(text, page.name, "exec"), names)
+        elif language == "json":
+            SensingModel.from_dict(json.loads(text))
+        for line in commands(text):
+            name, *arguments = shlex.split(line, comments=True)
+            typer.main.get_command(app).commands[name].make_context(name, arguments)
+            if re.search(r"log\.csv|model\.json|runs/tiny", line):
+                command(line)
+
+
+def test_the_guides_agent_joins_a_comparison_and_beats_gem():
+    *_, (_, source), (_, shell) = blocks(ROOT / "docs" / "agents.md")
+    Path("loudest.py").write_text(source, "utf-8")
+    command(commands(shell)[0].replace("mine:", "loudest:") + " --steps 500 --out run")
+    mse = results("run").groupby("agent")["mse"].mean()
+    assert mse["loudest:Loudest"] < mse["gem"]
+
+
+def test_every_link_leads_somewhere():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            path = page.parent / target if target else page
+            assert path.exists(), f"{page.name}: {target}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
+                assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
