@@ -10,7 +10,7 @@ from gem_env._text import label
 
 from ._comparison import COLUMNS, Comparison, run_comparisons
 from ._contenders import Kind
-from ._figures import Picture, drawing, log_scale, reference_style, series_style
+from ._figures import Picture, drawing, reference_style, series_style
 from ._folder import claim
 from ._jobs import Workers
 from ._report import publish
@@ -89,5 +89,5 @@ def _pictures(comparison: Comparison, rows: Sequence[Row]) -> list[Picture]:
             steps = (np.arange(len(curve)) + 0.5) * comparison.steps / len(curve)
             axes.plot(steps, curve, label=label(name), **styles[name])
         axes.axvspan(0, comparison.skip, color="#000000", alpha=0.06, linewidth=0)
-        log_scale(axes)
+        axes.set_yscale("log")
     return pictures

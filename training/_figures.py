@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 
 import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from gem_env._style import COLOURS, STYLE
 
@@ -48,6 +50,9 @@ def drawing(
         figure = Figure((8.5, height), layout="constrained")
         axes = figure.add_subplot(xlabel=x, ylabel=y)
         yield axes
+        for axis in axes.xaxis, axes.yaxis:
+            if axis.get_scale() == "log":
+                _plain_log_ticks(axis)
         if axes.get_legend_handles_labels()[0]:
             figure.legend(loc="outside right upper", frameon=False)
         png = io.BytesIO()
@@ -55,13 +60,10 @@ def drawing(
     pictures.append(Picture(name, caption, png.getvalue()))
 
 
-def log_scale(axes: Axes) -> None:
-    """Make the vertical axis logarithmic, with plain numbers on it."""
-    from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
-
-    axes.set_yscale("log")
-    low, high = axes.get_ylim()
+def _plain_log_ticks(axis: Axis) -> None:
+    """Number a logarithmic axis without formulas, which the style shows as their source."""
+    low, high = axis.get_view_interval()
     subs = (1,) if high > 1e3 * low else (1, 2, 5) if high > 8 * low else range(1, 10)
-    axes.yaxis.set_major_locator(LogLocator(subs=list(subs)))
-    axes.yaxis.set_major_formatter(FormatStrFormatter("%g"))
-    axes.yaxis.set_minor_formatter(NullFormatter())
+    axis.set_major_locator(LogLocator(subs=list(subs)))
+    axis.set_major_formatter(StrMethodFormatter("{x:,g}"))
+    axis.set_minor_formatter(NullFormatter())

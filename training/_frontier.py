@@ -11,7 +11,7 @@ from gem_env._text import label
 
 from ._comparison import COLUMNS, Comparison, run_comparisons
 from ._contenders import Kind
-from ._figures import Picture, drawing, log_scale, reference_style, series_style
+from ._figures import Picture, drawing, reference_style, series_style
 from ._folder import claim
 from ._jobs import Workers
 from ._report import publish
@@ -78,5 +78,5 @@ class Frontier:
                     axes.axhline(line[0, 1, 0], label=name, **reference_style(n))
                 elif len(line):
                     axes.plot(*line[0], label=name, marker=".", **reference_style(n))
-            log_scale(axes)
+            axes.set_yscale("log")
         return pictures

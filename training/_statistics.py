@@ -29,7 +29,7 @@ class Estimate(NamedTuple):
 
     def __format__(self, spec: str) -> str:
         margin = "" if math.isnan(self.margin) else f" ± {self.margin:{spec.lstrip('+')}}"
-        return f"{self.mean:{spec}}{margin}"
+        return f"{self.mean:{spec.replace('.', 'z.')}}{margin}"
 
 
 def estimate(values: Sequence[float]) -> Estimate:

@@ -11,6 +11,7 @@ from helpers import command, make_env, refusal
 from PIL import Image
 
 from gem_env import GaussianSensor, Recording, SensingModel, Tracker
+from gem_training._figures import drawing
 
 NAMES = ["<script>alert(1)</script>", "[bold red]x[/]\x1b[2J", "=1+1", r"$\frac{$"]
 MODEL = SensingModel(
@@ -52,6 +53,14 @@ def test_names_stay_text_in_a_report():
     assert "<img src=x" not in page
     assert "$<b>" not in page
     assert f"\n'{run}," in Path("report/results.csv").read_text()
+
+
+def test_a_logarithmic_axis_has_plain_numbers():
+    with drawing([], "name", "caption", "x", "y") as axes:
+        axes.loglog([1, 50_000], [0.2, 0.6])
+    labels = {text.get_text() for text in axes.get_xticklabels() + axes.get_yticklabels()}
+    assert {"10,000", "0.3"} < labels
+    assert not any("$" in label for label in labels)
 
 
 @pytest.mark.parametrize(
