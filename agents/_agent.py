@@ -1,6 +1,7 @@
 """What every agent has in common."""
 
 import copy
+import warnings
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,6 +14,7 @@ from gem_env._snapshot import Entry, dump, fill, read_snapshot, write_snapshot
 from gem_env._tracker_file import describe_tracker, recall_tracker
 
 Action = NDArray[np.int8]
+OUT_OF_RANGE = "every entry of the observation must lie in [0, 1]"
 STORED_FIELDS = ("name", "budget", "options", "rng", "state")
 
 
@@ -44,9 +46,16 @@ class Agent:
     """
 
     _name: ClassVar[str]  # In stored files. A class without its own cannot be stored.
+    _reads_model = True
 
     def __init__(self, env: Any, budget: float | None = None, seed: int | None = None) -> None:
         self.tracker, *self._other_trackers = trackers_of(env)
+        if self._reads_model and trackers_of(env)[0] is not self.tracker:
+            warnings.warn(
+                "the environment runs in another process, so this agent has only a copy of its "
+                "tracker and will miss what is learned; use the native vector environment",
+                stacklevel=3,
+            )
         self.n_sensors, self.n_states = self.tracker.n_sensors, self.tracker.n_states
         self.budget = None if budget is None else check.real("budget", budget, 0, self.n_sensors)
         self.rng = np.random.default_rng()
@@ -118,10 +127,8 @@ class Agent:
     def _recall(self, fields: Any) -> None:
         """Take a stored state. After an error the agent must be thrown away."""
         check_fields(fields, STORED_FIELDS)
-        for name, here in self._identity().items():
-            if fields[name] != here:
-                there = check.show(fields[name])
-                raise ValueError(f"the agent's {name} is {there} there and {check.show(here)} here")
+        identity = self._identity()
+        check.same("it holds another agent", {name: fields[name] for name in identity}, identity)
         self.reset()
         self._fill(fields["state"])
         try:

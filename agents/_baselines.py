@@ -11,6 +11,7 @@ class Scheduled(CompiledAgent):
 
     _decide = staticmethod(follow_schedule)
     _memory: Schedule
+    _reads_model = False
 
     def _schedule(self, rate: float, **fields: int) -> Schedule:
         return Schedule(rate=rate, order=np.arange(self.n_sensors), **fields)

@@ -26,6 +26,7 @@ class BestFixed(Scheduled):
     """
 
     _name = "best-fixed"
+    _reads_model = True
 
     def _new_memory(self, seed: int) -> Schedule:
         self._chosen_for = -1  # A checksum of the model and the price of the last search.

@@ -9,7 +9,7 @@ from gem_env._kernels.jit import bind
 from gem_env._kernels.packed import Packed
 from gem_env._snapshot import MAX_COUNT, Entry
 
-from ._agent import Action, Agent
+from ._agent import OUT_OF_RANGE, Action, Agent
 from ._kernels.loop import is_observation
 
 NEVER = 2**62
@@ -36,7 +36,7 @@ class CompiledAgent(Agent):
         is_valid, decide, model, inbox, action, _ = self._hot
         inbox[...] = self._checked(observation)
         if not is_valid(inbox):
-            raise ValueError("every entry of the observation must lie in [0, 1]")
+            raise ValueError(OUT_OF_RANGE)
         self._allow(inbox.item(-1))
         self._allowance -= 1
         decide(self._memory.address, model, inbox, action)

@@ -31,6 +31,7 @@ class Gem(CompiledAgent):
     """
 
     _name = "gem"
+    _reads_model = False
     _decide = staticmethod(sample_subset)
     _memory: Gibbs
 

@@ -41,6 +41,10 @@ def rollout(env: Any, agent: Any, steps: int, seed: int | None = None) -> Rollou
     log = np.empty((check.whole("steps", steps, 0, 10**8), len(Rollout._fields)))
     if seed is not None or not base._started:
         env.reset(seed=seed)
+    simulation = base._simulation
+    if simulation.task.replay and not simulation.task.random_start:
+        left = len(simulation.setup.world.recorded_states) - simulation.episode.row
+        check.whole("steps, in what is left of the recording,", steps, 0, left)
     if seed is not None:
         agent.reset(seed)
     compiled = getattr(agent.act, "__func__", None) is CompiledAgent.act

@@ -11,7 +11,8 @@ from gem_env._codings import Choice, Coding, Pairs, Scores
 from gem_env._interface import Interface
 from gem_env._snapshot import MAX_COUNT, Entry
 
-from ._agent import Action, Agent
+from ._agent import OUT_OF_RANGE, Action, Agent
+from ._kernels.loop import is_observation
 
 
 class PolicyAgent(Agent):
@@ -45,6 +46,7 @@ class PolicyAgent(Agent):
     ) -> None:
         self._policy, self._coding, self._features = policy, coding, features
         self._sensor_cost, self._deterministic = sensor_cost, deterministic
+        self._reads_model = features
         policy.set_training_mode(False)
         super().__init__(env, budget, seed)
 
@@ -59,10 +61,12 @@ class PolicyAgent(Agent):
 
     def act(self, observation: NDArray[Any]) -> Action:
         """Return which sensors to switch on for the coming step: zeros and ones (N,)."""
+        seen = self._checked(observation).astype(np.float32)
+        if not is_observation(seen):
+            raise ValueError(OUT_OF_RANGE)
         if not self._caught_up:
             self._caught_up = True
             self._interface.subsets[:] = self._hidden[:] = 0
-        seen = self._checked(observation).astype(np.float32)
         if self._sensor_cost is not None:
             seen[-1] = self._sensor_cost
         with torch.inference_mode():
@@ -81,12 +85,21 @@ class PolicyAgent(Agent):
         return {"deterministic": self._deterministic, "weights": zlib.crc32(weights)}
 
     def _entries(self) -> dict[str, Entry]:
-        return super()._entries() | {
+        entries = super()._entries() | {
             "steps": Entry(self, "_steps", 0, MAX_COUNT),
             "bias": Entry(self, "_bias"),
             "hidden": Entry(self, "_hidden", -1e30, 1e30),
             "subset": Entry(self._interface, "subsets", 0, 1),
         }
+        if features := self._interface.features:
+            entries["features"] = Entry(features, "removed", 0, 1)
+            entries["features.period"] = Entry(features, "periods", 0, MAX_COUNT)
+        return entries
+
+    def _fill(self, state: Any) -> None:
+        super()._fill(state)
+        if features := self._interface.features:
+            features.restarts[:] = self._restarts
 
     def _choose(self, seen: torch.Tensor) -> Any:
         """Return an action of the coding. The bias is in logits, and scaled for other outputs."""

@@ -3,7 +3,7 @@
 import math
 import numbers
 import reprlib
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -78,6 +78,21 @@ def names(name: str, values: Any, count: int) -> tuple[str, ...]:
     if len(result) != count or len(set(result)) != count:
         raise ValueError(f"{name} must be {count} different names, not {show(result)}")
     return result
+
+
+def same(complaint: str, stored: dict[str, Any], new: dict[str, Any], advice: str = "") -> None:
+    """Refuse settings that depart from stored ones, and say where."""
+    if changes := list(_differences(stored, new)):
+        raise ValueError(f"{complaint} ({'; '.join(changes)}){advice}")
+
+
+def _differences(stored: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
+    for name in {**stored, **new}:
+        there, here = stored.get(name), new.get(name)
+        if isinstance(there, dict) and isinstance(here, dict):
+            yield from _differences(there, here)
+        elif there != here:
+            yield f"{name} is {show(there)} there and {show(here)} here"
 
 
 def memory(what: str, size: float, limit: int, advice: str) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from . import _checks as check
 from ._codings import Array
 from ._kernels.overlap import overlaps
 from ._tracker import Tracker
@@ -26,25 +27,28 @@ class SensorFeatures:
     def __init__(self, trackers: Sequence[Tracker]) -> None:
         self._trackers = trackers
         n, q = trackers[0].n_sensors, trackers[0].n_states
+        size = 2 * len(trackers) * n * q * q
+        check.memory("the sensors' features", size, check.MAX_TRACKER_BYTES, "use fewer copies")
         self._first, self._second = np.tril_indices(q, -1)
-        self._removed = np.zeros((len(trackers), n, len(self._first)), np.float32)
-        self._stamps: list[object] = [None] * len(trackers)
+        self.removed = np.zeros((len(trackers), n, len(self._first)), np.float32)
+        self.restarts = np.full(len(trackers), -1)  # Each tracker's count at the last refresh,
+        self.periods = np.zeros(len(trackers), np.int64)  # and how long it had been learning.
 
     def __call__(self, observations: Array) -> Array:
         """Return the features (copies, N · 8) for observations (copies, 2q + 1)."""
         self._refresh()
         roots, copies = np.sqrt(observations), np.arange(len(observations))
         doubt = roots[:, self._first] * roots[:, self._second]
-        features = np.zeros((*self._removed.shape[:2], FEATURES), np.float32)
+        features = np.zeros((*self.removed.shape[:2], FEATURES), np.float32)
         features[..., -1] = doubt.sum(axis=1, keepdims=True)
         places, gains = np.zeros((2, *features.shape[:2]), np.float32)
         for stage in range(_PICKS + 1):
-            gains = np.where(places, gains, (self._removed @ doubt[..., None])[..., 0])
+            gains = np.where(places, gains, (self.removed @ doubt[..., None])[..., 0])
             features[..., stage] = gains
             best = np.where(places, -1, gains).argmax(axis=1)
             if stage < min(_PICKS, places.shape[1]):
                 places[copies, best] = 1 - stage / _PICKS
-                doubt *= 1 - self._removed[copies, best]
+                doubt *= 1 - self.removed[copies, best]
         np.sqrt(features, out=features)
         features /= 1 + features
         features[..., -2] = places
@@ -53,5 +57,6 @@ class SensorFeatures:
     def _refresh(self) -> None:
         for n, tracker in enumerate(self._trackers):
             learned = tracker._settings.learns_sensors and tracker.steps // _REFRESH_STEPS
-            if self._stamps[n] != (stamp := (tracker._restarts, learned)):
-                self._stamps[n], self._removed[n] = stamp, 1 - overlaps(tracker._state.model).T
+            if self.restarts[n] != tracker._restarts or self.periods[n] != learned:
+                self.restarts[n], self.periods[n] = tracker._restarts, learned
+                self.removed[n] = 1 - overlaps(tracker._state.model).T

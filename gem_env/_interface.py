@@ -20,7 +20,7 @@ class Interface:
     def __init__(self, trackers: Sequence[Tracker], coding: Coding, features: bool = False) -> None:
         self.coding = coding
         self.subsets = np.zeros((len(trackers), trackers[0].n_sensors), np.int8)
-        self._features = SensorFeatures(trackers) if features else None
+        self.features = SensorFeatures(trackers) if features else None
 
     def observation_space(self, inner: spaces.Space[Array]) -> spaces.Box:
         """Return the space of extended observations."""
@@ -30,8 +30,8 @@ class Interface:
     def observe(self, observations: Array) -> Array:
         """Append to observations (n, ...) the sensors' features, then the current subsets."""
         parts = [observations]
-        if self._features is not None:
-            parts.append(self._features(observations))
+        if self.features is not None:
+            parts.append(self.features(observations))
         if self.coding.shows_subset:
             parts.append(self.subsets)
         return np.concatenate(parts, axis=1, dtype=np.float32) if len(parts) > 1 else observations

@@ -140,8 +140,7 @@ class Recording:
             raise ValueError("a file is one stretch of time; save each slice on its own")
         names, columns = [], []
         for name, values, labels in zip(self.sensors, self.readings, self.labels, strict=True):
-            size = values.shape[1]
-            names += [f"{name}.{c}" for c in range(size)] if size > 1 else [name]
+            names += channel_names(name, values.shape[1])
             columns += [_cells(column, labels) for column in values.T]
         if self.states is not None:
             names.append("state")
@@ -188,13 +187,18 @@ class Recording:
         return 1 - np.isin(np.arange(len(self)), self.starts)
 
 
+def channel_names(name: str, dimension: int) -> list[str]:
+    """Return the titles of a sensor's columns in a file."""
+    return [f"{name}.{c}" for c in range(dimension)] if dimension > 1 else [name]
+
+
 def _checked_readings(name: str, given: Any, labels: tuple[str, ...] | None) -> Floats:
     """Return read-only rows (T, dimension). Those of another recording are shared, not copied."""
     with about(f"sensor {check.show(name)}"):
-        shared = (
-            isinstance(given, np.ndarray) and given.dtype == float and not given.flags.writeable
-        )
-        values = given if shared else check.array("the readings", given)
+        owner = getattr(given, "base", None)
+        fixed = isinstance(owner, np.ndarray) and owner.flags.owndata and not owner.flags.writeable
+        shared = fixed and given.dtype == float
+        values = given if shared else check.frozen(check.array("the readings", given))
         values = values[:, None] if values.ndim == 1 else values
         if values.ndim != 2 or not 1 <= values.shape[1] <= (1 if labels else check.MAX_DIMENSION):
             raise ValueError(f"readings cannot have shape {values.shape}")

@@ -136,9 +136,12 @@ def _checked_covariances(covariances: Floats) -> Floats:
     correlations = correlation_form(covariances)[1]
     for state in np.flatnonzero(np.abs(correlations - correlations.mT).max(axis=(1, 2)) > 1e-5):
         raise ValueError(f"the covariance of state {state} is not symmetric")
-    for state in np.flatnonzero(np.linalg.eigvalsh(correlations)[:, 0] < -1e-6):
+    least = np.linalg.eigvalsh((correlations + correlations.mT) / 2)[:, :1, None]
+    for state in np.flatnonzero(least < -1e-6):
         raise ValueError(f"the covariance of state {state} is not positive semi-definite")
-    return (covariances + covariances.mT) / 2
+    # A singular matrix that was rounded is slightly indefinite, which no factorisation survives.
+    ridge = np.where(least < -1e-14, -2 * least, 0) * np.eye(covariances.shape[1])
+    return (covariances + covariances.mT) / 2 * (1 + ridge)
 
 
 class CategoricalSensor(_Sensor):
@@ -149,7 +152,8 @@ class CategoricalSensor(_Sensor):
         name: Readings may be given by this name.
         edges: (symbols − 1,), increasing. With them a reading is any number, and its symbol
             is the count of edges that are at or below it.
-        labels: The symbols' names. A reading may then be one of them, in any case.
+        labels: The symbols' names. A reading may then be one of them, in any case. If any is a
+            number, a numeric reading is a label too, and not an index.
         weight: As for `GaussianSensor`.
     """
 
@@ -218,9 +222,21 @@ class CategoricalSensor(_Sensor):
         if self.edges is not None:
             return bin_readings(values, self.edges)
         count = self.probabilities.shape[1]
-        for value in values[~np.isin(values, range(count)) & ~np.isnan(values)][:1]:
+        numbers = np.array([_as_number(label) for label in self.labels or ()])
+        by_label = not np.isnan(numbers).all()
+        matches = values[..., None] == (numbers if by_label else np.arange(count))
+        for value in values[~matches.any(axis=-1) & ~np.isnan(values)][:1]:
+            if by_label:
+                raise ValueError(f"{value:g} is not among the labels {check.show(self.labels)}")
             raise ValueError(f"a symbol is a whole number from 0 to {count - 1}, not {value:g}")
-        return values
+        return np.where(np.isnan(values), np.nan, matches.argmax(axis=-1))
+
+
+def _as_number(label: str) -> float:
+    try:
+        return float(label)
+    except ValueError:
+        return math.nan
 
 
 def bin_readings(values: Floats, edges: Floats) -> Floats:

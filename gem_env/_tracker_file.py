@@ -41,15 +41,19 @@ def recall_tracker(tracker: "Tracker", fields: Any) -> None:
     model, settings = stored_arguments(fields)
     if model != tracker._guess:
         raise ValueError("it was saved with another model")
-    for name, there, here in zip(settings._fields, settings, tracker._settings, strict=True):
-        if there != here:
-            raise ValueError(f"{name} is {check.show(there)} there and {check.show(here)} here")
+    check.same("it holds another tracker", settings._asdict(), tracker._settings._asdict())
     state, stored = tracker._state, fields["state"]
     steps = stored.get("steps") if isinstance(stored, dict) else None
     state.steps = check.whole("steps", steps, 0, MAX_COUNT)
     started = settings.uses("block") and state.steps >= BLOCK_STEPS
     tracker._block = BlockLearner(state, settings) if started else None
     fill(_entries(tracker), stored)
+    _check_state(tracker)
+
+
+def _check_state(tracker: "Tracker") -> None:
+    """Check what bounds on single numbers cannot, and derive what is not stored."""
+    state, model, q = tracker._state, tracker._guess, tracker.n_states
     for name in _BELIEFS:
         check.distributions(name, getattr(state, name))
     for packed in [state.model, *([tracker._block.em.model] if tracker._block else [])]:
@@ -60,6 +64,14 @@ def recall_tracker(tracker: "Tracker", fields: Any) -> None:
         seen = state.history[:, slot]
         if symbols and not np.isin(seen[~np.isnan(seen)], range(symbols)).all():
             raise ValueError("history holds a symbol that its sensor does not have")
+    rows = statistic_rows(state.model, tracker._settings.learns_sensors)
+    # Only a normal sensor's moments may be negative.
+    counts = np.repeat([1, *state.model.symbols], np.diff(state.model.statistic, prepend=0)) > 0
+    counts[state.model.statistic[:-1]] = True
+    tables = [tracker._block.recent, tracker._block.averaged] if tracker._block else []
+    tables += [given[: rows * q].reshape(rows, q) for given in state.online.rho]
+    if any((table[counts[:rows]] < 0).any() for table in tables):
+        raise ValueError("the learner's statistics hold a negative count")
 
 
 def _entries(tracker: "Tracker") -> dict[str, Entry]:

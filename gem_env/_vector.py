@@ -8,9 +8,9 @@ import numpy as np
 from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
-from numpy.typing import NDArray
 
 from . import _checks as check
+from ._codings import Array
 from ._env import ActiveTrackingEnv
 from ._kernels.batch import Batch, first_bad_action
 from ._kernels.step import BLOCK_READY, MATCH_DUE, RECORDING_OVER
@@ -19,7 +19,6 @@ from ._simulation import Simulation
 from ._task import Task
 from ._threads import Crew
 
-Array = NDArray[Any]
 _INFO_KEYS = ("squared_error", "posterior_mse", "active", "state", "estimate")
 
 

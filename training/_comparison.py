@@ -178,7 +178,9 @@ class Comparison:
 def run_comparisons(comparisons: Sequence[Comparison], out: Path, workers: Workers) -> list[Row]:
     """Train what is not yet trained, run what has not yet run, and return every row."""
     if trainings := [each for comparison in comparisons for each in comparison.trainings(out)]:
-        from ._train import is_trained, train, train_elsewhere, unpack_run
+        from ._policy import is_trained
+        from ._remote import train_elsewhere, unpack_run
+        from ._train import train
 
         waiting = [(run, home) for run, home in trainings if not is_trained(home)]
         if workers.scheduler:

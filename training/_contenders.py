@@ -112,7 +112,7 @@ def evaluate(
     """Run an agent once, and return its averages and its learning curve."""
     guard: Any = nullcontext
     if not isinstance(source, str):
-        from ._train import torch_alone as guard
+        from ._torch import torch_alone as guard
     with guard():
         env = setting.make(instance)
         result = rollout(env, build_agent(source, env, budget, options), steps, seed)

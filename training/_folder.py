@@ -3,13 +3,13 @@
 import json
 import platform
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from gem_env._checks import show
+from gem_env import _checks as check
 from gem_env._files import about, check_format, read_json, write_file
 
 FORMAT = 1
@@ -61,16 +61,6 @@ def versions() -> dict[str, str]:
     return found
 
 
-def differences(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
-    """Describe each field in which a new configuration departs from a stored one."""
-    for name in {**old, **new}:
-        before, now = old.get(name), new.get(name)
-        if isinstance(before, dict) and isinstance(now, dict):
-            yield from differences(before, now)
-        elif before != now:
-            yield f"{name} is {show(before)} there and {show(now)} here"
-
-
 def check_writable(folder: Path) -> None:
     """Create a folder, and fail now if nothing can be written in it."""
     try:
@@ -97,11 +87,9 @@ def claim(folder: Path, config: dict[str, Any]) -> None:
     if (folder / CONFIG).exists():
         stored = read_record(folder / CONFIG)
         stored.pop("versions", None)
-        if changes := list(differences(stored, json.loads(json.dumps(config)))):
-            changes = changes[:1] if stored.get("command") != config["command"] else changes
-            raise ValueError(
-                f"{folder} holds a different run ({'; '.join(changes)}); choose another --out"
-            )
+        commands = {"command": stored.get("command")}, {"command": config["command"]}
+        for there, here in commands, (stored, json.loads(json.dumps(config))):
+            check.same(f"{folder} holds a different run", there, here, "; choose another --out")
     elif taken := [name for name in _OUTPUTS if (folder / name).exists()]:
         raise ValueError(f"{folder} already holds {taken[0]}; choose another --out")
     else:

@@ -14,13 +14,15 @@ import torch
 from gem_agents import Agent
 from gem_agents._agent import trackers_of
 from gem_agents._sb3 import PolicyAgent
-from gem_env import ActiveTrackingEnv
+from gem_env import ActiveTrackingEnv, ActiveTrackingVectorEnv
 from gem_env import _checks as check
 from gem_env._codings import CODINGS
 from gem_env._files import about, read_bytes
+from gem_env._replay import Replay, fingerprint
+from gem_env._task import Task
 
 from ._algorithms import ALGORITHMS, build_model
-from ._folder import CONFIG, differences, read_record
+from ._folder import CONFIG, read_record
 from ._setting import describe
 from ._vec_env import SensingVecEnv
 
@@ -59,6 +61,21 @@ def policy_agent(
     )
 
 
+def is_trained(folder: Path) -> bool:
+    """Whether a folder holds a finished run."""
+    return (folder / PROGRESS).exists() and bool(read_record(folder / PROGRESS)["finished"])
+
+
+def _task_of(env: Any) -> Task | None:
+    """Return what an environment of any form was made from. A tracker alone does not say."""
+    base = getattr(env, "unwrapped", None)
+    base = getattr(base, "envs", base)  # Another vector form holds ours, or a list of copies.
+    base = base[0].unwrapped if isinstance(base, list) else base
+    if isinstance(base, ActiveTrackingVectorEnv):
+        return base._copies[0].task
+    return base._simulation.task if isinstance(base, ActiveTrackingEnv) else None
+
+
 @dataclass(frozen=True)
 class TrainedPolicy:
     """The best policy of a finished run. It holds the file's bytes, so it can travel."""
@@ -80,7 +97,7 @@ class TrainedPolicy:
         path = Path(folder)
         if not (path / CONFIG).is_file() or read_record(path / CONFIG)["command"] != "train":
             raise ValueError(f"{path} is not a folder written by `gem-env train`")
-        if not (path / PROGRESS).exists() or not read_record(path / PROGRESS)["finished"]:
+        if not is_trained(path):
             raise ValueError(f"{path}: training has not finished; its command resumes it")
         config, progress = read_record(path / CONFIG), read_record(path / PROGRESS)
         try:
@@ -108,9 +125,16 @@ class TrainedPolicy:
             same_rows = rows is not None and rows == self.environment.get("training_data")
             fields += ["scenario"] if same_rows else ["scenario", "model"]
         asked = {name: environment[name] for name in fields if name in environment}
-        if changes := list(differences({k: self.environment.get(k) for k in asked}, asked)):
+        stored = {name: self.environment.get(name) for name in asked}
+        check.same(f"{self.name} was trained for another environment", stored, asked)
+
+    def _check_unseen(self, replay: Replay) -> None:
+        """Refuse a replay that starts among the rows that the policy was trained on."""
+        rows, seen = self.environment.get("train_rows", 0), self.environment.get("training_data")
+        if replay.train_rows < rows and fingerprint(replay.recording[:rows]) == seen:
             raise ValueError(
-                f"{self.name} was trained for another environment: {'; '.join(changes)}"
+                f"{self.name} was trained on the first {rows:,} rows, so it cannot be scored on "
+                f"them; give --train-rows {rows}"
             )
 
     def check_budget(self, budget: float | None) -> None:
@@ -121,10 +145,12 @@ class TrainedPolicy:
 
     def agent(self, env: Any, seed: int | None, deterministic: bool) -> Agent:
         """Return the policy as an agent for an environment or a tracker."""
-        tracker, base = trackers_of(env)[0], getattr(env, "unwrapped", None)
+        tracker = trackers_of(env)[0]
         sizes = {"n_sensors": tracker.n_sensors, "n_states": tracker.n_states}
-        if isinstance(base, ActiveTrackingEnv):
-            self.check(describe(base._simulation.task))
+        if task := _task_of(env):
+            if task.replay:
+                self._check_unseen(task.replay)
+            self.check(describe(task))
         self.check(sizes | {"estimator": tracker.estimator})
         algorithm = ALGORITHMS[self.algo]
         arguments = {"model": tracker.model, "learn": ()}

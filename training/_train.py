@@ -1,15 +1,11 @@
 """Training a policy into a folder, in a way that survives being stopped."""
 
 import math
-import tempfile
-import threading
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import torch
 from stable_baselines3.common.logger import Logger, make_output_format
 
 from gem_env import _checks as check
@@ -17,26 +13,14 @@ from gem_env._files import write_file
 
 from ._algorithms import ALGORITHMS, build_model
 from ._folder import claim, read_record, write_record
-from ._policy import POLICY, PROGRESS, load_weights
+from ._policy import POLICY, PROGRESS, is_trained, load_weights
 from ._setting import Setting
 from ._supervisor import Supervisor, checkpoint_path
 from ._terminal import progress_bar
+from ._torch import torch_alone
 from ._vec_env import SensingVecEnv
 
 SEED_LIMIT = 2**32  # Evaluation seeds lie below this, and the seeds of training above it.
-_TORCH = threading.RLock()
-
-
-@contextmanager
-def torch_alone() -> Iterator[None]:
-    """Use torch on one thread and for one job at a time, since its random state is global."""
-    with _TORCH:
-        threads = torch.get_num_threads()
-        torch.set_num_threads(1)
-        try:
-            yield
-        finally:
-            torch.set_num_threads(threads)
 
 
 @dataclass(frozen=True)
@@ -90,11 +74,6 @@ class Training:
         return SEED_LIMIT**3 * (1 + self.seed)
 
 
-def is_trained(folder: Path) -> bool:
-    """Whether a folder holds a finished run."""
-    return (folder / PROGRESS).exists() and bool(read_record(folder / PROGRESS)["finished"])
-
-
 def train(run: Training, folder: Path, tensorboard: bool = False) -> None:
     """Train into a folder, going on from its last checkpoint if it has one."""
     with torch_alone():
@@ -138,21 +117,6 @@ def _resume(run: Training, folder: Path, last: dict[str, Any]) -> Any:
     if hasattr(model, "learning_starts"):  # The replay buffer is not stored; fill it again.
         model.learning_starts += last["steps"]
     return model
-
-
-def train_elsewhere(run: Training) -> dict[str, bytes]:
-    """Train on a machine that does not share our disk, and return the run's files."""
-    with tempfile.TemporaryDirectory() as name:
-        train(run, Path(name))
-        files = (path for path in Path(name).rglob("*") if path.is_file())
-        return {path.relative_to(name).as_posix(): path.read_bytes() for path in files}
-
-
-def unpack_run(files: dict[str, bytes], folder: Path) -> None:
-    """Write what `train_elsewhere` returned. The file that says "finished" comes last."""
-    for name in sorted(files, key=lambda name: name == PROGRESS):
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        write_file(folder / name, files[name])
 
 
 def training_setting(setting: Setting, instance: int | None) -> Setting:

@@ -36,6 +36,11 @@ def number(cell: str, mark: str) -> float | None:
     return float(text.replace(",", "."))
 
 
+def text_of(cell: str) -> str:
+    """Return a cell without stray spaces, or the apostrophe that keeps it from being a formula."""
+    return re.sub(r"^'(?=[-=+@])", "", " ".join(cell.split()))
+
+
 def is_number(cell: str) -> bool:
     """Whether a cell is a number under either decimal mark."""
     return any(number(cell, mark) is not None for mark in _OTHER)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .. import _checks as check
 from .._checks import Floats
 from .._sensors import fold
-from .cells import NO_LABEL, NO_NUMBER, is_number, number
+from .cells import NO_LABEL, NO_NUMBER, is_number, number, text_of
 
 Cells = NDArray[np.object_]
 _CLOCKS = re.compile(r"(date|time|date.?time|time.?stamp|row.?names?|unnamed: 0)( ?[(\[].*)?")
@@ -62,7 +62,7 @@ class Column:
                 f"line {line}: {check.show(cell)} does not have the decimal mark {mark!r} of the "
                 "other numbers"
             )
-        word = " ".join(cell.split())
+        word = text_of(cell)
         if word.casefold() in NO_LABEL:
             return np.nan, -1
         if word not in self._words:
@@ -85,8 +85,9 @@ class Column:
         words = [word for word in self._words if word.casefold() not in NO_NUMBER]
         if not words:
             return False
-        mostly_numbers = (self._word_codes >= 0).sum() <= (~np.isnan(self.numbers)).sum()
-        if mostly_numbers or (len(words) > 12 and all(map(_WITH_UNIT.fullmatch, words))):
+        numbers = self.numbers[~np.isnan(self.numbers)]
+        measured = (self._word_codes >= 0).sum() <= len(numbers) or len(np.unique(numbers)) > 12
+        if measured or (len(words) > 12 and all(map(_WITH_UNIT.fullmatch, words))):
             raise ValueError(
                 f"{self._first[self._words[words[0]]]}: {check.show(words[0])} in column "
                 f"{check.show(self.name)} is not a number; mend or empty the cell, or drop the "

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from .._checks import show
 from .._sensors import fold
-from .cells import NO_NUMBER, is_number, is_time
+from .cells import NO_NUMBER, is_number, is_time, text_of
 
-_SAMPLE_ROWS = 300
+_SAMPLE_ROWS, _TITLE_ROWS = 300, 30
 _DELIMITERS = "\t;|, "  # A comma may be a decimal mark, and a space may be stray.
 _LINE = re.compile(r"[^\r\n]+(?:\r*\n|\r)?|\r*\n|\r")
 
@@ -58,17 +58,25 @@ def find_layout(
     """Work out a file's layout. `names` are columns that the caller expects in the header."""
     if "\0" in text[:4096]:
         raise ValueError("the file is not text; save it as CSV")
-    delimiter = delimiter or _find_delimiter(text)
+    guessed, delimiter = delimiter is None and header is None, delimiter or _find_delimiter(text)
     sample = list(islice(lines(text, delimiter), _SAMPLE_ROWS))
     if not sample:
         raise ValueError("the file is empty")
     width = _usual_width(sample)
     body = [row.cells for row in sample[len(sample) // 2 :] if len(row.cells) == width]
     kinds = [_kind(cells) for cells in zip(*body, strict=True)]
+    if header is not False:
+        sample = _commented_header(text, delimiter, sample[0], width) + sample
     top, start = _find_top(sample, kinds, header, {fold(name) for name in names})
     rows = [row for row in sample[start:] if len(row.cells) == width]
     if not rows:
         raise ValueError(f"there are no rows of readings below line {sample[start - 1].number}")
+    whole = all(re.fullmatch(r"-?\d+,\d+", ",".join(row.cells)) for row in rows)
+    if guessed and delimiter == "," and top is None and start and whole:
+        raise ValueError(
+            f"line {rows[0].number}: the comma could part two columns or mark decimals; "
+            "give the delimiter"
+        )
     titles = None if top is None else _titles(sample[top], rows, width)
     while not (titles and titles[width - 1]) and not any(r.cells[width - 1].strip() for r in rows):
         width -= 1  # A delimiter at the end of each line makes no column.
@@ -81,7 +89,18 @@ def _usual_width(sample: Sequence[Line]) -> int:
     return Counter(len(row.cells) for row in sample[len(sample) // 3 :]).most_common(1)[0][0]
 
 
+def _commented_header(text: str, delimiter: str, first: Line, width: int) -> list[Line]:
+    """Return the header that NumPy writes as a comment just above the first row, if it is there."""
+    above = [match[0] for match in islice(_LINE.finditer(text), first.number - 1)][-1:]
+    if not (above and above[0].startswith("# ") and any(map(is_number, first.cells))):
+        return []
+    found = [row.cells for row in lines(above[0][2:], delimiter) if len(row.cells) == width]
+    return [Line(first.number - 1, cells) for cells in found if not any(map(is_number, cells))]
+
+
 def _find_delimiter(text: str) -> str:
+    """Return the first that splits off a number, or failing that the first that splits at all."""
+    splitting = []
     for delimiter in _DELIMITERS:
         try:
             sample = list(islice(lines(text, delimiter), _SAMPLE_ROWS))
@@ -90,8 +109,10 @@ def _find_delimiter(text: str) -> str:
         # Stray tabs at the ends of lines split off nothing but empty cells.
         split = any(sum(map(bool, map(str.strip, r.cells))) > 1 for r in sample[len(sample) // 2 :])
         if split and _usual_width(sample) > 1:
-            return delimiter
-    return ","
+            if any(is_number(cell) for row in sample[len(sample) // 2 :] for cell in row.cells):
+                return delimiter
+            splitting.append(delimiter)
+    return splitting[0] if splitting else ","
 
 
 def _kind(cells: Sequence[str]) -> str:
@@ -109,13 +130,15 @@ def _find_top(
 ) -> tuple[int | None, int]:
     """Return the place in the sample of the header, if there is one, and of the first row."""
 
-    def holds_readings(n: int) -> bool:
-        cells = sample[n].cells
-        typed = [
+    def agreement(n: int) -> list[bool]:
+        return [
             _kind_of(cell) == kind
-            for cell, kind in zip(cells, kinds, strict=False)
+            for cell, kind in zip(sample[n].cells, kinds, strict=False)
             if kind in ("number", "time") and fold(cell) not in NO_NUMBER
         ]
+
+    def holds_readings(n: int) -> bool:
+        typed = agreement(n)
         return 2 * sum(typed) >= len(typed) if typed else _recurs(sample, n)
 
     def is_full(n: int) -> bool:
@@ -127,6 +150,13 @@ def _find_top(
         return any(fold(cell) in names and not is_number(cell) for cell in sample[n].cells)
 
     full = [n for n in range(len(sample)) if is_full(n)]
+    if header is not False:
+        # A title may hold numbers, but it stands above the header and fits the columns badly.
+        worded = [n for n in full[:_TITLE_ROWS] if agreement(n) and not any(agreement(n))]
+        fits = (n for n in full if len(sample[n].cells) == len(kinds) and all(agreement(n)))
+        sure = next(fits, 0)
+        head = next((n for n in worded if n < sure or is_named(n)), 0)
+        full = [n for n in full if n >= head]
     start = next((n for n in full if holds_readings(n)), len(sample))
     above = [n for n in full if n < start and not holds_readings(n)]
     if header is not False and not above and full:
@@ -162,7 +192,7 @@ def _counts_up(cells: Sequence[str]) -> bool:
 
 
 def _titles(top: Line, rows: Sequence[Line], width: int) -> list[str]:
-    titles = [" ".join(cell.split()) for cell in top.cells]
+    titles = [text_of(cell) for cell in top.cells]
     if len(titles) == width - 1:
         if not any(row.cells[-1].strip() for row in rows):
             return [*titles, ""]

@@ -66,6 +66,9 @@ class Table:
                 self.rows += len(numbers)
         if layout.skipped:
             self.notes.append(f"skipped {layout.skipped} line(s) above line {layout.first_line}")
+        spanned = self._lines[-1][-1] - layout.first_line + 1
+        if blank := spanned - (self.rows - self.starts[-1]):
+            self.notes.append(f"{blank:,} line(s) between the rows hold nothing, and are not steps")
         if encoding == "cp1252" and not self._encoding:
             self.notes.append(
                 "not UTF-8, so read as Windows-1252; if names look wrong, give the encoding"

@@ -48,8 +48,11 @@ def _gaussian(values: Floats, states: States, q: int) -> GaussianSensor:
     n = values.shape[1]
     if not len(values):
         return GaussianSensor(np.zeros((q, n)), np.tile(np.eye(n), (q, 1, 1)))
+    # Moments are taken about the first reading, so a constant column has no rounding noise.
+    origin, values = values[0], values - values[0]
     centre, spread = values.mean(axis=0), np.diag(values.var(axis=0))
-    rounding = np.diag([resolution(column) ** 2 / 12 for column in values.T])
+    rounding = np.diag([_resolution(column) ** 2 / 12 for column in values.T])
+    rounding += np.diag(~values.any(axis=0) * np.maximum(origin**2, 1))  # It says nothing.
     means, covariances = np.empty((q, n)), np.empty((q, n, n))
     for i in range(q):
         own = values[states == i]
@@ -57,11 +60,11 @@ def _gaussian(values: Floats, states: States, q: int) -> GaussianSensor:
         offsets = own - means[i]
         covariances[i] = (offsets.T @ offsets + 0.1 * spread) / (max(len(own) - 1, 0) + 0.1)
     return GaussianSensor(
-        means, np.where(rounding > np.maximum(covariances, 0), rounding, covariances)
+        origin + means, np.where(rounding > np.maximum(covariances, 0), rounding, covariances)
     )
 
 
-def resolution(column: Floats) -> float:
+def _resolution(column: Floats) -> float:
     """Return the least step between readings. No deviation is known more finely than that."""
     steps = np.diff(np.unique(column[:: 1 + len(column) // 20_000]))
     return float(steps.min()) if len(steps) else 0.0

@@ -33,7 +33,9 @@ def fit_labelled(recording: Recording, states: States) -> tuple[SensingModel, Fl
     forms, weights, errors = _choose(validation, n)
     sensors = []
     for k, name in enumerate(recording.sensors):
-        fitted = list(fit_forms(recording.readings[k], states, q, recording.labels[k]))[forms[k]]
+        values = recording.readings[k]
+        fitted = list(fit_forms(values, states, q, recording.labels[k]))[forms[k]]
+        weights[k] *= (np.fmax.reduce(values) > np.fmin.reduce(values)).any()  # It never changed.
         sensors.append(sensor_from_dict(fitted.to_dict() | {"name": name, "weight": weights[k]}))
     model = SensingModel(transition, sensors, initial, recording.state_names)
     return model, errors, constant_errors(initial, rows.states)

@@ -4,10 +4,10 @@ import numpy as np
 
 from .._batch_em import BatchEM, Rows
 from .._checks import Floats
+from .._matching import encoded_readings
 from .._model import SensingModel
 from .._packing import unpack_parameters
 from .._recording import Recording
-from .._replay import encoded_readings
 from .._search import find_states, merit, pooled_model
 from .._sensors import CategoricalSensor, GaussianSensor, Sensor
 from .._tracker_state import PARTS

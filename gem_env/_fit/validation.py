@@ -44,7 +44,7 @@ class Validation:
             readings = np.hstack(
                 [
                     sensor._symbols(values[held])
-                    if isinstance(sensor, CategoricalSensor)
+                    if isinstance(sensor, CategoricalSensor) and labels is None
                     else values[held]
                     for sensor in sensors
                 ]

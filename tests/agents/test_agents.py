@@ -90,3 +90,13 @@ def test_the_genies_closed_form_matches_simulation():
     states = np.array(draw(model, 100_000, share=0)[0])
     errors = np.sum((model.transition[states[:-1]] - np.eye(3)[states[1:]]) ** 2, axis=1)
     assert gem_agents.genie_mse(model) == pytest.approx(errors.mean(), abs=0.006)
+
+
+def test_an_agent_that_cannot_reach_the_tracker_says_so(recwarn):
+    envs = gym.make_vec("ActiveTracking-v0", 2, "async", scenario="tiny")
+    recwarn.clear()
+    gem_agents.make("gem", envs)
+    assert not recwarn
+    with pytest.warns(UserWarning, match="another process"):
+        gem_agents.make("planner", envs)
+    envs.close()

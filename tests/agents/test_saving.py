@@ -58,6 +58,7 @@ def test_restore_goes_back_in_place():
         ("gem", "tracker/state/belief", [0.5, 0.5], "shape"),
         ("gem", "tracker/state/prediction", [0, 0, 0], "sums to 0"),
         ("gem", "tracker/state/history", [[0, 0, 0, 0, 3]] * 300, "symbol"),
+        ("gem", "tracker/state/block.recent", [[-1] * 3] * 19, "negative count"),
         ("gem", "agent/budget", 2, "budget is 2 there"),
         ("gem", "agent/rng", {}, "rng"),
         ("gem", "agent/state/pending", 10**6, "pending"),

@@ -48,6 +48,13 @@ def test_labels_stand_for_their_symbols():
             Tracker(model).update({"door": reading})
 
 
+def test_where_labels_are_numbers_a_number_is_a_label():
+    model = SensingModel(CHAIN, [CategoricalSensor(TABLE, labels=["1", "2", "off"])])
+    np.testing.assert_array_equal(Tracker(model).update({0: 2}), Tracker(model).update({0: "2"}))
+    with pytest.raises(ValueError, match="0 is not among the labels"):
+        Tracker(model).update({0: 0})
+
+
 @pytest.mark.parametrize("learner", LEARNERS)
 def test_probabilities_are_learned(learner):
     anchor = GaussianSensor([0, 3], [1, 1])

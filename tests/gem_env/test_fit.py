@@ -81,6 +81,17 @@ def test_constant_silent_and_late_columns_and_an_unseen_state_do_no_harm(estimat
     assert replay_mse(recording, estimator=estimator) < 0.2
 
 
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+@pytest.mark.parametrize("grouped", [False, True])
+def test_a_column_that_changes_only_after_training_is_ignored(estimator, grouped):
+    states = np.arange(2000) // 37 % 2
+    signal = states + np.random.default_rng(0).normal(0, 0.5, 2000)
+    stuck = np.repeat([3.3, 3.2], 1000)
+    both = recording_of(states, *([np.c_[signal, stuck]] if grouped else [signal, stuck]))
+    alone = replay_mse(recording_of(states, signal), estimator=estimator)
+    assert replay_mse(both, estimator=estimator) == pytest.approx(alone, rel=0.01)
+
+
 def test_em_reaches_the_true_models_likelihood_as_hmmlearn_scores_it():
     rows = Recording.simulate(TINY, 3000)
     model, values = fit(replace(rows, states=None), n_states=3), np.hstack(rows.readings)

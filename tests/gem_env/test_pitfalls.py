@@ -119,6 +119,17 @@ def test_a_reading_that_fits_only_an_impossible_state_leaves_a_belief(how, learn
     np.testing.assert_allclose(beliefs[0], [1, 0, 0])
 
 
+@pytest.mark.parametrize(("size", "rank", "dtype"), [(12, 1, "f4"), (16, 3, "f4"), (48, 2, "f8")])
+def test_a_singular_covariance_that_was_rounded_stays_accurate(how, size, rank, dtype):
+    root = np.random.default_rng(0).uniform(0.5, 2, size=(size, rank))
+    covariance = (root @ root.T).astype(dtype)
+    sensor = GaussianSensor([np.zeros(size), 20 * root[:, 0]], [covariance, 2.0**-20 * covariance])
+    truth = SensingModel(CHAIN, [sensor])
+    assert SensingModel.from_dict(truth.to_dict()) == truth
+    states, steps = draw(truth, 200)
+    assert np.mean(followed(truth, steps, (), how)[1].argmax(axis=1) == states) > 0.99
+
+
 def test_an_episode_with_every_sensor_off_is_prediction_alone(how):
     guess = random_model(0, symbols=[3])
     model, beliefs = followed(guess, [{}] * 2000, ("means", "covariances"), how)

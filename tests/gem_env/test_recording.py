@@ -31,6 +31,8 @@ SAVED = {
     "as it is": CLEAN,
     "no header": CLEAN.split("\n", 1)[1],
     "a title": "Office log, second floor\n\n" + CLEAN,
+    "a title with a number": "Interval,60\n" + CLEAN,
+    "a title of numbers": "Logger,12,2024\n" + CLEAN,
     "a padded title": "Office log,,\n,,\n" + CLEAN,
     "a row of units": CLEAN.replace("room\n", "room\n°C,lux,\n"),
     "semicolons": CLEAN.replace(",", ";"),
@@ -75,6 +77,8 @@ def test_common_encodings_are_detected(encoding):
         (CLEAN.replace("-3.5", "inf"), {}, "line 4: 'inf'"),
         (CLEAN.replace("light", "room"), {}, "two columns 'room'"),
         ('a,b,s\n"1,234",1,x\n"2,500",2,x\n', {}, "line 2: .* decimals or thousands"),
+        ("x\n1,5\n2,25\n3,0\n", {"state": None}, "line 2: the comma could part"),
+        ("x,s\n" + "".join(f"{n}.5,a\nERR,b\nERR,a\n" for n in range(20)), {}, "line 3: 'ERR'"),
         (CLEAN, {"state": "door"}, "no column 'door'"),
         (CLEAN, {"state": 3}, "index from 0 to 2"),
         (CLEAN, {"columns": ["room"]}, "cannot be a sensor"),
@@ -84,6 +88,16 @@ def test_common_encodings_are_detected(encoding):
 def test_an_ambiguous_file_is_refused_with_the_line_and_the_cause(text, options, cause):
     with pytest.raises(ValueError, match=cause):
         load(text, **options)
+
+
+def test_a_header_in_a_comment_and_semicolons_in_a_cell_are_understood():
+    np.savetxt("log.csv", [[0.5, 0], [1.5, 1]], delimiter=",", header="x,state")
+    assert Recording.load("log.csv", "state").sensors == ("x",)
+    assert_clean(load(with_first_column("tags", *["a;b"] * 4), drop=["tags"]))
+
+
+def test_rows_without_any_reading_are_counted():
+    assert "2 line(s) between" in load("x,y\n1,2\n,\n,\n3,4\n", None).summary()
 
 
 def test_columns_are_chosen_dropped_and_grouped():
@@ -114,9 +128,9 @@ def test_a_simulated_recording_comes_back_from_its_file():
 
 def test_a_recording_from_arrays_is_checked_and_owns_them():
     values = np.array([1.0, np.nan, 3.0])
-    recording = Recording(
-        sensors=["x"], readings=[values], states=[0, 1, 1], state_names=["a", "b"]
-    )
+    view = values[:]
+    view.flags.writeable = False  # As pandas hands out its columns.
+    recording = Recording(sensors=["x"], readings=[view], states=[0, 1, 1], state_names=["a", "b"])
     values[0] = 9
     np.testing.assert_array_equal(recording.readings[0], [[1], [np.nan], [3]])
     for change, cause in (

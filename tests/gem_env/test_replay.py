@@ -6,7 +6,8 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 from helpers import make_env, play, random_model
 
-from gem_env import Recording, Tracker, fit, make_scenario
+from gem_agents import make, rollout
+from gem_env import Recording, SensingModel, Tracker, fit, make_scenario
 
 ROWS = Recording.simulate(make_scenario("tiny"), 400)
 
@@ -49,6 +50,19 @@ def test_a_saved_model_finds_its_sensors_and_states_by_name():
         env.reset(seed=0)
         runs.append(play(env, 400))
     np.testing.assert_array_equal(*runs)
+
+
+def test_a_simulated_file_replays_under_its_own_model_and_not_past_its_end():
+    drawn = random_model(0, q=2, symbols=[3])
+    model = SensingModel(drawn.transition, drawn.sensors, states=["+0.5", "=x"])
+    rows, runs = Recording.simulate(model, 100), []
+    rows.save("log.csv")
+    for source in {"recording": rows}, {"recording": "log.csv", "state": -1}:
+        env = make_env(model=model, **source)
+        runs.append(rollout(env, make("all", env), 100, seed=0))
+    np.testing.assert_array_equal(*runs)
+    with pytest.raises(ValueError, match="left of the recording, is 101"):
+        rollout(env, make("all", env), 101, seed=0)
 
 
 def test_a_file_replays_alike_in_the_single_and_the_vector_environment():

@@ -82,6 +82,8 @@ def test_a_policy_learns_from_the_first_rows_only_and_then_runs_live(track):
     command(f"{train} --out second")
     assert Path("first/curve.csv").read_text() == Path("second/curve.csv").read_text()
     command(f"compare {REPLAY} --estimator bayes --agents first --out run")
+    seen = "compare --recording log.csv --state -1 --estimator bayes --model first/model.json"
+    assert "trained on the first 400 rows" in refusal(f"{seen} --agents first")
     agent, other = (load_agent("first", Tracker(fit(ROWS[:400])), seed) for seed in (0, 1))
     steps = [dict(enumerate(row)) for row in np.hstack(ROWS.readings)]
     live(agent, steps[:50])
@@ -98,6 +100,11 @@ def test_track_gives_the_trackers_beliefs(track):
         assert list(answer["belief"].values()) == belief.tolist()
         assert (answer["step"], answer["state"]) == (tracker.steps, str(belief.argmax()))
     assert np.mean([len(answer["wake"]) for answer in answers]) == pytest.approx(2, abs=0.5)
+
+
+def test_track_takes_the_agents_settings(track):
+    for setting in "max_active=1", "planner.max_active=1":
+        assert max(len(answer["wake"]) for answer in track(LINES[:30], f"--set {setting}")) == 1
 
 
 def test_a_bad_line_gets_an_error_line_and_changes_nothing(track):

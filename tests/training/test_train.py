@@ -5,13 +5,15 @@ import sys
 import time
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import command, make_env, refusal, results
+from helpers import command, draw, live, make_env, refusal, results
 
 import gem_agents
-from gem_training import load_agent
+from gem_env import Tracker, make_scenario
+from gem_training import load_agent, make_vec_env
 from gem_training._algorithms import ALGORITHMS
 
 pytest.importorskip("stable_baselines3")
@@ -61,10 +63,25 @@ def test_a_budget_is_met_in_both_modes():
         assert run.active.mean() == pytest.approx(1, abs=0.05)
 
 
+def test_a_policy_on_features_is_restored_while_sensors_are_learned():
+    command(f"{SHORT} --algo shared-ppo --out run")
+    model = make_scenario("tiny")
+    agent, other = (load_agent("run", Tracker(model, ["means"], "kalman")) for _ in range(2))
+    steps = draw(model, 500)[1]
+    live(agent, steps[:200])
+    agent.save("state.json")
+    other.restore("state.json")
+    np.testing.assert_array_equal(live(agent, steps[200:]), live(other, steps[200:]))
+
+
 def test_the_wrong_environment_is_refused_with_what_differs():
     command(f"{SHORT} --out run")
     with pytest.raises(ValueError, match="n_sensors is 4 there and 20 here"):
         load_agent("run", make_env())
+    alike = {"n_sensors": 4, "n_states": 3}
+    for env in make_vec_env(2, **alike), gym.make_vec("ActiveTracking-v0", 2, "sync", **alike):
+        with pytest.raises(ValueError, match="scenario is 'tiny' there and 'paper' here"):
+            load_agent("run", env)
     line = "compare --scenario tiny --agents run --out other"
     assert "estimator is 'kalman' there and 'bayes' here" in refusal(f"{line} --estimator bayes")
     assert "trained without one" in refusal(f"{line} --budget 2")

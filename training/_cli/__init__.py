@@ -66,7 +66,10 @@ def run(arguments: Sequence[str]) -> int:
         say(f"error: {' '.join(cause.splitlines())}", stderr=True)
         return getattr(error, "exit_code", 1)
     if status == 130:
-        say("Interrupted. The same command goes on from what was saved.", stderr=True)
+        resumes = arguments[0] in ("compare", "train", "frontier", "reproduce")
+        say(
+            "Interrupted." + " The same command goes on from what was saved." * resumes, stderr=True
+        )
     return int(status)
 
 

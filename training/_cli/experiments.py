@@ -106,6 +106,7 @@ def watch(
         int | None, Option(help="Steps to run unseen first; by default 5,000, or 0 in a replay.")
     ] = None,
     budget: Budget = None,
+    assignments: Set = None,
     out: Annotated[Path, Option(help="The animation.", metavar="FILE.gif")] = Path("watch.gif"),
 ) -> None:
     """Draw agents side by side on the same path.
@@ -123,10 +124,11 @@ def watch(
     check.whole("--skip plus --steps", skip + steps, 1, setting.most_steps or 10**8)
     if out.suffix.lower() != ".gif":
         raise ValueError(f"--out must name a .gif file, not {out}")
-    runs = {}
+    runs, given = {}, parsing.settings(None, assignments)
     for name in names:
         env = setting.make(instance)
-        runs[name] = env, build_agent(source_of(name, budget), env, budget, {})
+        options = parsing.own_settings(given, name, names)
+        runs[name] = env, build_agent(source_of(name, budget), env, budget, options)
     check_target(out)
     watch(runs, seed, skip, steps, out)
     say(f"Wrote {out}")
@@ -165,9 +167,7 @@ def train(
     from .._policy import PROGRESS
     from .._train import Training, train, training_setting
 
-    given = parsing.settings(config, assignments)
-    own = {key: value for key, value in given.items() if key not in ALGORITHMS}
-    own = parsing.merged(given[algo], own) if isinstance(given.get(algo), dict) else own
+    own = parsing.own_settings(parsing.settings(config, assignments), algo, ALGORITHMS)
     settings = algorithm_settings(algo, own | ({} if steps is None else {"steps": steps}))
     instance = instance or ("none" if ALGORITHMS[algo].shared and setting.scenario else "0")
     chosen = [None] if instance.lower() == "none" else parsing.seeds("--instance", instance)

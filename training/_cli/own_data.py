@@ -93,9 +93,8 @@ def track(
     """
     parts = groups.parts_to_learn(learn)
     tracker = Tracker(SensingModel.load(model), parts, estimator, learner, guess_steps=FITTED_STEPS)
-    chooser = build_agent(
-        source_of(agent, budget), tracker, budget, parsing.settings(None, assignments)
-    )
+    options = parsing.own_settings(parsing.settings(None, assignments), agent, ())
+    chooser = build_agent(source_of(agent, budget), tracker, budget, options)
     chooser.reset(check.whole("--seed", seed))
     if checkpoint is not None:
         if not hasattr(chooser, "restore"):

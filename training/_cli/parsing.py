@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -80,6 +81,12 @@ def settings(file: Path | None, assignments: list[str] | None) -> dict[str, Any]
             value = {part: value}
         result = merged(result, value)
     return result
+
+
+def own_settings(given: dict[str, Any], name: str, others: Collection[str]) -> dict[str, Any]:
+    """Return the settings under this name, with those that name no owner on top."""
+    bare = {key: value for key, value in given.items() if key != name and key not in others}
+    return merged(given[name], bare) if isinstance(given.get(name), dict) else bare
 
 
 def _toml(text: str) -> dict[str, Any]:
