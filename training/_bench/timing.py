@@ -110,7 +110,8 @@ def share_of_training(steps: int) -> float:
     """Return the part of PPO's training time that the environment takes, its SB3 side included."""
     from .._algorithms import algorithm_settings
     from .._setting import Setting
-    from .._train import Training, torch_alone
+    from .._torch import torch_alone
+    from .._train import Training
 
     with torch_alone():
         model = Training(Setting(), 0, "ppo", algorithm_settings("ppo", {})).build().learn(1)
