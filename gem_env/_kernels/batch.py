@@ -1,6 +1,6 @@
 """Many copies of the environment in one compiled call."""
 
-from .jit import kernel
+from .jit import inline, kernel
 from .packed import IndexMatrix, Indices, Matrix, Packed, SingleMatrix, Vector, pointer_to
 from .step import Episode, advance, is_binary
 from .tracking import TrackerState
@@ -38,10 +38,9 @@ def first_bad_action(batch: Batch) -> int:
     return -1
 
 
-@kernel
-def step_copies(batch: Batch, start: int, stop: int) -> int:
-    """Step a range of copies. Return all of their outcome bits together."""
-    outcomes = 0
+@inline
+def step_copies(batch: Batch, start: int, stop: int) -> None:
+    """Step a range of copies."""
     for n in range(start, stop):
         if batch.resting[n]:
             batch.outcome[n] = 0
@@ -50,7 +49,6 @@ def step_copies(batch: Batch, start: int, stop: int) -> int:
         outcome = advance(world, episode, _tracker_at(batch.addresses[n, 2]), batch.actions[n])
         if episode.time == batch.time_limit:
             outcome |= TIME_UP
-        outcomes |= outcome
         batch.outcome[n] = outcome
         batch.reward[n] = episode.reward
         batch.squared_error[n] = episode.squared_error
@@ -61,4 +59,3 @@ def step_copies(batch: Batch, start: int, stop: int) -> int:
             batch.observation[n, i] = episode.observation[i]
         for i in range(len(episode.estimate)):
             batch.estimate[n, i] = episode.estimate[i]
-    return outcomes

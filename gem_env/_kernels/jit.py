@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 
 from .pipeline import ShortLoops
@@ -34,18 +35,33 @@ def outline(function: Function) -> Function:
 def kernel(function: Function) -> Function:
     """Compile a function, on its first call, for use from Python. It releases the GIL."""
     folder = _cache_folder(Path(inspect.getfile(function)).parent)
-    config: Any = numba.config
-    previous, config.CACHE_DIR = config.CACHE_DIR, folder
-    try:
-        return cast(Function, numba.njit(nogil=True, cache=bool(folder), **_OPTIONS)(function))
-    finally:
-        config.CACHE_DIR = previous
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    if folder:
+        dispatcher._cache = _Cache(function, folder)
+    return cast(Function, dispatcher)
 
 
 def bind(function: Function, *examples: object) -> Function:
     """Return a kernel's entry point for arguments like these. Calls to it skip type checks."""
     dispatcher: Any = function
     return cast(Function, dispatcher.compile(tuple(numba.typeof(value) for value in examples)))
+
+
+class _Cache(FunctionCache):
+    """numba's cache, in a folder of our choice."""
+
+    def __init__(self, function: Callable[..., Any], folder: str) -> None:
+        config: Any = numba.config
+        previous, config.CACHE_DIR = config.CACHE_DIR, folder
+        try:
+            super().__init__(function)
+        finally:
+            config.CACHE_DIR = previous
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Load machine code without first importing the compiler, which is half of start-up."""
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
 
 @cache

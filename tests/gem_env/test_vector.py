@@ -98,3 +98,15 @@ def test_closing_ends_the_threads():
     for thread in helpers:
         thread.join(30)
     assert [thread.is_alive() for thread in helpers] == [False, False]
+
+
+@pytest.mark.parametrize("threads", [2, 7])
+def test_threads_step_each_copy_exactly_once(threads):
+    alone, shared = (gym.make_vec("ActiveTracking-v0", 37, num_threads=n) for n in (1, threads))
+    actions = np.random.default_rng(0).integers(2, size=(400, 37, 20))
+    runs = []
+    for envs in alone, shared:
+        envs.reset(seed=0)
+        runs.append([envs.step(action)[1] for action in actions])
+        envs.close()
+    np.testing.assert_array_equal(*runs)
