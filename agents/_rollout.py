@@ -4,6 +4,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numba
+import numba.experimental.function_type  # Lets a kernel take a function pointer.
 import numpy as np
 
 from gem_env import ActiveTrackingEnv

@@ -18,11 +18,18 @@ from ._kernels.jit import bind
 from ._kernels.sharing import LINE, Shares, assist, lead
 
 
+def usable_cores() -> int:
+    """Return the number of cores that this process may run on."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
 class Crew:
     """The calling thread and its helpers. No helper touches a copy outside `step`."""
 
     def __init__(self, batch: Batch, threads: int) -> None:
         self._batch, self._pid = batch, os.getpid()
+        threads = min(threads, usable_cores())  # A helper waits busily, so it needs a core.
         bounds = len(batch.outcome) * np.arange(threads + 1) // threads
         self._shares = Shares(
             bounds=bounds, cursors=np.tile(bounds[1:, None], LINE), finished=(LINE,)

@@ -32,7 +32,8 @@ class ActiveTrackingVectorEnv(VectorEnv[Array, Any, Array]):
         max_episode_steps: Where episodes are truncated; -1 or None for never.
         autoreset_mode: Any `AutoresetMode`. The default, next-step, follows each episode with a
             filler step of reward 0, which is the best reward there is: keep it out of averages.
-        num_threads: Threads that share the copies. The results do not depend on it.
+        num_threads: Threads that share the copies, up to one for each core. The results do not
+            depend on it.
         **arguments: As for `ActiveTrackingEnv`.
     """
 

@@ -34,3 +34,29 @@ def test_workers_start_cold_together_with_nowhere_to_write():
     (reward,) = {float(worker.communicate()[0]) for worker in workers}
     assert reward < -0.8
     assert [worker.returncode for worker in workers] == [0, 0, 0]
+
+
+EVERY_KERNEL = """
+import sys, gymnasium as gym, gem_agents, gem_env
+model = gem_env.make_scenario("tiny")
+for name in "gem", "planner", "uniform":
+    env = gym.make("ActiveTracking-v0", model=model, learner="block", estimator="bayes")
+    agent = gem_agents.make(name, env)
+    print(gem_agents.rollout(env, agent, 1100, seed=0).reward.sum())
+    print(env.step(agent.act(env.reset(seed=0)[0]))[1])
+agent.tracker.restart()
+print(agent.tracker.update({0: 1}), gem_agents.lower_bound(model))
+print(gem_env.fit(gem_env.Recording.simulate(model, 300)).to_dict())
+envs = gym.make_vec("ActiveTracking-v0", 8, num_threads=2)
+envs.reset(seed=0)
+print(envs.step([[1] * 20] * 8)[1])
+print("numba.np.arraymath" in sys.modules)
+"""
+
+
+def test_cached_kernels_run_without_the_compiler():
+    first, second = (
+        subprocess.check_output([sys.executable, "-c", EVERY_KERNEL], text=True).splitlines()
+        for _ in range(2)
+    )
+    assert second == [*first[:-1], "False"]

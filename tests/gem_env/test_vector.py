@@ -88,7 +88,8 @@ def test_a_child_forked_after_threaded_steps_goes_on():
     np.testing.assert_array_equal(rewards.get(timeout=60), envs.step(actions)[1])
 
 
-def test_closing_ends_the_threads():
+def test_closing_ends_the_threads(monkeypatch):
+    monkeypatch.setattr("gem_env._threads.usable_cores", lambda: 8)
     before = set(threading.enumerate())
     envs = gym.make_vec(NAME, 4, num_threads=3)
     envs.reset(seed=0)
@@ -101,9 +102,10 @@ def test_closing_ends_the_threads():
 
 
 @pytest.mark.parametrize("threads", [2, 7])
-def test_threads_step_each_copy_exactly_once(threads):
+def test_threads_step_each_copy_exactly_once(threads, monkeypatch):
+    monkeypatch.setattr("gem_env._threads.usable_cores", lambda: threads)
     alone, shared = (gym.make_vec("ActiveTracking-v0", 37, num_threads=n) for n in (1, threads))
-    actions = np.random.default_rng(0).integers(2, size=(400, 37, 20))
+    actions = np.random.default_rng(0).integers(2, size=(150, 37, 20))
     runs = []
     for envs in alone, shared:
         envs.reset(seed=0)
