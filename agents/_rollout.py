@@ -39,6 +39,9 @@ def rollout(env: Any, agent: Any, steps: int, seed: int | None = None) -> Rollou
     base = getattr(env, "unwrapped", None)
     if not isinstance(base, ActiveTrackingEnv):
         raise ValueError(f"rollout needs a single ActiveTracking-v0, not {check.show(env)}")
+    check_agent(agent)
+    if getattr(agent, "_reads_model", False) and agent.tracker is not base.tracker:
+        raise ValueError("the agent was made for another environment, whose tracker it reads")
     log = np.empty((check.whole("steps", steps, 0, 10**8), len(Rollout._fields)))
     if seed is not None or not base._started:
         env.reset(seed=seed)
@@ -54,6 +57,16 @@ def rollout(env: Any, agent: Any, steps: int, seed: int | None = None) -> Rollou
     else:
         _run_stepped(base, agent, log)
     return Rollout(*log.T)
+
+
+def check_agent(agent: Any) -> None:
+    """Refuse an object that cannot be run."""
+    for method in "reset", "act":
+        if not callable(getattr(agent, method, None)):
+            kind = type(agent).__name__
+            raise ValueError(
+                f"an agent needs reset(seed) and act(observation); {kind} has no {method}"
+            )
 
 
 def _run_stepped(env: ActiveTrackingEnv, agent: Any, log: Floats) -> None:

@@ -4,6 +4,7 @@ import math
 import numbers
 import reprlib
 from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -95,6 +96,20 @@ def _differences(stored: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
             yield f"{name} is {show(there)} there and {show(here)} here"
 
 
+@contextmanager
+def needing(extra: str) -> Iterator[None]:
+    """Say which extra provides a module that is missing."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise ModuleNotFoundError(install_hint(str(error.name), extra), name=error.name) from None
+
+
+def install_hint(module: str, extra: str) -> str:
+    """Return the advice for a missing module."""
+    return f'this needs {module}; from the project\'s folder: pip install ".[{extra}]"'
+
+
 def memory(what: str, size: float, limit: int, advice: str) -> None:
     """Refuse an allocation that is past a limit."""
     if size > limit:
@@ -112,6 +127,8 @@ def array(name: str, values: Any) -> Floats:
             return np.array(given, dtype=np.float64, order="C")
     except (ValueError, TypeError, OverflowError):
         pass
+    if isinstance(values, str):
+        raise ValueError(f"{name} must be numeric, not the text {show(values)}")
     raise ValueError(f"{name} must hold only numbers, in rows of equal length; got {show(values)}")
 
 

@@ -14,7 +14,7 @@ from ._files import FilePath, about, write_csv
 from ._kernels.world import simulate
 from ._model import SensingModel, sensor_names, state_names
 from ._packing import pack_world, sensor_columns
-from ._text import printable
+from ._text import printable, some
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -71,6 +71,7 @@ class Recording:
         columns: Iterable[str | int] | None = None,
         drop: Iterable[str | int] = (),
         groups: Mapping[str, Iterable[str | int]] | None = None,
+        missing: Iterable[str | float] = (),
         header: bool | None = None,
         delimiter: str | None = None,
         decimal: str | None = None,
@@ -87,20 +88,21 @@ class Recording:
             columns: The columns to use as sensors; by default all that can be.
             drop: Columns to leave out.
             groups: Vector sensors, each a name with its columns. They follow the other sensors.
+            missing: What else a cell may hold for a sensor that did not answer, such as -9999.
             header: Whether the file has one. This and the rest are detected by default.
             delimiter: The character between cells.
             decimal: The decimal mark, "." or ",".
             encoding: As for `open`.
         """
-        from ._csv.roles import listed, sensors_of, states_of
-        from ._csv.table import Table
+        with check.needing("tools"):
+            from ._csv.roles import listed, sensors_of, states_of
+            from ._csv.table import Table
 
         paths = [path] if isinstance(path, str | os.PathLike) else listed(path)
         if not paths or not isinstance(groups or {}, Mapping):
             raise ValueError("give at least one file, and groups as {name: columns}")
-        table = Table(
-            [state] if isinstance(state, str) else [], header, delimiter, decimal, encoding
-        )
+        names, drop = [state] if isinstance(state, str) else [], listed(drop)
+        table = Table(names, drop, listed(missing), header, delimiter, decimal, encoding)
         for each in paths:
             table.read(each)
         place = None if state is None else table.find(state)
@@ -153,14 +155,14 @@ class Recording:
         silent = sum(int(np.isnan(values[:, 0]).sum()) for values in self.readings)
         lines = [
             f"{len(self):,} rows{stretches}" + f"; {silent:,} readings are missing" * bool(silent),
-            f"{len(self.sensors)} sensors: {_some(self.sensors)}",
+            f"{len(self.sensors)} sensors: {some(self.sensors)}",
         ]
         if self.states is not None:
             counts = np.bincount(self.states, minlength=len(self.state_names))
             shares = [f"{s} ({n:,})" for s, n in zip(self.state_names, counts, strict=True)]
-            lines.append(f"{len(shares)} states: {_some(shares)}")
+            lines.append(f"{len(shares)} states: {some(shares)}")
         if self.left_out:
-            lines.append(f"left out: {_some(f'{k} ({why})' for k, why in self.left_out.items())}")
+            lines.append(f"left out: {some(f'{k} ({why})' for k, why in self.left_out.items())}")
         return "\n".join(map(printable, [*lines, *self.notes]))
 
     def __len__(self) -> int:
@@ -214,8 +216,3 @@ def _checked_readings(name: str, given: Any, labels: tuple[str, ...] | None) -> 
 
 def _cells(values: NDArray[Any], labels: tuple[str, ...] | None) -> Iterable[Any]:
     return (None if v != v else labels[int(v)] if labels else v for v in values.tolist())
-
-
-def _some(names: Iterable[str], most: int = 30) -> str:
-    every = list(names)
-    return ", ".join(every[:most]) + f" and {len(every) - most} more" * (len(every) > most)

@@ -3,7 +3,7 @@
 from typing import Any
 
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
-COLOURS = (BLUE, VERMILION, GREEN, "#CC79A7", ORANGE, "#56B4E9", "#000000")
+COLOURS = (BLUE, VERMILION, GREEN, "#CC79A7", ORANGE, "#56B4E9", "#000000", "#999999")
 STYLE: Any = {
     "text.parse_math": False,  # A name with dollar signs is not a formula.
     "text.usetex": False,

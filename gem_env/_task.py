@@ -49,7 +49,10 @@ class Task:
         state: str | int | None = None,
         train_rows: int | None = None,
         random_start: bool = False,
+        **unknown: Any,
     ) -> None:
+        for name in unknown:
+            raise TypeError(f"ActiveTracking-v0 has no argument {name!r}")
         self.settings = tracker_settings(learn, estimator, learner)
         self.sensor_cost = check.real("sensor_cost", sensor_cost, 0, 1)
         self.error = check.one_of("error", error, ("true", "posterior"))

@@ -1,5 +1,7 @@
 """Showing names that come from users' files."""
 
+from collections.abc import Iterable
+
 
 def printable(text: str) -> str:
     """Spell out control characters, which a terminal would obey."""
@@ -17,3 +19,9 @@ def label(name: str, most: int = 32) -> str:
     text = printable(name)
     text = text if len(text) <= most else f"{text[: most // 3]}…{text[most // 3 + 1 - most :]}"
     return f" {text}" if text.startswith("_") else text
+
+
+def some(names: Iterable[str], most: int = 30) -> str:
+    """List names, and count those that are too many."""
+    every = list(names)
+    return ", ".join(every[:most]) + f" and {len(every) - most} more" * (len(every) > most)

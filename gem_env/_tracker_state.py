@@ -44,9 +44,10 @@ def tracker_settings(
 ) -> TrackerSettings:
     """Check a tracker's arguments."""
     if not isinstance(learn, Iterable):
-        raise ValueError(f"learn must list any of {', '.join(PARTS)}; got {check.show(learn)}")
-    given = [learn] if isinstance(learn, str) else learn
-    chosen = {check.one_of("part to learn", part, PARTS) for part in given}
+        raise ValueError(f"learn must be (), or any of {', '.join(PARTS)}; got {check.show(learn)}")
+    if isinstance(learn, str):  # As on the command line.
+        learn = [] if learn == "none" else [part.strip() for part in learn.split(",")]
+    chosen = {check.one_of("part to learn", part, PARTS) for part in learn}
     return TrackerSettings(
         tuple(part for part in PARTS if part in chosen),
         check.one_of("estimator", estimator, ESTIMATORS),

@@ -23,9 +23,9 @@ def _base(env: _Env) -> ActiveTrackingEnv:
 
 class _Adapter(gym.Wrapper[Array, Any, Array, Any], gym.utils.RecordConstructorArgs):
     def __init__(self, env: _Env, coding: type[Coding] | None, **options: Any) -> None:
+        tracker = _base(env).tracker
         gym.utils.RecordConstructorArgs.__init__(self, **options)
         gym.Wrapper.__init__(self, env)
-        tracker = _base(env).tracker
         self._codes = coding is not None
         chosen = (coding or Coding)(tracker.n_sensors, **options)
         self._interface = Interface([tracker], chosen, features=not self._codes)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 import typer
-from helpers import ROOT, command, results
+from helpers import ROOT, command, refusal, results
 
 from gem_env import SensingModel
 from gem_training._cli import app
@@ -41,12 +41,15 @@ def test_the_examples_run(page, monkeypatch):
                 command(line)
 
 
-def test_the_guides_agent_joins_a_comparison_and_beats_gem():
+def test_the_guides_agent_joins_a_comparison_and_its_edits_are_noticed():
     *_, (_, source), (_, shell) = blocks(ROOT / "docs" / "agents.md")
     Path("loudest.py").write_text(source, "utf-8")
-    command(commands(shell)[0].replace("mine:", "loudest:") + " --steps 500 --out run")
+    line = commands(shell)[0].replace("mine:", "loudest:") + " --steps 500 --out run"
+    assert "no fair rival: all." in command(line.replace(",gem", ",gem,all"))[0]
     mse = results("run").groupby("agent")["mse"].mean()
     assert mse["loudest:Loudest"] < mse["gem"]
+    Path("loudest.py").write_text(source + "# edited\n", "utf-8")
+    assert "loudest:Loudest is '" in refusal(line)
 
 
 def test_every_link_leads_somewhere():

@@ -11,7 +11,7 @@ from gem_agents._registry import AGENTS
 from gem_env import _checks as check
 
 from ._algorithms import ALGORITHMS, algorithm_settings
-from ._contenders import Kind, build_agent, evaluate, kind_of
+from ._contenders import Kind, build_agent, evaluate, kind_of, source_digest
 from ._jobs import Job, Workers
 from ._references import default_references, reference_row
 from ._setting import Setting, digest
@@ -84,12 +84,13 @@ class Comparison:
             "deterministic": self.deterministic,
             "options": {name: self.options.get(name, {}) for name in self.named(Kind.AGENT)},
             "training": {name: self._settings(name) for name in self.named(Kind.ALGORITHM)},
+            "sources": {n: source_digest(n) for n in self.named(Kind.AGENT) if n not in AGENTS},
             "policies": {name: digest(p.archive.hex()) for name, p in self.folders.items()},
         }
 
     def validate(self) -> None:
         """Find whatever would go wrong later, before any long work."""
-        check.whole("--steps", self.steps, 1, self.setting.most_steps or 10**8)
+        self.setting.check_steps("--steps", self.steps)
         if check.whole("--skip", self.skip) >= self.steps:
             raise ValueError(f"--skip ({self.skip}) must be less than the steps ({self.steps})")
         check.whole("--train-seeds", self.train_seeds, 1, 1000)

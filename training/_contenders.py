@@ -15,13 +15,14 @@ import numpy as np
 from gem_agents import Rollout, rollout
 from gem_agents._agent import trackers_of
 from gem_agents._registry import AGENTS
+from gem_agents._rollout import check_agent
 from gem_env import _checks as check
 from gem_env._checks import Floats
 from gem_env._files import check_fields
 
 from ._algorithms import ALGORITHMS
 from ._references import REFERENCES
-from ._setting import Setting
+from ._setting import Setting, digest
 from ._tables import Row
 
 if TYPE_CHECKING:
@@ -49,6 +50,8 @@ def kind_of(name: str) -> Kind:
         return Kind.FOLDER
     if name in AGENTS or all(map(str.isidentifier, name.replace(".", "_").partition(":")[::2])):
         return Kind.AGENT
+    if "/" in name or name.endswith(".zip"):
+        raise ValueError(f"unknown agent {check.show(name)}: there is no such folder from train")
     raise ValueError(
         f"unknown agent {check.show(name)}; choose from "
         f"{', '.join([*AGENTS, *ALGORITHMS, *REFERENCES])}, "
@@ -82,6 +85,13 @@ def _factory(name: str) -> Callable[..., Any]:
     return factory
 
 
+def source_digest(name: str) -> str:
+    """Return a fingerprint of the file that defines a user's agent."""
+    _factory(name)
+    file = getattr(sys.modules[name.split(":")[0]], "__file__", None)
+    return digest(Path(file).read_bytes().hex() if file else None)
+
+
 def build_agent(
     source: "str | TrainedPolicy", env: Any, budget: float | None, options: dict[str, Any]
 ) -> Any:
@@ -96,7 +106,8 @@ def build_agent(
         inspect.signature(factory).bind(tracker, budget=budget, seed=None, **options)
     except TypeError as error:
         raise ValueError(f"the agent {source} {error}") from None
-    return factory(tracker, budget=budget, seed=None, **options)
+    check_agent(agent := factory(tracker, budget=budget, seed=None, **options))
+    return agent
 
 
 def evaluate(

@@ -44,7 +44,10 @@ def serve(
     answer()
     for number, line in enumerate(_lines(source), 1):
         try:
-            tracker.update({indices.get(key, key): v for key, v in _readings(line).items()})
+            if (readings := _readings(line)) is None:
+                tracker.restart()
+            else:
+                tracker.update({indices.get(key, key): value for key, value in readings.items()})
         except ValueError as error:
             send({"error": str(error), "line": number})
         else:
@@ -64,10 +67,13 @@ def _lines(source: IO[bytes]) -> Iterator[bytes | None]:
             yield None
 
 
-def _readings(line: bytes | None) -> dict[str, Any]:
+def _readings(line: bytes | None) -> dict[str, Any] | None:
+    """Return a line's readings, or None if it asks for a restart."""
     if line is None:
         raise ValueError(f"the line is longer than the limit of {MAX_LINE_BYTES // 2**20} MiB")
     readings = parse_json(decode(line)[0].strip())
+    if readings == "restart":
+        return None
     if not isinstance(readings, dict):
         raise ValueError('expected an object of readings, such as {"light": 412.5} or {}')
     return readings

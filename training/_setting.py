@@ -8,6 +8,7 @@ from typing import Any, cast
 import gymnasium as gym
 
 from gem_env import ActiveTrackingEnv, SensingModel
+from gem_env import _checks as check
 from gem_env._replay import Replay, fingerprint
 from gem_env._task import Task
 
@@ -94,6 +95,12 @@ class Setting:
     def most_steps(self) -> int | None:
         """The length of a replay."""
         return None if self.replay is None else len(self.replay.recording) - self.replay.train_rows
+
+    def check_steps(self, name: str, steps: int) -> None:
+        """Refuse a run that is longer than the replay, or than any should be."""
+        if self.most_steps is not None:
+            name += ", of the rows after --train-rows,"
+        check.whole(name, steps, 1, self.most_steps or 10**8)
 
     def save_model(self, folder: Path) -> None:
         """Keep the model that a replay starts from, which live tracking needs."""

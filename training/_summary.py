@@ -63,11 +63,15 @@ def _scores(rows: Sequence[Row]) -> list[str]:
     return [format(mean_of(rows, column).mean, spec) for column, spec in formats.items()]
 
 
+def _over_budget(rows: Sequence[Row]) -> bool:
+    budget = rows[0]["budget"]
+    return budget is not None and mean_of(rows, "active").mean > 1.05 * budget + 0.01
+
+
 def _distance(rows: Sequence[Row], bound: Sequence[Row], objective: str) -> str:
     if not bound or (least := mean_of(bound, objective).mean) < 1e-6:
         return ""
-    budget = rows[0]["budget"]
-    if budget is not None and mean_of(rows, "active").mean > 1.05 * budget + 0.01:
+    if _over_budget(rows):
         return "over budget"
     return f"{mean_of(rows, objective).mean / least - 1:+.1%}"
 
@@ -80,6 +84,12 @@ def _notes(comparison: Comparison, rows: Sequence[Row]) -> list[str]:
         several = len(comparison.instances) * len(comparison.seeds) > 1
         intervals = f"± is a 95% interval over {over}" if several else "one run gives no interval"
         notes.append(f"cost = MSE + λ · active. Below 0 dB is better; {intervals}.")
+        if over_budget := [name for name in names if _over_budget(select(rows, agent=name))]:
+            notes.append(f"Over the budget, and so no fair rival: {', '.join(over_budget)}.")
+        if comparison.setting.estimator == "kalman" and line_rows(rows, "lower-bound"):
+            notes.append(
+                "Much of the distance to the bound is the estimator's: try --estimator bayes."
+            )
         for name in comparison.named(Kind.ALGORITHM, Kind.FOLDER):
             if len({row["train_seed"] for row in select(rows, agent=name)}) == 1:
                 notes.append(

@@ -27,8 +27,10 @@ _COUNTER_ROWS = 30  # Fewer rows may rise throughout by chance.
 class Column:
     """Numbers and words are kept apart until the whole column shows which it holds."""
 
-    def __init__(self, name: str, title: str | None) -> None:
+    def __init__(self, name: str, title: str | None, missing: frozenset[str]) -> None:
         self.name, self.title = name, title
+        self._no_label = NO_LABEL | missing
+        self._sentinels = [value for text in missing if (value := number(text, ".")) is not None]
         self._numbers: list[Floats] = []
         self._codes: list[NDArray[np.int32] | None] = []
         self._words: dict[str, int] = {}  # The code of each spelling.
@@ -46,12 +48,13 @@ class Column:
             ]
             numbers, found = np.array(pairs).T[:, places]
             codes = found.astype(np.int32) if found.max() >= 0 else None
+        numbers = np.where(np.isin(numbers, self._sentinels), np.nan, numbers)
         for n in np.flatnonzero(np.abs(numbers) > check.MAX_MAGNITUDE)[:1]:
             raise ValueError(
                 f"line {lines[n]}: {check.show(cells[n])} in column {check.show(self.name)} is "
                 f"not within ±{check.MAX_MAGNITUDE:g}"
             )
-        self._numbers.append(numbers.copy())
+        self._numbers.append(numbers)
         self._codes.append(codes)
 
     def _read(self, cell: str, mark: str, source: str, line: int) -> tuple[float, int]:
@@ -63,7 +66,7 @@ class Column:
                 "other numbers"
             )
         word = text_of(cell)
-        if word.casefold() in NO_LABEL:
+        if fold(word) in self._no_label:
             return np.nan, -1
         if word not in self._words:
             self._words[word] = len(self._words)
@@ -88,10 +91,12 @@ class Column:
         numbers = self.numbers[~np.isnan(self.numbers)]
         measured = (self._word_codes >= 0).sum() <= len(numbers) or len(np.unique(numbers)) > 12
         if measured or (len(words) > 12 and all(map(_WITH_UNIT.fullmatch, words))):
+            where = self._first[self._words[words[0]]]
+            if fold(words[0]) == fold(self.name):
+                raise ValueError(f"{where} repeats the header; delete it, or split the file there")
             raise ValueError(
-                f"{self._first[self._words[words[0]]]}: {check.show(words[0])} in column "
-                f"{check.show(self.name)} is not a number; mend or empty the cell, or drop the "
-                "column"
+                f"{where}: {check.show(words[0])} in column {check.show(self.name)} is not a "
+                "number; mend the cell, name it as a missing reading (missing), or drop the column"
             )
         return True
 

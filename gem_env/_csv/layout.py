@@ -170,7 +170,9 @@ def _find_top(
     top = max(above, key=lambda n: (is_named(n), len(set(map(fold, sample[n].cells)) - {""}), n))
     if len(above) > 1 and above[-1] > top + 1:
         raise ValueError(f"line {sample[top + 1].number} is neither a header nor readings")
-    units = above[-1] > top and not any(map(is_number, sample[top + 1].cells))
+    below = [cell for row in sample[top + 1 : top + 2] for cell in row.cells]
+    lone = "number" in kinds and top + 2 < len(sample) and not _recurs(sample, top + 1)
+    units = (above[-1] > top or lone) and all(_kind_of(cell) == "word" for cell in below)
     return top, top + 1 + units
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import _checks as check
 from .._checks import Floats
+from .._sensors import fold
 from .table import Table
 
 Keys = Iterable[str | int]
@@ -26,7 +27,9 @@ def states_of(table: Table, place: int, guessed_header: bool) -> dict[str, Any]:
         raise ValueError(f"{subject} holds dates or times")
     indices, names = column.labels()
     for row in np.flatnonzero(np.isnan(indices))[:1]:
-        raise ValueError(f"{table.where(row)}: {subject} is empty; fill it in or delete the line")
+        raise ValueError(
+            f"{table.where(row)}: {subject} is empty; fill it in, or split the file there"
+        )
     if len(names) > min(check.MAX_STATES, max(table.rows / 4, 12)):
         raise ValueError(
             f"{subject} has {len(names):,} different values in {table.rows:,} rows, so it does "
@@ -45,6 +48,7 @@ def sensors_of(
     table: Table, state: int | None, columns: Keys | None, drop: Keys, groups: Mapping[str, Keys]
 ) -> dict[str, Any]:
     """Return the `Recording` fields that describe the sensors."""
+    drop = [key for key in drop if fold(str(key)) not in table.only_later]
     chosen, dropped = ([table.find(key) for key in listed(keys)] for keys in (columns, drop))
     grouped = {name: [table.find(key) for key in listed(keys)] for name, keys in groups.items()}
     members = [place for places in grouped.values() for place in places]

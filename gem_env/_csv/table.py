@@ -26,12 +26,16 @@ class Table:
     def __init__(
         self,
         names: Collection[str],
+        dropped: Collection[Any],
+        missing: Collection[Any],
         header: bool | None,
         delimiter: str | None,
         decimal: str | None,
         encoding: str | None,
     ) -> None:
         self._names, self._encoding = names, encoding
+        self._optional = {fold(key) for key in dropped if isinstance(key, str)}
+        self._missing = frozenset(fold(str(marker)) for marker in missing)
         self._header = None if header is None else check.flag("header", header)
         if delimiter is not None and (len(str(delimiter)) != 1 or delimiter in '"\r\n'):
             raise ValueError(f"delimiter must be one character, not {check.show(delimiter)}")
@@ -41,6 +45,7 @@ class Table:
         self.times: frozenset[int] = frozenset()  # Dates and times, which are not converted.
         self.starts: list[int] = []
         self.notes: list[str] = []
+        self.only_later: set[str] = set()  # Dropped columns that the first file lacks.
         self.rows = 0
         self._sources: list[str] = []
         self._lines: list[NDArray[np.int64]] = []
@@ -54,6 +59,7 @@ class Table:
             del data
             layout = find_layout(text, self._delimiter, self._header, self._names)
             places, mark = self._places(layout), self._decimal
+            stamps: list[str] = []
             self.starts.append(self.rows)
             self._sources.append(source)
             for numbers, cells in _chunks(text, layout):
@@ -61,9 +67,19 @@ class Table:
                 mark = mark or decimal_mark(found, layout.delimiter)
                 for n, column in enumerate(self.columns):
                     if n not in self.times:
-                        column.extend(cells[:, places[n]], numbers, mark or ".", source)
+                        own = (
+                            np.full(len(cells), "", object)
+                            if places[n] < 0
+                            else cells[:, places[n]]
+                        )
+                        column.extend(own, numbers, mark or ".", source)
+                stamps += [
+                    cells[row, n].strip() for n in sorted(layout.times)[:1] for row in (0, -1)
+                ]
                 self._lines.append(np.array(numbers))
                 self.rows += len(numbers)
+        if stamps and re.match(r"\d{4}-\d\d-\d\d", stamps[-1]) and stamps[0] > stamps[-1]:
+            self.notes.append(f"{source} ends at an earlier time than it begins: is it reversed?")
         if layout.skipped:
             self.notes.append(f"skipped {layout.skipped} line(s) above line {layout.first_line}")
         spanned = self._lines[-1][-1] - layout.first_line + 1
@@ -95,7 +111,7 @@ class Table:
         return f"{source}: line {np.concatenate(self._lines)[row]}"
 
     def _places(self, layout: Layout) -> Sequence[int]:
-        """Return where this file has each column. The first file defines them."""
+        """Return where this file has each column, or -1. The first file defines them."""
         check.whole("the number of columns", layout.width, 1, _MAX_COLUMNS)
         titles: Sequence[str | None] = layout.header or [None] * layout.width
         names = [title or f"column{n}" for n, title in enumerate(titles)]
@@ -104,12 +120,17 @@ class Table:
             if places.setdefault(fold(name), n) != n:
                 raise ValueError(f"the header names two columns {check.show(name)}")
         if not self.columns:
-            self.columns, self.times = list(map(Column, names, titles)), layout.times
+            self.columns = [
+                Column(*pair, self._missing) for pair in zip(names, titles, strict=True)
+            ]
+            self.times = layout.times
         known = [fold(column.name) for column in self.columns]
-        if set(known) != set(places):
-            odd = sorted(set(known) ^ set(places))
-            raise ValueError(f"its columns differ from {self._sources[0]}'s in {check.show(odd)}")
-        return [places[name] for name in known]
+        if odd := sorted((set(known) ^ set(places)) - self._optional):
+            raise ValueError(
+                f"its columns differ from {self._sources[0]}'s in {check.show(odd)}; drop those"
+            )
+        self.only_later |= set(places) - set(known)
+        return [places.get(name, -1) for name in known]
 
 
 def _chunks(text: str, layout: Layout) -> Iterator[tuple[list[int], Cells]]:
@@ -121,7 +142,8 @@ def _chunks(text: str, layout: Layout) -> Iterator[tuple[list[int], Cells]]:
             if len(cells) != width:
                 if len(cells) < width or "".join(cells[width:]).strip():
                     raise ValueError(
-                        f"line {number} has {len(cells)} cell(s), but the table has {width} columns"
+                        f"line {number} has {len(cells)} cell(s), but the table has {width} "
+                        "columns; mend or delete it"
                     )
                 del cells[width:]
         yield [row.number for row in chunk], np.array([row.cells for row in chunk], object)

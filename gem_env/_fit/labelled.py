@@ -9,12 +9,12 @@ import numpy as np
 from scipy.optimize import minimize
 
 from .._checks import Floats
-from .._model import SensingModel, constant_errors
+from .._model import SensingModel
 from .._recording import Recording
 from .._sensors import sensor_from_dict
 from .forms import States, fit_forms
 from .sample import sample_rows
-from .validation import Validation
+from .validation import HeldOut, Validation
 
 _TRIAL_WEIGHTS = (1.0, 0.3, 0.1, 0.03)
 _MOST_ROWS, _MOST_NUMBERS = 20_000, 2**24
@@ -23,22 +23,21 @@ _PENALTY = 0.001  # The error that a sensor of weight 1 must save.
 _TIE = 1.03  # Among errors within this ratio, the plainer choice wins.
 
 
-def fit_labelled(recording: Recording, states: States) -> tuple[SensingModel, Floats, Floats]:
-    """Return the model, and the held-out errors (rows,) of it and of the constant prior."""
+def fit_labelled(recording: Recording, states: States) -> tuple[SensingModel, HeldOut]:
+    """Return the model, and how it did on rows that were held out."""
     q, n = len(recording.state_names), len(recording.sensors)
     transition, initial = _chain(recording, states, q)
     rows = sample_rows(recording, min(_MOST_ROWS, max(_MOST_NUMBERS // (n * q), 500)))
     assert rows.states is not None
     validation = Validation(rows, rows.states, transition, initial)
-    forms, weights, errors = _choose(validation, n)
+    forms, weights, held_out = _choose(validation, n)
     sensors = []
     for k, name in enumerate(recording.sensors):
         values = recording.readings[k]
         fitted = list(fit_forms(values, states, q, recording.labels[k]))[forms[k]]
         weights[k] *= (np.fmax.reduce(values) > np.fmin.reduce(values)).any()  # It never changed.
         sensors.append(sensor_from_dict(fitted.to_dict() | {"name": name, "weight": weights[k]}))
-    model = SensingModel(transition, sensors, initial, recording.state_names)
-    return model, errors, constant_errors(initial, rows.states)
+    return SensingModel(transition, sensors, initial, recording.state_names), held_out
 
 
 def _chain(recording: Recording, states: States, q: int) -> tuple[Floats, Floats]:
@@ -49,8 +48,8 @@ def _chain(recording: Recording, states: States, q: int) -> tuple[Floats, Floats
     return (moves + shares) / (moves.sum(axis=1, keepdims=True) + 1), shares
 
 
-def _choose(validation: Validation, n: int) -> tuple[list[int], Floats, Floats]:
-    """Return each sensor's form and weight, and the errors that they give."""
+def _choose(validation: Validation, n: int) -> tuple[list[int], Floats, HeldOut]:
+    """Return each sensor's form and weight, and how they do."""
     forms, chosen, plain = [], [], np.zeros(1)
     for k in range(n):
         options = validation.evidence(k)
@@ -62,11 +61,11 @@ def _choose(validation: Validation, n: int) -> tuple[list[int], Floats, Floats]:
     weights = _weigh(validation, evidence, np.full(n, min(0.1, 0.5 / n)))
     _reconsider(validation, forms, weights, evidence)
     weights = _weigh(validation, evidence, weights)
-    errors = validation.errors(np.tensordot(weights, evidence, 1))
+    tuned, simple = validation.score(np.tensordot(weights, evidence, 1)), validation.score(plain)
     # Choosing flatters the errors a little. Where the readings are what a model assumes, keep it.
-    if (plain_errors := validation.errors(plain)).mean() <= _TIE * errors.mean() + 0.01:
-        return [0] * n, np.ones(n), plain_errors
-    return forms, weights, errors
+    if simple.errors.mean() <= _TIE * tuned.errors.mean() + 0.01:
+        return [0] * n, np.ones(n), simple
+    return forms, weights, tuned
 
 
 def _best_weight(

@@ -1,6 +1,9 @@
 """Blocked cross-validation: each row is filtered with sensor models that never saw its block."""
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 
 from .._checks import Floats
 from .._kernels.calibration import Trial, differentiate, score_rows
@@ -12,6 +15,14 @@ from .._sensors import CategoricalSensor, GaussianSensor
 from .forms import States, fit_forms
 
 FOLDS = 5
+
+
+class HeldOut(NamedTuple):
+    """A value for each row."""
+
+    states: States
+    errors: Floats
+    found: NDArray[np.bool_]  # whether the true state was the likeliest
 
 
 class Validation:
@@ -63,6 +74,11 @@ class Validation:
         self._work.evidence[:, : self._q] = evidence
         score_rows(self._work, self._chain)
         return self._work.errors.copy()
+
+    def score(self, evidence: Floats) -> HeldOut:
+        """Return how the filter did in each row."""
+        errors = self.errors(evidence)
+        return HeldOut(self._states, errors, self._work.beliefs.argmax(axis=1) == self._states)
 
     def descent(self, evidence: Floats) -> tuple[float, Floats]:
         """Return the mean error and its gradient in the evidence."""

@@ -29,7 +29,8 @@ class Viewer:
         if self.mode == "ansi":
             return as_text(scene)
         if self._canvas is None:
-            from .canvas import Canvas
+            with check.needing("tools"):
+                from .canvas import Canvas
 
             self._canvas = Canvas([""], window=self.mode == "human")
         if self.mode == "rgb_array":

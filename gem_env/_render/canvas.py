@@ -2,18 +2,11 @@
 
 from collections.abc import Sequence
 
+import matplotlib
 import numpy as np
-from numpy.typing import NDArray
-
-try:
-    import matplotlib
-except ModuleNotFoundError as error:
-    raise ModuleNotFoundError(
-        'drawing needs matplotlib, from the extra "tools"; render_mode="ansi" does not',
-        name="matplotlib",
-    ) from error
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from .._style import STYLE
 from .panel import Panel

@@ -100,3 +100,10 @@ def test_an_agent_that_cannot_reach_the_tracker_says_so(recwarn):
     with pytest.warns(UserWarning, match="another process"):
         gem_agents.make("planner", envs)
     envs.close()
+
+
+def test_rollout_refuses_an_agent_of_another_environment_and_what_is_no_agent():
+    with pytest.raises(ValueError, match="made for another environment"):
+        gem_agents.rollout(make_env(), gem_agents.make("planner", make_env()), 10)
+    with pytest.raises(ValueError, match="object has no reset"):
+        gem_agents.rollout(make_env(), object(), 10)

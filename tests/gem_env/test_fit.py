@@ -78,7 +78,8 @@ def test_constant_silent_and_late_columns_and_an_unseen_state_do_no_harm(estimat
         rng.random(1000) < 0.1, np.nan, 1e6 + 1e-3 * (states + rng.normal(0, 0.2, 1000))
     )
     recording = recording_of(states, np.full(1000, 5.0), late, signal)
-    assert replay_mse(recording, estimator=estimator) < 0.2
+    with pytest.warns(UserWarning, match=r"too few .* states: '2' \(0\)"):
+        assert replay_mse(recording, estimator=estimator) < 0.2
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)

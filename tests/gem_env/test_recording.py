@@ -35,6 +35,7 @@ SAVED = {
     "a title of numbers": "Logger,12,2024\n" + CLEAN,
     "a padded title": "Office log,,\n,,\n" + CLEAN,
     "a row of units": CLEAN.replace("room\n", "room\n°C,lux,\n"),
+    "few units": CLEAN.replace("room\n", "room\n,lux,\n"),
     "semicolons": CLEAN.replace(",", ";"),
     "tabs": CLEAN.replace(",", "\t"),
     "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
@@ -79,6 +80,7 @@ def test_common_encodings_are_detected(encoding):
         ('a,b,s\n"1,234",1,x\n"2,500",2,x\n', {}, "line 2: .* decimals or thousands"),
         ("x\n1,5\n2,25\n3,0\n", {"state": None}, "line 2: the comma could part"),
         ("x,s\n" + "".join(f"{n}.5,a\nERR,b\nERR,a\n" for n in range(20)), {}, "line 3: 'ERR'"),
+        (CLEAN * 2, {}, "line 6 repeats the header"),
         (CLEAN, {"state": "door"}, "no column 'door'"),
         (CLEAN, {"state": 3}, "index from 0 to 2"),
         (CLEAN, {"columns": ["room"]}, "cannot be a sensor"),
@@ -94,6 +96,25 @@ def test_a_header_in_a_comment_and_semicolons_in_a_cell_are_understood():
     np.savetxt("log.csv", [[0.5, 0], [1.5, 1]], delimiter=",", header="x,state")
     assert Recording.load("log.csv", "state").sensors == ("x",)
     assert_clean(load(with_first_column("tags", *["a;b"] * 4), drop=["tags"]))
+
+
+@pytest.mark.parametrize("marker", ["-9999.0", " err"])
+def test_other_marks_of_a_missing_reading_can_be_named(marker):
+    assert_clean(load(CLEAN.replace(",,", f",{marker},"), missing=[-9999, "ERR"]))
+
+
+@pytest.mark.parametrize("files", [["a.csv", "b.csv"], ["b.csv", "a.csv"]])
+def test_a_dropped_column_need_not_be_in_every_file(files):
+    Path("a.csv").write_text(CLEAN, "utf-8")
+    Path("b.csv").write_text(with_first_column("wind", *"3141"), "utf-8")
+    with pytest.raises(ValueError, match=r"differ .* in \['wind'\]"):
+        Recording.load(files, "room")
+    assert_clean(Recording.load(files, "room", drop=["wind"])[4:])
+
+
+def test_times_that_run_backwards_are_noted():
+    text = with_first_column("when", *(f"2026-01-01 10:0{n}" for n in (3, 2, 1, 0)))
+    assert "is it reversed?" in load(text).summary()
 
 
 def test_rows_without_any_reading_are_counted():

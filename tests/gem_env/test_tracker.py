@@ -80,7 +80,7 @@ def test_names_order_and_silent_sensors_make_no_difference():
         ({0: 1.0, 1: 1.0}, "sensor 1: expected 2"),
         ({0: np.inf}, "must be finite"),
         ({1: [1.0, np.nan]}, "must be finite"),
-        ({0: "warm"}, "only numbers"),
+        ({0: "warm"}, "must be numeric"),
         ({0: 1.0, "a": 2.0}, "twice"),
         ([1.0], "must map sensors"),
     ],

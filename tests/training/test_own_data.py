@@ -41,6 +41,16 @@ def test_fit_says_what_it_read_and_writes_the_model():
     assert [s.dimension for s in SensingModel.load("model.json").sensors] == [1, 1, 2]
 
 
+def test_fit_shows_a_state_that_it_never_finds_and_adds_up_repeated_drops():
+    rows = [
+        f"{n // 9 % 2},{n % 7},{n % 5},{'fault' if n % 31 == 0 else n // 9 % 2}\n"
+        for n in range(900)
+    ]
+    Path("log.csv").write_text("x,y,z,state\n" + "".join(rows))
+    assert "0 100%, 1 100%, fault 0%" in command("fit log.csv --state -1 --drop y --drop z")[0]
+    assert SensingModel.load("model.json").n_sensors == 1
+
+
 def test_fit_warns_on_standard_error():
     Path("log.csv").write_text("x,state\n" + "".join(f"1,{n % 7 % 2}\n" for n in range(100)))
     assert command("fit log.csv --state state")[1].startswith("warning: the fit does not beat")
@@ -100,6 +110,11 @@ def test_track_gives_the_trackers_beliefs(track):
         assert list(answer["belief"].values()) == belief.tolist()
         assert (answer["step"], answer["state"]) == (tracker.steps, str(belief.argmax()))
     assert np.mean([len(answer["wake"]) for answer in answers]) == pytest.approx(2, abs=0.5)
+
+
+def test_track_restarts_after_a_gap(track):
+    answers = track([LINES[0], LINES[1], '"restart"', LINES[0]])
+    assert answers[1]["belief"] == answers[4]["belief"]
 
 
 def test_track_takes_the_agents_settings(track):

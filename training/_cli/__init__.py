@@ -7,6 +7,9 @@ from collections.abc import Sequence
 
 import typer
 
+from gem_env._checks import install_hint
+
+from .._folder import versions
 from .._terminal import say
 from . import experiments, own_data, studies
 
@@ -44,7 +47,7 @@ def _explain(error: Exception) -> str | None:
         isinstance(error, ModuleNotFoundError)
         and (name := str(error.name).split(".")[0]) in _EXTRAS
     ):
-        return f'this needs {name}; from the project\'s folder: pip install ".[{_EXTRAS[name]}]"'
+        return install_hint(name, _EXTRAS[name])
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}"
     if isinstance(error, MemoryError):
@@ -54,6 +57,9 @@ def _explain(error: Exception) -> str | None:
 
 def run(arguments: Sequence[str]) -> int:
     """Run a command line, and return its exit status."""
+    if list(arguments) == ["--version"]:
+        say(", ".join(f"{name} {number}" for name, number in versions().items()))
+        return 0
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: say(f"warning: {message}", stderr=True)

@@ -121,7 +121,7 @@ def watch(
     check.whole("the number of agents", len(names), 1, MAX_AGENTS)
     skip = check.whole("--skip", (0 if setting.replay else 5000) if skip is None else skip)
     check.whole("--steps", steps, 1, MAX_FRAMES)
-    check.whole("--skip plus --steps", skip + steps, 1, setting.most_steps or 10**8)
+    setting.check_steps("--skip plus --steps", skip + steps)
     if out.suffix.lower() != ".gif":
         raise ValueError(f"--out must name a .gif file, not {out}")
     runs, given = {}, parsing.settings(None, assignments)
@@ -185,4 +185,4 @@ def train(
         f"Best checkpoint, at {best['steps']:,} steps: MSE {best['validation_mse']:.4f} with "
         f"{best['validation_active']:.2f} sensors in validation."
     )
-    say(f"Saved in {folder}. Give that folder to `gem-env compare --agents`.")
+    say(f"Saved in {folder}. Give that to `gem-env compare --agents`, with the same environment.")

@@ -58,20 +58,20 @@ def out_folder(out: Path | None, config: dict[str, Any]) -> Path:
     return out or Path("runs", f"{config['command']}-{digest(config)[:8]}")
 
 
-def parts_to_learn(text: str) -> list[str]:
-    """Read `--learn`."""
-    return [] if text == "none" else parsing.words("--learn", text)
-
-
 def reading(
     state: Annotated[
         str | None, Option(help="The state column: a name, or an index from 0; -1 is the last.")
     ] = None,
-    columns: Annotated[str | None, Option(help="The sensors' columns; by default all.")] = None,
-    drop: Annotated[str | None, Option(help="Columns to leave out.")] = None,
+    columns: Annotated[
+        list[str] | None, Option(help="The sensors' columns; by default all.")
+    ] = None,
+    drop: Annotated[list[str] | None, Option(help="Columns to leave out.")] = None,
     group: Annotated[
         list[str] | None,
         Option(help="Join columns in one sensor; may be repeated.", metavar="NAME=A,B,C"),
+    ] = None,
+    missing: Annotated[
+        list[str] | None, Option(help="Cells that mean no reading, such as -9999,ERR.")
     ] = None,
     header: Annotated[
         bool | None, Option(help="Whether the file has one. Detected, as are the next three.")
@@ -83,8 +83,9 @@ def reading(
     """Read the arguments of `Recording.load` that were given."""
     given = {
         "state": state,
-        "columns": None if columns is None else parsing.words("--columns", columns),
-        "drop": None if drop is None else parsing.words("--drop", drop),
+        "columns": parsing.words("--columns", ",".join(columns)) if columns else None,
+        "drop": parsing.words("--drop", ",".join(drop)) if drop else None,
+        "missing": parsing.words("--missing", ",".join(missing)) if missing else None,
         "groups": parsing.groups(group) if group else None,
         "header": header,
         "delimiter": "\t" if delimiter in ("tab", "\\t") else delimiter,
@@ -128,16 +129,16 @@ def environment(
     if not recording and (reading or train_rows is not None):
         flag = next(iter(reading), "train-rows").replace("groups", "group")
         raise ValueError(f"--{flag} needs --recording")
-    source = recording[0] if recording else model
+    files = recording or ([] if model is None else [model])
     return Setting(
-        None if source is None else source.name,
+        " + ".join(file.name for file in files) or None,
         recording=load_recording(recording, reading) if recording else None,
         train_rows=train_rows,
         scenario=scenario,
         n_sensors=n_sensors,
         n_states=n_states,
         model=model,
-        learn=parts_to_learn(learn),
+        learn=learn,
         estimator=estimator,
         learner=learner,
         sensor_cost=sensor_cost,

@@ -47,14 +47,14 @@ def fit(
     recording = groups.load_recording(files, reading)
     if train_rows is not None:
         recording = recording[: check.whole("--train-rows", train_rows, 1, len(recording))]
-    model, verdict, warning = fit_and_judge(recording, n_states, seed)
+    model, verdicts, cautions = fit_and_judge(recording, n_states, seed)
     model.save(out)
     rows = [[str(sensor.name), _form(sensor), f"{sensor.weight:g}"] for sensor in model.sensors]
     title = f"Fitted to {len(recording):,} rows. A sensor of weight 0 is not trusted."
-    print_table(Table(title, ["sensor", "form", "weight"], rows, [verdict]))
+    print_table(Table(title, ["sensor", "form", "weight"], rows, verdicts))
     say(f"Wrote {out}")
-    if warning:
-        warnings.warn(warning, stacklevel=1)
+    for caution in cautions:
+        warnings.warn(caution, stacklevel=1)
 
 
 def _form(sensor: Sensor) -> str:
@@ -86,13 +86,13 @@ def track(
 
     Each output line lists the sensors to "wake". Answer it with an object of their readings, by
     name or index; leave out any that failed. A bad line gets an "error" line and changes nothing.
+    After a gap in time, send the line "restart", with its quotation marks.
 
     \b
     Example:
       echo '{"light": 412.5}' | gem-env track --model model.json --budget 1
     """
-    parts = groups.parts_to_learn(learn)
-    tracker = Tracker(SensingModel.load(model), parts, estimator, learner, guess_steps=FITTED_STEPS)
+    tracker = Tracker(SensingModel.load(model), learn, estimator, learner, guess_steps=FITTED_STEPS)
     options = parsing.own_settings(parsing.settings(None, assignments), agent, ())
     chooser = build_agent(source_of(agent, budget), tracker, budget, options)
     chooser.reset(check.whole("--seed", seed))
@@ -101,5 +101,9 @@ def track(
             raise ValueError(f"the agent {agent} has no save and restore, which --checkpoint needs")
         check_target(checkpoint, [model])
         if checkpoint.exists():
-            chooser.restore(checkpoint)
+            try:
+                chooser.restore(checkpoint)
+            except ValueError as error:
+                advice = "repeat the flags that it was made with, or name a new --checkpoint"
+                raise ValueError(f"{error}; {advice}") from None
     serve(tracker, chooser, sensor_cost, checkpoint, sys.stdin.buffer, sys.stdout)
