@@ -116,6 +116,7 @@ def new_kalman(packed: Parameters) -> Kalman:
         innovations=(packed.size.max(),),
         covariance=packed.transition.shape,
         gain=packed.mask.shape,
+        last=packed.mask.shape,
         correction=packed.mask.shape,
     )
 

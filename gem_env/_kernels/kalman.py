@@ -8,7 +8,7 @@ import math
 
 from .jit import inline, outline
 from .lanes import LANES, fma, larger, largest, load, splat, store, total, where_positive
-from .linalg import add_scaled, cholesky, dot, fill, mix_rows, scale, triangle
+from .linalg import add_scaled, cholesky, dot, fill, scale, triangle
 from .packed import Indices, Matrix, Packed, Vector
 from .parameters import Parameters
 
@@ -29,6 +29,7 @@ class Kalman(Packed):
     innovations: Vector  # (n,)
     covariance: Matrix  # (q, Q) Σ
     gain: Vector  # (Q,) unnormalised
+    last: Vector  # (Q,) the gain of the channel before
     correction: Vector  # (Q,)
 
 
@@ -72,16 +73,23 @@ def _innovate(work: Kalman, model: Parameters, k: int, values: Vector) -> None:
 
 
 @inline
-def _absorb(work: Kalman, row: Vector, innovation: float) -> None:
-    """Steps 5 and 6 for one whitened channel."""
-    covariance, gain, correction = work.covariance, work.gain, work.correction
-    mix_rows(gain, row, covariance, len(covariance))
+def _absorb(work: Kalman, row: Vector, innovation: float, precision: float) -> float:
+    """Steps 5 and 6 for one whitened channel. Take the last one's precision, and return its own.
+
+    The last channel's update of Σ is made here, in the same pass that finds this one's gain.
+    """
+    covariance, gain, last, correction = work.covariance, work.gain, work.last, work.correction
+    scale(last, 1.0, gain)
+    for j in range(0, len(gain), LANES):
+        step, mixed = -precision * load(last, j), splat(0.0)
+        for i in range(len(covariance)):
+            updated = fma(last[i], step, load(covariance[i], j))
+            store(covariance[i], j, updated)
+            mixed = fma(row[i], updated, mixed)
+        store(gain, j, mixed)
     precision = 1.0 / (1.0 + max(dot(gain, row), 0.0))
     add_scaled(correction, precision * (innovation - dot(correction, row)), gain)
-    for j in range(0, len(gain), LANES):
-        step = -precision * load(gain, j)
-        for i in range(len(covariance)):
-            store(covariance[i], j, fma(gain[i], step, load(covariance[i], j)))
+    return precision
 
 
 @inline
@@ -134,12 +142,13 @@ def kalman_estimate(
         fill(work.covariance[i], 0.0)
         work.covariance[i, i] = out[i]
     fill(work.correction, 0.0)
+    precision = 0.0
     for n in range(len(active)):
         k = active[n]
         if model.weight[k] > 0:
             linearise(work.sensor, model, k, out)
             _innovate(work, model, k, values)
             for c in range(model.size[k]):
-                _absorb(work, work.sensor.rows[c], work.innovations[c])
+                precision = _absorb(work, work.sensor.rows[c], work.innovations[c], precision)
     add_scaled(out, 1.0, work.correction)
     project_on_simplex(out, model.mask)

@@ -65,14 +65,15 @@ def _propagate(em: OnlineEM) -> None:
 @inline
 def e_step(
     em: OnlineEM, model: Parameters, prior: Prior, active: Indices, values: Vector, moved: bool
-) -> None:
-    """E-steps 1 and 2.
+) -> float:
+    """E-steps 1 and 2. Return the step size γ of the moves.
 
     Each sensor has its own step size. An idle one passes through r without decaying.
     """
     q, rho, keep = model.n_states, em.rho, em.keep
     em.moves += moved
-    step = _step_size(em.moves) if moved else 0.0
+    gamma = _step_size(em.moves)
+    step = gamma if moved else 0.0
     read = len(active) if learns_sensors(prior) else 0
     fill(keep, 1.0 - step)
     for s in range(model.statistic[0] * q, len(keep)):
@@ -94,15 +95,18 @@ def e_step(
         for row in range(describe_reading(prior, model, k, values)):
             for i in range(q):
                 rho[i, (model.statistic[k] + row) * q + i] += step * prior.features[row, i]
+    return gamma
 
 
 @inline
-def m_step(em: OnlineEM, model: Parameters, prior: Prior, belief: Vector, active: Indices) -> None:
+def m_step(
+    em: OnlineEM, model: Parameters, prior: Prior, belief: Vector, active: Indices, gamma: float
+) -> None:
     """M-steps 1 to 6. Only the sensors that were read change."""
     q = model.n_states
     mix_rows(em.statistics[: len(em.keep)], belief, em.rho, q)
     if prior.learns_transition and em.moves >= BURN_IN:
-        maximise_transition(model, prior, em.statistics, q, 1.0 / _step_size(em.moves))
+        maximise_transition(model, prior, em.statistics, q, 1.0 / gamma)
     for n in range(len(active) if learns_sensors(prior) else 0):
         k = active[n]
         if em.readings[k] >= BURN_IN:

@@ -81,8 +81,8 @@ def track(tracker: TrackerState) -> bool:
     else:
         scale(tracker.estimate, 1.0, belief)
     if tracker.learns_online:
-        e_step(tracker.online, model, tracker.prior, read, values, moved)
-        m_step(tracker.online, model, tracker.prior, belief, read)
+        gamma = e_step(tracker.online, model, tracker.prior, read, values, moved)
+        m_step(tracker.online, model, tracker.prior, belief, read, gamma)
     if len(tracker.history):
         _remember(tracker, read)
     look_ahead(tracker)
