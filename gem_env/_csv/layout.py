@@ -1,26 +1,17 @@
-"""Where the table is in a file: its delimiter, its header and its first row."""
+"""Where the table is in a file: its header and its first row."""
 
-import csv
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from itertools import islice
 from typing import NamedTuple
 
 from .._checks import show
 from .._sensors import fold
 from .cells import NO_NUMBER, is_number, is_time, text_of
+from .rows import LINE, SAMPLE_ROWS, Line, find_delimiter, lines, usual_width
 
-_SAMPLE_ROWS, _TITLE_ROWS = 300, 30
-_DELIMITERS = "\t;|, "  # A comma may be a decimal mark, and a space may be stray.
-_LINE = re.compile(r"[^\r\n]+(?:\r*\n|\r)?|\r*\n|\r")
-
-
-class Line(NamedTuple):
-    """A row that is not blank."""
-
-    number: int
-    cells: list[str]
+_TITLE_ROWS = 30
 
 
 class Layout(NamedTuple):
@@ -34,35 +25,17 @@ class Layout(NamedTuple):
     skipped: int  # Lines above the first row that are neither blank nor the header.
 
 
-def lines(text: str, delimiter: str) -> Iterator[Line]:
-    """Yield each row that is not blank or a comment."""
-    source = (match[0].rstrip("\r\n") + "\n" for match in _LINE.finditer(text))
-    if delimiter == " ":
-        source = (line.replace("\t", " ").strip() + "\n" for line in source)
-    reader, start = csv.reader(source, delimiter=delimiter, skipinitialspace=True), 1
-    try:
-        for cells in reader:
-            if reader.line_num > start and "".join(cells).count(delimiter) >= max(len(cells), 2):
-                raise csv.Error("a quotation mark is not closed")
-            if any(map(str.strip, cells)) and not cells[0].startswith("# "):
-                yield Line(start, cells)
-            start = reader.line_num + 1
-    except csv.Error as error:
-        cause = str(error).replace("field larger", "an open quotation mark, or a cell larger")
-        raise ValueError(f"line {start}: {cause}") from None
-
-
 def find_layout(
     text: str, delimiter: str | None, header: bool | None, names: Collection[str]
 ) -> Layout:
     """Work out a file's layout. `names` are columns that the caller expects in the header."""
     if "\0" in text[:4096]:
         raise ValueError("the file is not text; save it as CSV")
-    guessed, delimiter = delimiter is None and header is None, delimiter or _find_delimiter(text)
-    sample = list(islice(lines(text, delimiter), _SAMPLE_ROWS))
+    guessed, delimiter = delimiter is None and header is None, delimiter or find_delimiter(text)
+    sample = list(islice(lines(text, delimiter), SAMPLE_ROWS))
     if not sample:
         raise ValueError("the file is empty")
-    width = _usual_width(sample)
+    width = usual_width(sample)
     body = [row.cells for row in sample[len(sample) // 2 :] if len(row.cells) == width]
     kinds = [_kind(cells) for cells in zip(*body, strict=True)]
     if header is not False:
@@ -85,34 +58,13 @@ def find_layout(
     return Layout(delimiter, titles and titles[:width], width, sample[start].number, times, skipped)
 
 
-def _usual_width(sample: Sequence[Line]) -> int:
-    return Counter(len(row.cells) for row in sample[len(sample) // 3 :]).most_common(1)[0][0]
-
-
 def _commented_header(text: str, delimiter: str, first: Line, width: int) -> list[Line]:
     """Return the header that NumPy writes as a comment just above the first row, if it is there."""
-    above = [match[0] for match in islice(_LINE.finditer(text), first.number - 1)][-1:]
+    above = [match[0] for match in islice(LINE.finditer(text), first.number - 1)][-1:]
     if not (above and above[0].startswith("# ") and any(map(is_number, first.cells))):
         return []
     found = [row.cells for row in lines(above[0][2:], delimiter) if len(row.cells) == width]
     return [Line(first.number - 1, cells) for cells in found if not any(map(is_number, cells))]
-
-
-def _find_delimiter(text: str) -> str:
-    """Return the first that splits off a number, or failing that the first that splits at all."""
-    splitting = []
-    for delimiter in _DELIMITERS:
-        try:
-            sample = list(islice(lines(text, delimiter), _SAMPLE_ROWS))
-        except ValueError:
-            continue
-        # Stray tabs at the ends of lines split off nothing but empty cells.
-        split = any(sum(map(bool, map(str.strip, r.cells))) > 1 for r in sample[len(sample) // 2 :])
-        if split and _usual_width(sample) > 1:
-            if any(is_number(cell) for row in sample[len(sample) // 2 :] for cell in row.cells):
-                return delimiter
-            splitting.append(delimiter)
-    return splitting[0] if splitting else ","
 
 
 def _kind(cells: Sequence[str]) -> str:

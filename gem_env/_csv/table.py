@@ -14,7 +14,8 @@ from .._files import FilePath, about, decode, read_bytes
 from .._sensors import fold
 from .cells import decimal_mark
 from .columns import Cells, Column
-from .layout import Layout, find_layout, lines
+from .layout import Layout, find_layout
+from .rows import lines
 
 _CHUNK_CELLS = 50_000
 _MAX_COLUMNS = 4 * check.MAX_SENSORS
@@ -65,17 +66,13 @@ class Table:
             for numbers, cells in _chunks(text, layout):
                 found = ((n, cell) for n, row in zip(numbers, cells, strict=True) for cell in row)
                 mark = mark or decimal_mark(found, layout.delimiter)
+                absent = np.full(len(cells), "", object)
                 for n, column in enumerate(self.columns):
                     if n not in self.times:
-                        own = (
-                            np.full(len(cells), "", object)
-                            if places[n] < 0
-                            else cells[:, places[n]]
-                        )
+                        own = absent if places[n] < 0 else cells[:, places[n]]
                         column.extend(own, numbers, mark or ".", source)
-                stamps += [
-                    cells[row, n].strip() for n in sorted(layout.times)[:1] for row in (0, -1)
-                ]
+                if layout.times:
+                    stamps += map(str.strip, cells[[0, -1], min(layout.times)])
                 self._lines.append(np.array(numbers))
                 self.rows += len(numbers)
         if stamps and re.match(r"\d{4}-\d\d-\d\d", stamps[-1]) and stamps[0] > stamps[-1]:
