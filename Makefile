@@ -8,7 +8,7 @@ demo: $(VENV)/.has-train
 	$(BIN)/gem-env compare --jobs -1
 
 test: $(VENV)/.has-dev
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 # mypy needs each package in a folder of its import name.
 lint: $(VENV)/.has-dev
@@ -25,5 +25,5 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.has-%: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install --disable-pip-version-check --constraint constraints.txt --editable ".[$*]"
+	$(BIN)/pip install --disable-pip-version-check --no-compile --constraint constraints.txt --editable ".[$*]"
 	touch $@
