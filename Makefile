@@ -13,7 +13,7 @@ demo: $(VENV)/.has-train
 test: $(VENV)/.has-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
-# mypy needs each package in a folder of its import name.
+# mypy and import-linter need each package in a folder of its import name.
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -22,6 +22,7 @@ lint: $(VENV)/.has-dev
 	ln -sfn ../../agents build/typed/gem_agents
 	ln -sfn ../../training build/typed/gem_training
 	cd build/typed && $(BIN)/mypy --config-file ../../pyproject.toml gem_env gem_agents gem_training
+	cd build/typed && $(BIN)/lint-imports --config ../../pyproject.toml --no-cache --no-logo
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'

@@ -1,12 +1,8 @@
 """Policies that choose sensors, and the reference lines that they are judged against."""
 
-from ._agent import Agent
-from ._genie import genie_mse
-from ._lower_bound import lower_bound
-from ._optimal import optimal
-from ._oracle import Bound
-from ._registry import load, make
-from ._rollout import Rollout, rollout
+from .core import Agent, Rollout, rollout
+from .references import Bound, genie_mse, lower_bound, optimal
+from .registry import load, make
 
 __all__ = [
     "Agent",

@@ -1,16 +1,15 @@
 """Active sensing as a Gymnasium environment. Importing this registers `ActiveTracking-v0`."""
 
+import sys
+
 import gymnasium
 
-from . import wrappers
-from ._env import ActiveTrackingEnv
-from ._fit import fit
-from ._model import SensingModel
-from ._recording import Recording
-from ._scenarios import make_scenario
-from ._sensors import CategoricalSensor, GaussianSensor
-from ._tracker import Tracker
-from ._vector import ActiveTrackingVectorEnv
+from . import model, recordings, wrappers
+from .environment import ActiveTrackingEnv, ActiveTrackingVectorEnv
+from .fitting import fit
+from .model import CategoricalSensor, GaussianSensor, SensingModel, make_scenario
+from .recordings import Recording
+from .tracking import Tracker
 
 __all__ = [
     "ActiveTrackingEnv",
@@ -24,6 +23,10 @@ __all__ = [
     "make_scenario",
     "wrappers",
 ]
+
+# The paths by which pickles from the first release name models, sensors and recordings.
+for _path, _folder in {"_model": model, "_sensors": model, "_recording": recordings}.items():
+    sys.modules[f"{__name__}.{_path}"] = _folder
 
 gymnasium.register(
     "ActiveTracking-v0",

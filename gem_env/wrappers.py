@@ -5,10 +5,9 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from . import _checks as check
-from ._codings import Array, Choice, Coding, Pairs, Scores
-from ._env import ActiveTrackingEnv
-from ._interface import Interface
+from .adapters import Choice, Coding, Interface, Pairs, Scores
+from .base import Array, check
+from .environment import ActiveTrackingEnv
 
 __all__ = ["DiscreteAction", "MultiDiscreteAction", "ScoreAction", "SensorFeatures"]
 

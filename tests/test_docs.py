@@ -9,7 +9,7 @@ import typer
 from helpers import ROOT, command, refusal, results
 
 from gem_env import SensingModel
-from gem_training._cli import app
+from gem_training.command.app import app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

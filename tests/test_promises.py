@@ -1,28 +1,29 @@
 """What a release promises: programs written against it run, and what it stored opens.
 
 Nothing in fixtures/ is ever rewritten. A new format adds a folder. In public_api.txt, lines may
-be added, and a line may gain optional arguments at its end.
+be added, and a line may gain optional arguments that move no positional one.
 """
 
 import importlib
 import inspect
 import json
+import pickle
 from pathlib import Path
 
 import numpy as np
 import pytest
 import typer
-from helpers import command, live, make_env, results
+from helpers import SCENARIOS, command, live, make_env, results
 
 import gem_agents
-from gem_agents._registry import AGENTS
-from gem_env import SensingModel, Tracker
-from gem_env._task import Task
+from gem_agents.registry import AGENTS
+from gem_env import Recording, SensingModel, Tracker
 from gem_training import load_agent
-from gem_training._cli import app
+from gem_training.command.app import app
 
 FIXTURES = Path(__file__).parent / "fixtures"
 FORMAT_1 = FIXTURES / "format-1"
+CLASSES = FIXTURES / "format-1-classes"
 
 
 def signature(name, function):
@@ -50,7 +51,6 @@ def public_api():
             yield signature(name, value) if callable(value) else name
             if inspect.isclass(value):
                 yield from members(name, value)
-    yield signature("environment arguments", Task)
     yield from (signature(f"agent {name}", kind) for name, kind in AGENTS.items())
     for name, each in typer.main.get_command(app).commands.items():
         flags = sorted(flag for p in each.params for flag in [*p.opts, *p.secondary_opts])
@@ -89,3 +89,23 @@ def test_a_trained_run_opens_and_acts_as_it_did():
     assert load_agent(run, make_env(model=model, estimator="bayes")).budget == 1
     command(f"compare --model '{model}' --estimator bayes --agents '{run}' --steps 50 --out again")
     assert set(results("again")["train_steps"]) == {4096}
+
+
+def test_files_that_name_a_class_by_its_first_path_open():
+    model, recording = pickle.loads((CLASSES / "model-and-recording.pickle").read_bytes())
+    assert model == SensingModel.load(FORMAT_1 / "model.json")
+    assert recording.summary() == Recording.simulate(model, 20).summary()
+    assert Tracker(model).update({}).tolist() == pytest.approx(model.initial)
+    ppo = pytest.importorskip("stable_baselines3").PPO.load(CLASSES / "shared-ppo.zip")
+    assert type(ppo.policy).__name__ == "SharedPolicy"
+    assert ppo.predict(ppo.observation_space.sample())[0].shape == (4,)
+
+
+@pytest.mark.parametrize("scenario", SCENARIOS)
+def test_the_scenarios_give_their_released_numbers(scenario):
+    expected = json.loads((FIXTURES / "rewards.json").read_text())[scenario]
+    for case, total in expected.items():
+        estimator, learner, name = case.split()
+        env = make_env(scenario=scenario, estimator=estimator, learner=learner)
+        run = gem_agents.rollout(env, gem_agents.make(name, env), 300, seed=0)
+        assert run.reward.sum() == pytest.approx(total, rel=1e-6), case

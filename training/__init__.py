@@ -3,7 +3,7 @@
 import os
 from typing import TYPE_CHECKING, Any
 
-from gem_env._checks import needing
+from gem_env.base import check
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
@@ -23,8 +23,8 @@ def make_vec_env(n_envs: int = 1, seed: int | None = None, **env_arguments: Any)
         seed: Copy i is seeded with `seed + i` at the first reset.
         **env_arguments: As for `gym.make_vec`, `max_episode_steps` and `num_threads` included.
     """
-    with needing("train"):
-        from ._vec_env import SensingVecEnv
+    with check.needing_extras():
+        from .learning.vec_env import SensingVecEnv
 
     return SensingVecEnv(n_envs, seed, env_arguments)
 
@@ -43,7 +43,7 @@ def load_agent(
         seed: Seeds the sampling of actions.
         deterministic: Take the likeliest action instead of sampling.
     """
-    with needing("train"):
-        from ._policy import TrainedPolicy
+    with check.needing_extras():
+        from .learning.policy import TrainedPolicy
 
     return TrainedPolicy.read(folder).agent(env, seed, deterministic)

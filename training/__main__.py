@@ -1,6 +1,6 @@
 """`python -m gem_training` is the `gem-env` command."""
 
-from ._cli import main
+from .command import main
 
 if __name__ == "__main__":
     main()

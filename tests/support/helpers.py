@@ -14,7 +14,7 @@ from hmmlearn.hmm import GaussianHMM
 from scipy.linalg import block_diag
 
 from gem_env import CategoricalSensor, GaussianSensor, SensingModel
-from gem_training._cli import run
+from gem_training.command.app import run
 
 ROOT = Path(__file__).resolve().parents[2]
 PARTS = ("transition", "means", "covariances")

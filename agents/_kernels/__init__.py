@@ -1,1 +1,0 @@
-"""The agents' compiled decisions. Nothing in here is public, and nothing checks input."""

@@ -1,0 +1,6 @@
+"""Agents that do not look at the belief."""
+
+from .best_fixed import BestFixed
+from .blind import AllOff, AllOn, RoundRobin, Uniform
+
+__all__ = ["AllOff", "AllOn", "BestFixed", "RoundRobin", "Uniform"]

@@ -1,0 +1,90 @@
+"""Agents that look at nothing."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gem_env.compiled import Indices, Packed, Singles, Vector, kernel, pointer_to
+from gem_env.model import Parameters
+from gem_env.numerics import branch, uniform
+
+from ..core import CompiledAgent
+
+
+class Schedule(Packed):
+    """Sensors are taken from a list, `rate` a step on average."""
+
+    steps: int
+    seed: int
+    rate: float
+    shuffles: int  # 1: each sensor is on independently, with probability rate / N
+    rotates: int  # 1: go on where the last step stopped; 0: start from the top of the list
+    order: Indices  # (N,)
+
+
+_schedule_at = pointer_to(Schedule)
+
+
+@kernel
+def follow_schedule(address: int, model: Parameters, observation: Singles, action: Vector) -> None:
+    """Decide one step."""
+    schedule, n = _schedule_at(address), len(action)
+    stream = branch(schedule.seed, schedule.steps)
+    for k in range(n):
+        action[k] = schedule.shuffles and uniform(branch(stream, k)) * n < schedule.rate
+    if not schedule.shuffles:
+        used = int(schedule.steps * schedule.rate)
+        for place in range(int((schedule.steps + 1) * schedule.rate) - used):
+            action[schedule.order[(place + used * schedule.rotates) % n]] = 1.0
+    schedule.steps += 1
+
+
+class Scheduled(CompiledAgent):
+    """Follows a `Schedule`."""
+
+    _decide = staticmethod(follow_schedule)
+    _memory: Schedule
+    _reads_model = False
+
+    def keep(self, sensors: Sequence[int], rate: float) -> None:
+        """Put these sensors at the top of the list, and take `rate` a step."""
+        self._memory.order[: len(sensors)], self._memory.rate = sensors, rate
+
+    def _schedule(self, rate: float, **fields: int) -> Schedule:
+        return Schedule(rate=rate, order=np.arange(self.n_sensors), **fields)
+
+
+class Uniform(Scheduled):
+    """Switches each sensor on independently, with probability N̄ / N: the paper's GEM-U."""
+
+    _name = "uniform"
+
+    def _new_memory(self, seed: int) -> Schedule:
+        return self._schedule(self._blind_rate, shuffles=True, seed=seed)
+
+
+class RoundRobin(Scheduled):
+    """Takes the sensors in turn, N̄ a step."""
+
+    _name = "round-robin"
+
+    def _new_memory(self, seed: int) -> Schedule:
+        return self._schedule(self._blind_rate, rotates=True)
+
+
+class AllOn(Scheduled):
+    """Reads every sensor, whatever the budget: the paper's GEM-FO."""
+
+    _name = "all"
+
+    def _new_memory(self, seed: int) -> Schedule:
+        return self._schedule(self.n_sensors)
+
+
+class AllOff(Scheduled):
+    """Reads no sensor, whatever the budget."""
+
+    _name = "none"
+
+    def _new_memory(self, seed: int) -> Schedule:
+        return self._schedule(0)

@@ -1,0 +1,132 @@
+"""Agents whose decision is a kernel, so that `rollout` can run them at full speed."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gem_env.base import MAX_COUNT, Entry, Floats
+from gem_env.compiled import Matrix, Packed, Singles, Vector, bind, callback, kernel
+from gem_env.environment import Episode, Simulation, World, advance
+from gem_env.model import Parameters
+from gem_env.tracking import TrackerState
+
+from .agent import OUT_OF_RANGE, Action, Agent
+
+NEVER = 2**62
+_CHUNK = 100_000  # Steps between chances for Ctrl-C.
+
+
+# Every compiled agent has this form: (address of its memory, learned model, observation, action).
+Decide = Callable[[int, Parameters, Singles, Vector], None]
+
+
+@kernel
+def is_observation(observation: Singles) -> bool:
+    """Whether every entry lies in [0, 1]."""
+    inside = True
+    for i in range(len(observation)):
+        inside &= 0.0 <= observation[i] <= 1.0
+    return inside
+
+
+@kernel
+def run_steps(
+    decide: Decide,
+    address: int,
+    world: World,
+    episode: Episode,
+    tracker: TrackerState,
+    log: Matrix,
+) -> tuple[int, int]:
+    """Fill the log's rows, or stop at a step with an outcome. Return the steps and the outcome."""
+    for t in range(len(log)):
+        decide(address, tracker.model, episode.observation, episode.action)
+        outcome = advance(world, episode, tracker, episode.action)
+        log[t, 0] = episode.reward
+        log[t, 1] = episode.squared_error
+        log[t, 2] = episode.posterior_mse
+        log[t, 3] = episode.active
+        log[t, 4] = episode.unmatched_error
+        if outcome:
+            return t + 1, outcome
+    return len(log), 0
+
+
+class CompiledAgent(Agent):
+    """Keeps its state in `_memory`, and leaves occasional work to Python in `_upkeep`."""
+
+    _decide: ClassVar[Any]  # a kernel of the form `Decide`, as a static method
+    _memory: Packed
+
+    def reset(self, seed: int | None = None) -> None:
+        """Forget everything. With a seed, what follows can be repeated."""
+        super().reset(seed)
+        self._memory = self._new_memory(int(self.rng.integers(2**63)))
+        self._allowance = 0  # Decisions left before the next upkeep.
+        self._sensor_cost = 0.0  # λ at the last upkeep.
+        self._hot: tuple[Any, ...] | None = None
+
+    def act(self, observation: NDArray[Any]) -> Action:
+        """Return which sensors to switch on for the coming step: zeros and ones (N,)."""
+        if self._hot is None or self._hot[-1] != self._core.restarts:
+            self._hot = self._connect()
+        is_valid, decide, model, inbox, action, _ = self._hot
+        inbox[...] = self._checked(observation)
+        if not is_valid(inbox):
+            raise ValueError(OUT_OF_RANGE)
+        self._allow(inbox.item(-1))
+        self._allowance -= 1
+        decide(self._memory.address, model, inbox, action)
+        return action.astype(np.int8)
+
+    def run(self, simulation: Simulation, log: Floats) -> None:
+        """Decide and step in the compiled loop, once for each row of the log."""
+        blocks, episode = simulation.blocks(), simulation.episode
+        decide = callback(self._decide, 0, blocks[2].model, episode.observation, episode.action)
+        loop = bind(run_steps, decide, 0, *blocks, log)
+        while len(log):
+            shown = episode.observation.item(-1)  # It lags a step behind a change of λ.
+            most = _CHUNK if shown == np.float32(simulation.sensor_cost) else 1
+            chunk = log[: min(self._allow(shown), most)]
+            steps, outcome = loop(decide, self._memory.address, *blocks, chunk)
+            self._allowance -= steps
+            simulation.attend(outcome)
+            log = log[steps:]
+
+    def _allow(self, sensor_cost: float) -> int:
+        """Do any upkeep that is due. Return how many decisions may follow."""
+        if not self._caught_up:
+            self._caught_up, self._allowance = True, 0
+            self._begin_episode()
+        if self._allowance <= 0 or sensor_cost != self._sensor_cost:
+            self._allowance, self._sensor_cost = self._upkeep(sensor_cost), sensor_cost
+        return self._allowance
+
+    def _connect(self) -> tuple[Any, ...]:
+        inbox, action = np.zeros(2 * self.n_states + 1, np.float32), np.zeros(self.n_sensors)
+        model = self._core.state.model
+        decide = bind(self._decide, 0, model, inbox, action)
+        return bind(is_observation, inbox), decide, model, inbox, action, self._core.restarts
+
+    def _entries(self) -> dict[str, Entry]:
+        return super()._entries() | {
+            "allowance": Entry(self, "_allowance", 0, NEVER),
+            "sensor_cost": Entry(self, "_sensor_cost", 0, 1),
+            "steps": Entry(self._memory, "steps", 0, MAX_COUNT),
+            "seed": Entry(self._memory, "seed", 0, 2**63 - 1),
+        }
+
+    def _new_memory(self, seed: int) -> Packed:
+        raise NotImplementedError
+
+    def _begin_episode(self) -> None:
+        """React to a tracker that has started afresh."""
+
+    def _upkeep(self, sensor_cost: float) -> int:
+        """Get ready for some decisions, and return how many."""
+        return NEVER
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_hot": None}

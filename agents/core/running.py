@@ -1,0 +1,71 @@
+"""Long runs of an agent."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gem_env import ActiveTrackingEnv
+from gem_env.base import Floats, check
+from gem_env.environment import simulation_of
+
+from .agent import needs_own_tracker
+from .compiled import CompiledAgent
+
+
+class Rollout(NamedTuple):
+    """A value for each step of a run."""
+
+    reward: Floats
+    squared_error: Floats
+    posterior_mse: Floats
+    active: Floats
+    unmatched_error: Floats  # the squared error if learned states were not matched to true ones
+
+
+def rollout(env: Any, agent: Any, steps: int, seed: int | None = None) -> Rollout:
+    """Run an agent on `env.unwrapped`, so with no time limit and no other wrapper.
+
+    With a seed, the environment and the agent are first reset with it; otherwise the run goes
+    on from where they stand. The built-in agents run in a compiled loop, which gives exactly
+    the numbers that `env.step(agent.act(observation))` gives. Any other agent is stepped.
+    """
+    base = getattr(env, "unwrapped", None)
+    if not isinstance(base, ActiveTrackingEnv):
+        raise ValueError(f"rollout needs a single ActiveTracking-v0, not {check.show(env)}")
+    check_agent(agent)
+    if needs_own_tracker(agent) and agent.tracker is not base.tracker:
+        raise ValueError("the agent was made for another environment, whose tracker it reads")
+    log = np.empty((check.whole("steps", steps, 0, 10**8), len(Rollout._fields)))
+    simulation = simulation_of(base)
+    if seed is not None or not simulation.started:
+        env.reset(seed=seed)
+    if simulation.problem.replay and not simulation.problem.random_start:
+        left = len(simulation.setup.world.recorded_states) - simulation.episode.row
+        check.whole("steps, in what is left of the recording,", steps, 0, left)
+    if seed is not None:
+        agent.reset(seed)
+    compiled = getattr(agent.act, "__func__", None) is CompiledAgent.act
+    if compiled and agent.tracker is base.tracker:
+        agent.run(simulation, log)
+    else:
+        _run_stepped(base, agent, log)
+    return Rollout(*log.T)
+
+
+def check_agent(agent: Any) -> None:
+    """Refuse an object that cannot be run."""
+    for method in "reset", "act":
+        if not callable(getattr(agent, method, None)):
+            kind = type(agent).__name__
+            raise ValueError(
+                f"an agent needs reset(seed) and act(observation); {kind} has no {method}"
+            )
+
+
+def _run_stepped(env: ActiveTrackingEnv, agent: Any, log: Floats) -> None:
+    episode = simulation_of(env).episode
+    observation = episode.observation.copy()
+    for row in log:
+        observation, reward, _, _, info = env.step(agent.act(observation))
+        scores = info["squared_error"], info["posterior_mse"], info["active"]
+        row[:] = reward, *scores, episode.unmatched_error

@@ -1,0 +1,158 @@
+"""A cost that no agent can beat."""
+
+import math
+
+import numpy as np
+
+from gem_env import SensingModel
+from gem_env.base import Floats
+from gem_env.compiled import Indices, Matrix, Packed, Vector, kernel, outline
+from gem_env.compiled.lanes import LANES, fma, load, splat, total
+from gem_env.model import long_run_law
+
+from .oracle import Bound, OutOfReach, checked_goal, draw_likelihoods
+
+_DRAWS = 4096  # For each previous state.
+_MAX_SENSORS, _MAX_STATES = 40, 40
+_MAX_WORK = 10**10  # Products of sixteen numbers: about half a minute.
+
+_SURE = 4.0  # Standard errors by which a subset must lose to be dropped early.
+
+
+class Trials(Packed):
+    """Draws of a state from one law, with the readings of every sensor."""
+
+    law: Vector  # (S,) over the states that it allows
+    likelihoods: Matrix  # (draws / LANES, N · S · LANES)
+    work_left: int
+    deviation: float  # of the last estimate
+
+
+@outline
+def _estimate(trials: Trials, subset: Indices, low: float, high: float) -> float:
+    """Average Tr Σ over the draws, or over as few as show it to be below `low` or above `high`."""
+    states, sums, squares, mean = len(trials.law), splat(0.0), splat(0.0), 0.0
+    for block in range(len(trials.likelihoods)):
+        row, mass, norm = trials.likelihoods[block], splat(1e-150), splat(0.0)
+        for i in range(states):
+            posterior = splat(trials.law[i])
+            for n in range(len(subset)):
+                posterior = posterior * load(row, (subset[n] * states + i) * LANES)
+            mass, norm = mass + posterior, fma(posterior, posterior, norm)
+        error = 1.0 - norm / (mass * mass)
+        sums, squares = sums + error, fma(error, error, squares)
+        trials.work_left -= states * (len(subset) + 2)
+        if block % 4 == 3:
+            draws = LANES * (block + 1)
+            mean = total(sums) / draws
+            trials.deviation = math.sqrt(max(total(squares) / draws - mean * mean, 0.0) / draws)
+            if not low - _SURE * trials.deviation < mean < high + _SURE * trials.deviation:
+                break
+    return mean
+
+
+@kernel
+def estimate(trials: Trials, subset: Indices, ceiling: float) -> float:
+    """Return a subset's MSE, roughly if it is above the ceiling."""
+    return _estimate(trials, subset, -math.inf, ceiling)
+
+
+@kernel
+def branch_and_bound(
+    trials: Trials, price: float, order: Indices, best: Indices, size: int, path: Indices
+) -> int:
+    """Replace `best[:size]` by the subset of least cost, and return its size.
+
+    More sensors never raise the error, so a branch ends where it would lose even with all that
+    remain, paying for one. `order` lists the best sensors first. `path` (2N,) is scratch.
+    """
+    n = len(order)
+    lowest = _estimate(trials, best[:size], -math.inf, math.inf) + price * size
+    members, places, depth, place = path[:n], path[n:], 0, 0
+    while trials.work_left > 0:
+        room = lowest - price * (depth + 1)
+        for later in range(place, n):
+            members[depth + later - place] = order[later]
+        if (
+            place < n
+            and room > 0
+            and _estimate(trials, members[: depth + n - place], room, room) < room
+        ):
+            places[depth], depth, place = place, depth + 1, place + 1
+            error = _estimate(trials, members[:depth], -math.inf, room)
+            if error < room:
+                lowest, size = error + price * depth, depth
+                for m in range(depth):
+                    best[m] = members[m]
+        elif depth:
+            depth -= 1
+            place = places[depth] + 1
+        else:
+            break
+    return size
+
+
+def lower_bound(
+    model: SensingModel, sensor_cost: float = 0.04, budget: float | None = None
+) -> Bound:
+    """Return the long-run cost of a policy that is told the previous state and the true model.
+
+    It takes the best of all subsets and filters exactly, so no real policy does better. Under a
+    budget the bound is on the MSE, through the Lagrangian dual. It is tight on a fast chain, where
+    the previous state says little, and loose on a slow one.
+
+    `error` is the Monte Carlo standard error. Taking the least of noisy estimates errs on the low
+    side, which keeps the bound valid. A search that would take too long raises a `ValueError`.
+    """
+    sensor_cost, budget = checked_goal(model, sensor_cost, budget)
+    if model.n_sensors > _MAX_SENSORS or model.n_states > _MAX_STATES:
+        raise OutOfReach(
+            f"the exact search takes at most {_MAX_SENSORS} sensors and {_MAX_STATES} states"
+        )
+    laws, kinds = np.unique(model.transition, axis=0, return_inverse=True)
+    shares = long_run_law(model.transition, model.initial) @ np.eye(len(laws))[kinds.ravel()]
+    trials = [_trials(model, law, seed) for seed, law in enumerate(laws)]
+    orders, errors = zip(*(_greedy(each, model.n_sensors) for each in trials), strict=True)
+    price = sensor_cost if budget is None else _price(np.array(errors), shares, budget)
+    work, results = _MAX_WORK, []
+    for each, order, along in zip(trials, orders, errors, strict=True):
+        best, each.work_left = np.array(order), work
+        size = int(np.argmin(along + price * np.arange(len(along))))
+        if price == 0:
+            size = len(order)
+        elif budget != 0:
+            size = branch_and_bound(each, price, best.copy(), best, size, np.tile(best, 2))
+        if (work := each.work_left) <= 0:
+            raise OutOfReach("the exact search over subsets is too costly at so low a price")
+        results.append((estimate(each, best[:size], math.inf), size, each.deviation))
+    mse, active, _ = (shares @ results).tolist()
+    error = float(np.linalg.norm(shares * np.array(results)[:, 2]))
+    if budget is not None:
+        mse, active = max(mse + price * (active - budget), 0.0), budget
+    return Bound(mse + sensor_cost * active, mse, active, error)
+
+
+def _trials(model: SensingModel, law: Floats, seed: int) -> Trials:
+    blocks = _DRAWS // LANES
+    drawn = draw_likelihoods(model, law, _DRAWS, seed).reshape(model.n_sensors, blocks, LANES, -1)
+    return Trials(law=law[law > 0], likelihoods=drawn.transpose(1, 0, 3, 2).reshape(blocks, -1))
+
+
+def _greedy(trials: Trials, n_sensors: int) -> tuple[list[int], Floats]:
+    """Return the sensors in greedy order, and the MSE of each beginning of that order."""
+    order: list[int] = []
+    errors = [estimate(trials, np.zeros(0, np.int64), math.inf)]
+    while len(order) < n_sensors:
+        best = math.inf, 0
+        for k in sorted(set(range(n_sensors)) - set(order)):
+            best = min(best, (estimate(trials, np.array([*order, k]), best[0]), k))
+        errors.append(best[0])
+        order.append(best[1])
+    return order, np.array(errors)
+
+
+def _price(errors: Floats, shares: Floats, budget: float) -> float:
+    """Return the λ that is best for the greedy subsets. The bound is valid at any."""
+    prices = np.concatenate([[0], np.geomspace(1e-5, 1, 500)])
+    costs = errors + prices[:, None, None] * (np.arange(errors.shape[1]) - budget)
+    return float(prices[(costs.min(axis=2) @ shares).argmax()])

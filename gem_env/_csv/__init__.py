@@ -1,1 +1,0 @@
-"""Reading delimited text as people save it: its layout, its cells, and what each column is."""

@@ -1,0 +1,54 @@
+"""Checks on input, limits, files that are written whole or not at all, and text."""
+
+from . import check
+from .check import Array, Floats
+from .files import (
+    FilePath,
+    about,
+    check_fields,
+    check_format,
+    decode,
+    parse_json,
+    read_bytes,
+    read_json,
+    replacing,
+    write_csv,
+    write_file,
+)
+from .snapshot import MAX_COUNT, Entry, dump_entries, fill_entries, read_snapshot, write_snapshot
+from .style import BLUE, COLOURS, GREEN, ORANGE, STYLE, VERMILION
+from .text import fold, label, printable, some
+
+__all__ = [
+    "BLUE",
+    "COLOURS",
+    "GREEN",
+    "MAX_COUNT",
+    "ORANGE",
+    "STYLE",
+    "VERMILION",
+    "Array",
+    "Entry",
+    "FilePath",
+    "Floats",
+    "about",
+    "check",
+    "check_fields",
+    "check_format",
+    "decode",
+    "dump_entries",
+    "fill_entries",
+    "fold",
+    "label",
+    "parse_json",
+    "printable",
+    "read_bytes",
+    "read_json",
+    "read_snapshot",
+    "replacing",
+    "snapshot",
+    "some",
+    "write_csv",
+    "write_file",
+    "write_snapshot",
+]

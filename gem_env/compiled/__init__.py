@@ -1,0 +1,29 @@
+"""All that knows about numba: how kernels are compiled, and the values that they work on.
+
+There is no maths here. With `NUMBA_DISABLE_JIT=1` every name has a plain Python meaning.
+"""
+
+from .atomic import atomic_add, atomic_load, atomic_swap
+from .jit import Function, bind, callback, inline, kernel, outline, switch
+from .packed import Indices, Matrix, Packed, Singles, Vector, pointer_to
+
+__all__ = [
+    "Function",
+    "Indices",
+    "Matrix",
+    "Packed",
+    "Singles",
+    "Vector",
+    "atomic_add",
+    "atomic_load",
+    "atomic_swap",
+    "bind",
+    "callback",
+    "inline",
+    "kernel",
+    "lanes",
+    "outline",
+    "packed",
+    "pointer_to",
+    "switch",
+]

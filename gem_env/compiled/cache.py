@@ -1,0 +1,64 @@
+"""Where machine code is cached, and the one private hook into numba: loading it quickly."""
+
+import hashlib
+import inspect
+import os
+import re
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import caching, cpu
+
+# Code that counts no references runs without numba's runtime, and so can be loaded without
+# importing the compiler, which is 40% of a start. If a hook is missing, both are left out.
+HOOKED = hasattr(getattr(caching, "FunctionCache", None), "_load_overload") and hasattr(
+    getattr(cpu, "CPUTargetOptions", None), "_nrt"
+)
+_MARKS = re.compile(rb"@inline|@outline|@kernel|\(Packed\)|switch\(|import numba|from numba")
+
+
+def cached(function: Callable[..., Any], **options: Any) -> Any:
+    """Return a compiled function, cached if any folder can be written."""
+    config: Any = numba.config
+    previous, config.CACHE_DIR = config.CACHE_DIR, _folder(inspect.getfile(function))
+    try:
+        dispatcher = numba.njit(cache=bool(config.CACHE_DIR), **options)(function)
+    finally:
+        config.CACHE_DIR = previous
+    store: Any = getattr(dispatcher, "_cache", None)
+    if HOOKED and hasattr(store, "_load_overload"):
+        store.load_overload = store._load_overload  # noqa: SLF001
+    return dispatcher
+
+
+@cache
+def _digest(package: Path) -> bytes:
+    """Fingerprint the files of a package that hold or serve kernels."""
+    sources = map(Path.read_bytes, sorted(package.rglob("*.py")))
+    return hashlib.sha256(b"".join(filter(_MARKS.search, sources))).digest()
+
+
+@cache
+def _folder(file: str) -> str:
+    """Return a writable folder named after the kernels' source, or "" if there is none.
+
+    numba watches only a kernel's own file, so it would miss an edit to a callee.
+    """
+    package = Path(file).parents[1]
+    name = hashlib.sha256(_digest(package) + _digest(Path(__file__).parents[1])).hexdigest()[:16]
+    user = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    bases = [os.path.abspath(chosen)] if chosen else []
+    for base in filter(os.path.isabs, [*bases, str(package / "__pycache__"), user]):
+        folder = Path(base, "gem-env", name)
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return str(folder)
+    return ""

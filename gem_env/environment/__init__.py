@@ -1,0 +1,28 @@
+"""The world, the step that scores it, and the single and vector Gymnasium classes.
+
+A `Problem` is what all copies share, and a `Simulation` one copy.
+"""
+
+from .problem import Problem
+from .replay import FITTED_STEPS, Replay, fingerprint
+from .simulation import Simulation
+from .single import ActiveTrackingEnv, make_problem, simulation_of
+from .step import Episode, World, advance
+from .vector import SCALAR_INFOS, ActiveTrackingVectorEnv, problem_of
+
+__all__ = [
+    "FITTED_STEPS",
+    "SCALAR_INFOS",
+    "ActiveTrackingEnv",
+    "ActiveTrackingVectorEnv",
+    "Episode",
+    "Problem",
+    "Replay",
+    "Simulation",
+    "World",
+    "advance",
+    "fingerprint",
+    "make_problem",
+    "problem_of",
+    "simulation_of",
+]

@@ -1,0 +1,60 @@
+"""Many copies of the environment in one compiled call."""
+
+from ..compiled import inline, kernel
+from ..compiled.packed import IndexMatrix, Indices, Matrix, Packed, SingleMatrix, Vector, pointer_to
+from ..tracking import TrackerState
+from .step import Episode, World, advance, is_binary
+
+TIME_UP = 16  # An outcome bit, beside those of a single step.
+
+_world_at, _episode_at = pointer_to(World), pointer_to(Episode)
+_tracker_at = pointer_to(TrackerState)
+
+
+class Batch(Packed):
+    """The inputs and outputs of n copies."""
+
+    time_limit: int  # -1 for none
+    addresses: IndexMatrix  # (n, 3) of each copy's world, episode and tracker
+    resting: Indices  # (n,) 1 for a copy that sits this step out
+    actions: Matrix  # (n, N)
+    outcome: Indices
+    observation: SingleMatrix
+    reward: Vector
+    squared_error: Vector
+    posterior_mse: Vector
+    active: Indices
+    state: Indices
+    estimate: Matrix
+
+
+@kernel
+def first_bad_action(batch: Batch) -> int:
+    """Return the first copy whose action is not binary, or -1."""
+    for n in range(len(batch.actions)):
+        if not is_binary(batch.actions[n]):
+            return n
+    return -1
+
+
+@inline
+def step_copies(batch: Batch, start: int, stop: int) -> None:
+    """Step a range of copies."""
+    for n in range(start, stop):
+        if batch.resting[n]:
+            batch.outcome[n] = 0
+            continue
+        world, episode = _world_at(batch.addresses[n, 0]), _episode_at(batch.addresses[n, 1])
+        outcome = advance(world, episode, _tracker_at(batch.addresses[n, 2]), batch.actions[n])
+        if episode.time == batch.time_limit:
+            outcome |= TIME_UP
+        batch.outcome[n] = outcome
+        batch.reward[n] = episode.reward
+        batch.squared_error[n] = episode.squared_error
+        batch.posterior_mse[n] = episode.posterior_mse
+        batch.active[n] = episode.active
+        batch.state[n] = episode.state
+        for i in range(len(episode.observation)):
+            batch.observation[n, i] = episode.observation[i]
+        for i in range(len(episode.estimate)):
+            batch.estimate[n, i] = episode.estimate[i]

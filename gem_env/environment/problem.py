@@ -1,0 +1,111 @@
+"""The environment's arguments, checked, and the hidden model and starting guess they imply."""
+
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+from numpy.random import Generator
+
+from ..base import check
+from ..model import Scenario, SensingModel, as_model, blind_sensor, pack_sampler, sized_scenario
+from ..tracking import Tracker, channel_counts, tracker_bytes, tracker_settings
+from .replay import FITTED_STEPS, Replay, prepare_replay
+from .step import World
+
+
+class Setup(NamedTuple):
+    """One hidden model, ready to run. Nothing in it changes."""
+
+    instance: int | None
+    truth: SensingModel
+    world: World
+    tracker: Tracker  # before its first step
+
+
+class Problem:
+    """What all copies of an environment share. `ActiveTrackingEnv` documents the arguments."""
+
+    def __init__(self, given: SimpleNamespace) -> None:
+        scenario, model, sizes = given.scenario, given.model, (given.n_sensors, given.n_states)
+        self.settings = tracker_settings(given.learn, given.estimator, given.learner)
+        self.sensor_cost = check.real("sensor_cost", given.sensor_cost, 0, 1)
+        self.error = check.one_of("error", given.error, ("true", "posterior"))
+        self.keep_learning = check.flag("keep_learning", given.keep_learning)
+        instance = None if given.instance is None else check.whole("instance", given.instance)
+        self.scenario: str | None = None
+        self._family: Scenario | None = None
+        self.replay: Replay | None = None
+        self.random_start = check.flag("random_start", given.random_start)
+        if given.recording is not None:
+            _check_no_scenario(scenario)
+            self.replay = prepare_replay(given.recording, given.state, given.train_rows, model)
+            model = self.replay.model
+        elif (given.state, given.train_rows, self.random_start) != (None, None, False):
+            raise ValueError("state, train_rows and random_start need a recording")
+        if model is None:
+            self.scenario = "paper" if scenario is None else scenario
+            family = sized_scenario(self.scenario, *sizes)
+            channels = [family.dimension] * family.n_sensors
+            self.copy_bytes = tracker_bytes(self.settings, family.n_states, channels)
+            self.first = self._set_up(instance or 0, family.draw(instance or 0))
+            self._family = family if instance is None else None
+        else:
+            truth = as_model(model)
+            _check_no_scenario(scenario)
+            _check_sizes(truth, *sizes)
+            self.copy_bytes = tracker_bytes(self.settings, truth.n_states, channel_counts(truth))
+            self.first = self._set_up(None, truth)
+        if self._family and self.keep_learning:
+            raise ValueError(
+                "keep_learning needs a fixed instance: with instance=None each episode has a "
+                "new hidden model"
+            )
+        self.n_sensors, self.n_states = self.first.truth.n_sensors, self.first.truth.n_states
+        self.matches_states = "means" in self.settings.learn and self.replay is None
+
+    def spaces(self) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
+        """Return new observation and action spaces."""
+        observations = spaces.Box(0.0, 1.0, (2 * self.n_states + 1,), np.float32)
+        return observations, spaces.MultiBinary(self.n_sensors)
+
+    def next_setup(self, rng: Generator) -> Setup:
+        """Return the hidden model of a new episode."""
+        if self._family is None:
+            return self.first
+        instance = int(rng.integers(2**32, 2**63))  # Clear of the instances that people name.
+        return self._set_up(instance, self._family.draw(instance))
+
+    def _set_up(self, instance: int | None, truth: SensingModel) -> Setup:
+        learn, estimator, learner, _ = self.settings
+        if self.replay is not None:
+            tracker = Tracker(truth, learn, estimator, learner, guess_steps=FITTED_STEPS)
+            return Setup(instance, truth, self.replay.world(), tracker)
+        tracker = Tracker(blind_guess(truth, learn), learn, estimator, learner)
+        return Setup(instance, truth, World(sampler=pack_sampler(truth)), tracker)
+
+
+def _check_no_scenario(scenario: str | None) -> None:
+    if scenario not in (None, "paper"):
+        raise ValueError(f"give a scenario ({check.show(scenario)}) or your own data, not both")
+
+
+def _check_sizes(model: SensingModel, n_sensors: int | None, n_states: int | None) -> None:
+    for name, asked in ("n_sensors", n_sensors), ("n_states", n_states):
+        if asked is not None and asked != getattr(model, name):
+            raise ValueError(f"{name} is {check.show(asked)}, but there are {getattr(model, name)}")
+
+
+def blind_guess(truth: SensingModel, learn: tuple[str, ...]) -> SensingModel:
+    """Replace the parts to be learned by values that owe nothing to the true ones."""
+    if not learn:
+        return truth
+    q = truth.n_states
+    # The spawn key keeps this stream apart from that of any instance.
+    rng = np.random.default_rng(np.random.SeedSequence(0, spawn_key=(1,)))
+    sensors = [
+        s if learn == ("transition",) else blind_sensor(s, learn, rng) for s in truth.sensors
+    ]
+    if "transition" in learn:
+        return SensingModel(np.full((q, q), 1 / q), sensors, np.full(q, 1 / q), truth.states)
+    return SensingModel(truth.transition, sensors, truth.initial, truth.states)

@@ -1,0 +1,69 @@
+"""A recording, ready to be replayed."""
+
+import hashlib
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..base import FilePath, check
+from ..fitting import fit
+from ..model import SensingModel, as_model, pack_sampler
+from ..recordings import Recording, encoded_readings, encoded_states, moved_rows
+from .step import World
+
+# The evidence that a fitted or saved model counts as. Learning then follows slow drift only.
+FITTED_STEPS = 5000
+
+
+class Replay(NamedTuple):
+    """A recording, the row at which its replay starts, and the model to start from."""
+
+    recording: Recording
+    train_rows: int
+    model: SensingModel
+
+    def states(self) -> NDArray[np.int64]:
+        """Return the true state of each replayed row, as one of the model's."""
+        return encoded_states(self.recording, self.model)[self.train_rows :]
+
+    def world(self) -> World:
+        """Lay the replayed rows out for the kernels."""
+        rows = self.recording[self.train_rows :]
+        return World(
+            sampler=pack_sampler(self.model),
+            recorded_states=self.states(),
+            recorded_values=encoded_readings(rows, self.model),
+            recorded_moved=moved_rows(rows),
+        )
+
+
+def prepare_replay(
+    recording: Recording | FilePath,
+    state: str | int | None,
+    train_rows: int | None,
+    model: SensingModel | FilePath | None,
+) -> Replay:
+    """Read the recording, and fit a model to its first rows unless one is given."""
+    if not isinstance(recording, Recording):
+        recording = Recording.load(recording, state)
+    elif state is not None:
+        raise ValueError("state names a column of a file; give it to Recording.load instead")
+    if recording.states is None:
+        raise ValueError("a replay is scored against the true states: name the state column")
+    if train_rows is None:
+        train_rows = len(recording) // 2 if model is None else 0
+    if check.whole("train_rows", train_rows) >= len(recording):
+        raise ValueError(f"train_rows is {train_rows}, which leaves none of {len(recording)} rows")
+    if model is None and not train_rows:
+        raise ValueError("with no rows to fit to, give a model")
+    start = fit(recording[:train_rows]) if model is None else as_model(model)
+    return Replay(recording, int(train_rows), start)
+
+
+def fingerprint(recording: Recording) -> str:
+    """Return a short digest of a recording's numbers."""
+    digest = hashlib.sha256()
+    for values in (*recording.readings, recording.states, recording.starts):
+        digest.update(np.nan_to_num(np.asarray(values, "<f8"), nan=np.inf).tobytes())
+    return digest.hexdigest()[:12]

@@ -1,0 +1,99 @@
+"""One copy of the environment: what happens between compiled steps."""
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from ..model import SensingModel, field_positions, sensor_names, state_names
+from ..rendering import Scene
+from ..tracking import TrackerState, core_of, sibling
+from .problem import Problem
+from .step import BLOCK_READY, MATCH_DUE, Episode, World
+
+_AGREEMENT_KEPT = 0.98  # Each time states are matched, so that a renaming is followed.
+
+
+class Simulation:
+    """The state of one copy, shared by the single and the vector environment."""
+
+    __slots__ = ("core", "episode", "problem", "setup", "started", "tracker")
+
+    def __init__(self, problem: Problem) -> None:
+        q = problem.n_states
+        self.problem, self.setup = problem, problem.first
+        self.tracker = sibling(self.setup.tracker)
+        self.core, self.started = core_of(self.tracker), False
+        self.episode = Episode(
+            sensor_cost=problem.sensor_cost,
+            scores_posterior=problem.error == "posterior",
+            action=(problem.n_sensors,),
+            observation=(2 * q + 1,),
+            estimate=(q,),
+            names=np.arange(q),
+            agreement=(q * problem.matches_states, q),
+        )
+
+    def reset(self, rng: Generator, seeded: bool) -> NDArray[np.float32]:
+        """Start an episode, and return its first observation."""
+        problem, episode = self.problem, self.episode
+        episode.seed, episode.time, episode.state = int(rng.integers(2**63)), 0, problem.n_states
+        episode.total_error = episode.total_cost = 0.0
+        episode.row = (
+            int(rng.integers(len(self.setup.world.recorded_states))) if problem.random_start else 0
+        )
+        if problem.keep_learning and not seeded:
+            self.tracker.restart()
+        else:
+            self.setup = problem.next_setup(rng)
+            self.core.become(core_of(self.setup.tracker))
+            if problem.matches_states:
+                episode.names[:], episode.agreement[:] = range(problem.n_states), 0
+        observation = self.tracker.observation(episode.sensor_cost)
+        episode.observation, self.started = observation, True
+        return observation
+
+    @property
+    def true_model(self) -> SensingModel:
+        """The hidden model of this episode."""
+        return self.setup.truth
+
+    @property
+    def sensor_cost(self) -> float:
+        """λ."""
+        return self.episode.sensor_cost
+
+    def blocks(self) -> tuple[World, Episode, TrackerState]:
+        """Return what a step works on. A reset may replace them."""
+        return self.setup.world, self.episode, self.core.state
+
+    def attend(self, outcome: int) -> None:
+        """Do the occasional work that a step's outcome asks for."""
+        episode = self.episode
+        if outcome & MATCH_DUE:
+            from scipy.optimize import linear_sum_assignment
+
+            episode.names = linear_sum_assignment(episode.agreement, maximize=True)[1]
+            episode.agreement *= _AGREEMENT_KEPT
+        if outcome & BLOCK_READY:
+            self.core.learn_block()
+            episode.observation = self.tracker.observation(episode.sensor_cost)
+
+    def scene(self) -> Scene:
+        """Describe where this copy stands."""
+        episode, state, model = self.episode, self.core.state, self.true_model
+        steps, lit, positions = episode.time, np.zeros(model.n_sensors, bool), None
+        lit[state.read[: state.n_read if steps else 0]] = True
+        if self.problem.scenario == "field":
+            rng = np.random.default_rng(self.setup.instance)
+            positions = field_positions(rng, model.n_sensors, model.n_states)
+        return Scene(
+            step=steps,
+            state=episode.state if steps else None,
+            belief=episode.estimate.copy() if steps else self.tracker.prediction,
+            lit=lit,
+            mse=episode.total_error / max(steps, 1),
+            cost=episode.total_cost / max(steps, 1),
+            states=state_names(model),
+            sensors=sensor_names(model),
+            positions=positions,
+        )

@@ -1,0 +1,30 @@
+"""From readings to a better model: the paper's online EM, EM on stored rows, and blocks."""
+
+from .batch_em import BatchEM, Rows
+from .block import BLOCK_STEPS, HISTORY_STEPS, BlockLearner, History, remember
+from .m_step import PARTS, new_prior, statistic_rows
+from .online_em import BURN_IN, STEP_EXPONENT, OnlineEM, backward_kernel, e_step, m_step, new_online
+from .search import find_states, merit, pooled_model
+
+__all__ = [
+    "BLOCK_STEPS",
+    "BURN_IN",
+    "HISTORY_STEPS",
+    "PARTS",
+    "STEP_EXPONENT",
+    "BatchEM",
+    "BlockLearner",
+    "History",
+    "OnlineEM",
+    "Rows",
+    "backward_kernel",
+    "e_step",
+    "find_states",
+    "m_step",
+    "merit",
+    "new_online",
+    "new_prior",
+    "pooled_model",
+    "remember",
+    "statistic_rows",
+]

@@ -1,0 +1,128 @@
+"""The paper's "Online EM algorithm", after Cappé (2011)."""
+
+from ..compiled import Indices, Matrix, Packed, Vector, inline
+from ..compiled.lanes import LANES, fma, load, padded, splat, store
+from ..model import Parameters, Prior, describe_reading, maximise_sensor
+from ..numerics import fill, mix_rows
+from .m_step import learns_sensors, maximise_transition, statistic_rows
+
+STEP_EXPONENT = 0.8  # γ(t) = t^−0.8
+BURN_IN = 50  # Steps, or readings of a sensor, before its first M-step.
+TILE_ROWS = 5  # The rows of ρ that stay in registers.
+
+
+class OnlineEM(Packed):
+    """S is the number of statistics, padded to `LANES`; R is q padded to `TILE_ROWS`."""
+
+    moves: int  # transitions seen
+    readings: Indices  # (N,) readings seen
+    rho: Matrix  # (R, S) ρ: the expected statistics, given each current state
+    backward: Matrix  # (q, at least Q and R) r(previous state | current state)
+    keep: Vector  # (S,) 1 − γ for each statistic
+    strip: Vector  # (q · LANES,) scratch
+    statistics: Vector  # (S + LANES,)
+
+
+def new_online(packed: Parameters, learns_sensors: bool) -> OnlineEM:
+    """Return the learner before its first step."""
+    q = packed.n_states
+    rows = padded(q, TILE_ROWS)
+    count = padded(q * statistic_rows(packed, learns_sensors))
+    return OnlineEM(
+        readings=(packed.n_sensors,),
+        rho=(rows, count),
+        backward=(q, padded(rows)),
+        keep=(count,),
+        strip=(q * LANES,),
+        statistics=(count + LANES,),
+    )
+
+
+@inline
+def _step_size(count: int) -> float:
+    return float(count) ** -STEP_EXPONENT
+
+
+@inline
+def backward_kernel(
+    em: OnlineEM, model: Parameters, previous: Vector, prediction: Vector, moved: bool
+) -> None:
+    """r(i | j). At the start of a stretch the state before says nothing about this one."""
+    for j in range(0, len(prediction), LANES):
+        inverse = 1.0 / (load(prediction, j) + 1e-300)
+        for i in range(model.n_states):
+            link = load(model.transition[i], j) * inverse if moved else splat(1.0)
+            store(em.backward[i], j, previous[i] * link)
+
+
+@inline
+def _propagate(em: OnlineEM) -> None:
+    """ρ[k] ← keep · Σᵢ r(i | k) ρ[i], in place. This is most of a step's arithmetic."""
+    rho, strip, states = em.rho, em.strip, len(em.backward)
+    for j in range(0, rho.shape[1], LANES):
+        keep = load(em.keep, j)
+        for i in range(states):
+            store(strip, i * LANES, keep * load(rho[i], j))
+        for k in range(0, states, TILE_ROWS):
+            a = b = c = d = e = splat(0.0)
+            for i in range(states):
+                old, r = load(strip, i * LANES), em.backward[i]
+                a, b, c = fma(r[k], old, a), fma(r[k + 1], old, b), fma(r[k + 2], old, c)
+                d, e = fma(r[k + 3], old, d), fma(r[k + 4], old, e)
+            store(rho[k], j, a)
+            store(rho[k + 1], j, b)
+            store(rho[k + 2], j, c)
+            store(rho[k + 3], j, d)
+            store(rho[k + 4], j, e)
+
+
+@inline
+def e_step(
+    em: OnlineEM, model: Parameters, prior: Prior, active: Indices, values: Vector, moved: bool
+) -> float:
+    """E-steps 1 and 2. Return the step size γ of the moves.
+
+    Each sensor has its own step size. An idle one passes through r without decaying.
+    """
+    q, rho, keep = model.n_states, em.rho, em.keep
+    em.moves += moved
+    gamma = _step_size(max(em.moves, 1))
+    step = gamma if moved else 0.0
+    read = len(active) if learns_sensors(prior) else 0
+    fill(keep, 1.0 - step)
+    for s in range(model.statistic[0] * q, len(keep)):
+        keep[s] = 1.0
+    for n in range(read):
+        k = active[n]
+        em.readings[k] += 1
+        kept = 1.0 - _step_size(em.readings[k])
+        for s in range(model.statistic[k] * q, model.statistic[k + 1] * q):
+            keep[s] = kept
+    _propagate(em)
+    for j in range(q):
+        given = rho[j, j:]
+        for i in range(q):
+            given[i * q] += step * em.backward[i, j]
+    for n in range(read):
+        k = active[n]
+        step = _step_size(em.readings[k])
+        describe_reading(model, k, values, prior)
+        for row in range(model.statistic[k + 1] - model.statistic[k]):
+            for i in range(q):
+                rho[i, (model.statistic[k] + row) * q + i] += step * prior.features[row, i]
+    return gamma
+
+
+@inline
+def m_step(
+    em: OnlineEM, model: Parameters, prior: Prior, belief: Vector, active: Indices, gamma: float
+) -> None:
+    """M-steps 1 to 6. Only the sensors that were read change."""
+    q = model.n_states
+    mix_rows(em.statistics[: len(em.keep)], belief, em.rho, q)
+    if prior.learns_transition and em.moves >= BURN_IN:
+        maximise_transition(model, prior, em.statistics, q, 1.0 / gamma)
+    for n in range(len(active) if learns_sensors(prior) else 0):
+        k = active[n]
+        if em.readings[k] >= BURN_IN:
+            maximise_sensor(model, k, prior, em.statistics, q, 1.0 / _step_size(em.readings[k]))

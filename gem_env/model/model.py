@@ -1,0 +1,173 @@
+"""A hidden Markov chain with its sensors, and the file that holds one."""
+
+import json
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..base import FilePath, Floats, about, check, check_fields, check_format, read_json, write_file
+from .sensor import Immutable, Sensor
+from .sensor_types import TYPES, sensor_from_dict
+
+FORMAT = 1
+
+
+class SensingModel(Immutable):
+    """A Markov chain on q states, watched by N sensors. Validated once, then immutable.
+
+    Args:
+        transition: (q, q). Entry [i, j] is the probability of a move from i to j, so rows sum
+            to 1. The paper's **A** is its transpose.
+        sensors: `GaussianSensor`s and `CategoricalSensor`s, independent given the state.
+        initial: The law of the first observed step. By default the stationary one.
+        states: The states' names.
+    """
+
+    transition: Floats
+    sensors: tuple[Any, ...]  # Any, so that a caller may read the fields of a sensor's own type.
+    initial: Floats
+    states: tuple[str, ...] | None
+
+    def __init__(
+        self,
+        transition: ArrayLike,
+        sensors: Iterable[Sensor],
+        initial: ArrayLike | None = None,
+        states: Sequence[str] | None = None,
+    ) -> None:
+        matrix = check.finite("transition", transition)
+        if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+            raise ValueError(f"transition must be a square matrix, not of shape {matrix.shape}")
+        q = check.whole("the number of states", len(matrix), 1, check.MAX_STATES)
+        matrix = check.distributions("transition", matrix)
+        law = long_run_law(matrix) if initial is None else check.finite("initial", initial)
+        if law.shape != (q,):
+            raise ValueError(f"initial must have one entry for each of the {q} states")
+        self.__setstate__(
+            {
+                "transition": matrix,
+                "sensors": _checked_sensors(sensors, q),
+                "initial": check.distributions("initial", law),
+                "states": None if states is None else check.names("states", states, q),
+            }
+        )
+
+    @property
+    def n_states(self) -> int:
+        """The number of states, q."""
+        return len(self.transition)
+
+    @property
+    def n_sensors(self) -> int:
+        """The number of sensors, N."""
+        return len(self.sensors)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the contents of the model's file."""
+        return {
+            "format": FORMAT,
+            **({} if self.states is None else {"states": list(self.states)}),
+            "initial": self.initial.tolist(),
+            "transition": self.transition.tolist(),
+            "sensors": [sensor.to_dict() for sensor in self.sensors],
+        }
+
+    @classmethod
+    def from_dict(cls, fields: Any) -> "SensingModel":
+        """Build a model from the contents of its file."""
+        check_format(fields, FORMAT)
+        check_fields(fields, ["format", "transition", "sensors"], ["initial", "states"])
+        if not isinstance(fields["sensors"], list):
+            raise ValueError(f"sensors must be a list, not {check.show(fields['sensors'])}")
+        check.whole("the number of sensors", len(fields["sensors"]), 1, check.MAX_SENSORS)
+        sensors = []
+        for k, entry in enumerate(fields["sensors"]):
+            try:
+                sensors.append(sensor_from_dict(entry))
+            except ValueError as error:
+                cause = str(error).removeprefix("sensor")
+                raise ValueError(f"sensor {k}{': ' * (cause == str(error))}{cause}") from None
+        return cls(fields["transition"], sensors, fields.get("initial"), fields.get("states"))
+
+    def save(self, path: FilePath) -> None:
+        """Write the model as JSON, with a line for each row and each sensor."""
+        lines = []
+        for name, value in self.to_dict().items():
+            text = json.dumps(value)
+            if name in ("transition", "sensors"):
+                text = "[\n    " + ",\n    ".join(map(json.dumps, value)) + "\n  ]"
+            lines.append(f'  "{name}": {text}')
+        write_file(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+    @classmethod
+    def load(cls, path: FilePath) -> "SensingModel":
+        """Read a model file."""
+        fields = read_json(path)
+        with about(path):
+            return cls.from_dict(fields)
+
+    def __repr__(self) -> str:
+        return f"SensingModel(n_states={self.n_states}, n_sensors={self.n_sensors})"
+
+
+def checked_model(model: object) -> SensingModel:
+    """Refuse an argument that is not a model."""
+    if not isinstance(model, SensingModel):
+        raise ValueError(f"model must be a SensingModel, not {check.show(model)}")
+    return model
+
+
+def as_model(model: SensingModel | FilePath) -> SensingModel:
+    """Return a model, given one or the path of its file."""
+    return model if isinstance(model, SensingModel) else SensingModel.load(model)
+
+
+def sensor_names(model: SensingModel) -> tuple[str, ...]:
+    """Return a name for each sensor."""
+    return tuple(sensor.name or f"sensor{k}" for k, sensor in enumerate(model.sensors))
+
+
+def state_names(model: SensingModel) -> tuple[str, ...]:
+    """Return a name for each state."""
+    return model.states or tuple(map(str, range(model.n_states)))
+
+
+def long_run_law(transition: Floats, start: Floats | None = None) -> Floats:
+    """Return the long-run share of time in each state, from `start` or a uniform start."""
+    # Staying put half of the time keeps the shares and removes any periodicity.
+    power = (transition + np.eye(len(transition))) / 2
+    for _ in range(64):
+        previous, power = power, power @ power
+        power /= power.sum(axis=1, keepdims=True)
+        if np.abs(power - previous).max() < 1e-15:
+            break
+    return power.mean(axis=0) if start is None else start @ power
+
+
+def constant_errors(belief: Floats, states: NDArray[np.int64]) -> Floats:
+    """Return the squared error, in each of these states, of a belief that never changes."""
+    return np.asarray(1 + belief @ belief - 2 * belief[states])
+
+
+def _checked_sensors(given: Iterable[Sensor], n_states: int) -> tuple[Sensor, ...]:
+    if not isinstance(given, Iterable):
+        raise ValueError(f"sensors must be a list of sensors, not {check.show(given)}")
+    sensors = tuple(given)
+    check.whole("the number of sensors", len(sensors), 1, check.MAX_SENSORS)
+    for k, sensor in enumerate(sensors):
+        if not isinstance(sensor, Sensor):
+            raise ValueError(
+                f"sensor {k} must be a {' or '.join(each.CLASS.__name__ for each in TYPES)}, "
+                f"not {check.show(sensor)}"
+            )
+        if sensor.n_states != n_states:
+            raise ValueError(
+                f"sensor {k} describes {sensor.n_states} states, but transition has {n_states}"
+            )
+    for name, count in Counter(sensor.name for sensor in sensors).items():
+        if name is not None and count > 1:
+            raise ValueError(f"{count} sensors are named {check.show(name)}")
+    return sensors

@@ -1,0 +1,54 @@
+"""Drawing paths and readings from a model."""
+
+import numpy as np
+
+from ..base import check
+from ..compiled import Indices, Matrix, Vector, inline, kernel
+from ..numerics import branch, choose, cumulative
+from .model import SensingModel
+from .packing import offsets
+from .parameters import Sampler
+from .sensor_types import draw, sampling_table, type_index
+
+
+def pack_sampler(model: SensingModel) -> Sampler:
+    """Lay a model out for drawing."""
+    entries = [sampling_table(sensor) for sensor in model.sensors]
+    return Sampler(
+        kind=[type_index(sensor) for sensor in model.sensors],
+        slot=offsets([sensor.dimension for sensor in model.sensors]),
+        entry=offsets([table.shape[1] for table in entries]),
+        chain=cumulative(np.vstack([model.transition, model.initial])),
+        sensors=np.hstack(entries),
+    )
+
+
+@inline
+def move(sampler: Sampler, state: int, stream: int) -> int:
+    """Draw the state after this one. State q stands for "not yet started"."""
+    return choose(sampler.chain[state], branch(stream, 0))
+
+
+@inline
+def sense(values: Vector, sampler: Sampler, k: int, state: int, stream: int) -> None:
+    """Draw sensor k's reading into its slots of `values`."""
+    draw(sampler, k, state, branch(stream, 1 + k), values)
+
+
+@kernel
+def _simulate(states: Indices, values: Matrix, sampler: Sampler, seed: int) -> None:
+    state = len(sampler.chain) - 1
+    for t in range(len(states)):
+        state = states[t] = move(sampler, state, branch(seed, t))
+        for k in range(len(sampler.kind)):
+            sense(values[t], sampler, k, state, branch(seed, t))
+
+
+def simulate(model: SensingModel, steps: int, seed: int) -> tuple[Indices, Matrix]:
+    """Draw a path (T,) and the readings of every sensor along it (T, slots)."""
+    sampler = pack_sampler(model)
+    size = 8 * steps * (int(sampler.slot[-1]) + 1)
+    check.memory("the recording", size, check.MAX_RECORDING_BYTES, "take fewer steps")
+    states, values = np.empty(steps, np.int64), np.empty((steps, sampler.slot[-1]))
+    _simulate(states, values, sampler, seed)
+    return states, values

@@ -1,0 +1,60 @@
+"""The types of sensor. Each is a file with a `CLASS`, a `KEY` and every function named here.
+
+The rest of the package calls these, and never asks which type a sensor is.
+"""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from ..base import check_fields
+from ..compiled import Function, switch
+from . import categorical, gaussian
+from .sensor import Sensor
+
+TYPES = (gaussian, categorical)
+Result = TypeVar("Result")
+
+
+def type_index(sensor: Sensor) -> int:
+    """Return the place of a sensor's type in `TYPES`."""
+    return next(n for n, each in enumerate(TYPES) if isinstance(sensor, each.CLASS))
+
+
+def sensor_from_dict(fields: Any) -> Sensor:
+    """Build a sensor from its entry in a model file: of the type whose `KEY` it holds."""
+    marked = [each for each in TYPES if isinstance(fields, dict) and each.KEY in fields]
+    build: Callable[..., Sensor] = (marked or TYPES[:1])[-1].CLASS
+    arguments = inspect.signature(build).parameters
+    required = [name for name, each in arguments.items() if each.default is each.empty]
+    check_fields(fields, required, [name for name in arguments if name not in required])
+    return build(**fields)
+
+
+def _by_class(example: Callable[..., Result]) -> Callable[..., Result]:
+    versions = [getattr(each, example.__name__) for each in TYPES]
+    return lambda sensor, *rest: versions[type_index(sensor)](sensor, *rest)
+
+
+def _by_kind(example: Function) -> Function:
+    return cast(Function, switch([getattr(each, example.__name__) for each in TYPES]))
+
+
+encode_reading = _by_class(gaussian.encode_reading)  # one reading's slots, or None for no answer
+encode_numbers = _by_class(gaussian.encode_numbers)  # the same for rows of numbers; NaN stays NaN
+decode_numbers = _by_class(gaussian.decode_numbers)  # readings that give these slots
+lay_out = _by_class(gaussian.lay_out)
+gather = _by_class(gaussian.gather)  # the sensor with these laid-out means and covariances
+blind_sensor = _by_class(gaussian.blind_sensor)  # a guess that owes nothing to the learned parts
+pooled_sensor = _by_class(gaussian.pooled_sensor)  # learned parts that fit all states alike
+sampling_table = _by_class(gaussian.sampling_table)  # (q, entries) for `draw`
+
+draw = _by_kind(gaussian.draw)  # a reading, into the sensor's slots
+refresh_sensor = _by_kind(gaussian.refresh_sensor)  # what is derived from the parameters
+add_log_density = _by_kind(gaussian.add_log_density)  # log g(state, reading), tempered
+# For the Kalman-like estimator: the tempered means, the factor on the covariances, and whether
+# the channels are one-hot, in which case tempering divided exp(`log_scales`) out.
+moments = _by_kind(gaussian.moments)
+describe_reading = _by_kind(gaussian.describe_reading)  # 1 and the paper's yᵈ, in `prior.features`
+maximise_sensor = _by_kind(gaussian.maximise_sensor)  # M-steps 4 to 6; statistics · steps = counts
+log_overlap = _by_kind(gaussian.log_overlap)  # log ∫ √(gᵢ gⱼ)

@@ -1,0 +1,6 @@
+"""Readings of real sensors over time, and how they are put in a model's terms."""
+
+from .matching import encoded_readings, encoded_states
+from .recording import Recording, moved_rows, sample_rows
+
+__all__ = ["Recording", "encoded_readings", "encoded_states", "moved_rows", "sample_rows"]

@@ -1,0 +1,230 @@
+"""Readings of real sensors over time, with or without the true states."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..base import FilePath, Floats, about, check, printable, some, write_csv
+from ..model import (
+    SensingModel,
+    checked_model,
+    decode_numbers,
+    sensor_columns,
+    sensor_names,
+    simulate,
+    state_names,
+)
+
+_PIECES = 40  # Of a sample.
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Recording:
+    """T rows of readings at equal steps of time. `load` reads one from CSV files.
+
+    `len(recording)` is T, and `recording[a:b]` is a recording of those rows.
+
+    Attributes:
+        sensors: The sensors' names.
+        readings: An array (T, dimension) for each sensor, or (T,); NaN where it did not answer.
+        labels: For each sensor None, or the words that its readings are indices of.
+        states: (T,) indices of `state_names`, or None without a state column.
+        state_names: The states, numbers first and then words, in order.
+        starts: The rows at which a stretch of time begins.
+        left_out: The columns that are not sensors, each with the reason.
+        notes: What else was decided in reading the files.
+    """
+
+    sensors: tuple[str, ...]
+    readings: tuple[Floats, ...]
+    labels: tuple[tuple[str, ...] | None, ...] = ()
+    states: NDArray[np.int64] | None = None
+    state_names: tuple[str, ...] = ()
+    starts: tuple[int, ...] = (0,)
+    left_out: dict[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        n = check.whole("the number of sensors", len(self.readings), 1, check.MAX_SENSORS)
+        sensors, labels = check.names("sensors", self.sensors, n), tuple(self.labels) or (None,) * n
+        if len(labels) != n:
+            raise ValueError(f"labels must have an entry for each of the {n} sensors")
+        readings = tuple(map(_checked_readings, sensors, self.readings, labels))
+        names, states = check.names("state_names", self.state_names, len(self.state_names)), None
+        if self.states is not None:
+            given = check.array("states", self.states)
+            if given.ndim != 1 or not np.isin(given, range(len(names))).all():
+                raise ValueError("states must be a list of indices of state_names")
+            states = check.frozen(given.astype(np.int64))
+        lengths = {len(values) for values in (*readings, states) if values is not None}
+        if len(lengths) > 1 or (rows := lengths.pop()) == 0:
+            raise ValueError("a recording needs at least one row, and as many for every column")
+        starts = {0, *(check.whole("a start", row, 0, rows - 1) for row in self.starts)}
+        vars(self).update(sensors=sensors, readings=readings, labels=labels, states=states)
+        vars(self).update(state_names=names, starts=tuple(sorted(starts)))
+
+    @classmethod
+    def load(
+        cls,
+        path: FilePath | Iterable[FilePath],
+        state: str | int | None = None,
+        *,
+        columns: Iterable[str | int] | None = None,
+        drop: Iterable[str | int] = (),
+        groups: Mapping[str, Iterable[str | int]] | None = None,
+        missing: Iterable[str | float] = (),
+        header: bool | None = None,
+        delimiter: str | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
+    ) -> "Recording":
+        """Read a CSV file, or several that are separate stretches of time.
+
+        A column is given by its name, in any case, or by its index from 0; −1 is the last.
+        Columns of times and row names are left out. An empty cell is a sensor that did not answer.
+
+        Args:
+            path: The file or files.
+            state: The column of true states, if there is one.
+            columns: The columns to use as sensors; by default all that can be.
+            drop: Columns to leave out.
+            groups: Vector sensors, each a name with its columns. They follow the other sensors.
+            missing: What else a cell may hold for a sensor that did not answer, such as -9999.
+            header: Whether the file has one. This and the rest are detected by default.
+            delimiter: The character between cells.
+            decimal: The decimal mark, "." or ",".
+            encoding: As for `open`.
+        """
+        with check.needing_extras():
+            from .delimited import Table, listed, sensors_of, states_of
+
+        paths = [path] if isinstance(path, str | os.PathLike) else listed(path)
+        if not paths or not isinstance(groups or {}, Mapping):
+            raise ValueError("give at least one file, and groups as {name: columns}")
+        names, drop = [state] if isinstance(state, str) else [], listed(drop)
+        table = Table(names, drop, listed(missing), header, delimiter, decimal, encoding)
+        for each in paths:
+            table.read(each)
+        place = None if state is None else table.find(state)
+        return cls(
+            **({} if place is None else states_of(table, place, header is None)),
+            **sensors_of(table, place, columns, drop, groups or {}),
+            starts=tuple(table.starts),
+            notes=tuple(dict.fromkeys(table.notes)),
+        )
+
+    @classmethod
+    def simulate(cls, model: SensingModel, steps: int, seed: int = 0) -> "Recording":
+        """Draw a path and every sensor's readings from a model."""
+        steps, seed = check.whole("steps", steps, 1), check.whole("seed", seed, 0, 2**63 - 1)
+        states, values = simulate(checked_model(model), steps, seed)
+        readings = map(decode_numbers, model.sensors, sensor_columns(model, values))
+        return cls(
+            sensors=sensor_names(model),
+            readings=tuple(readings),
+            labels=tuple(getattr(sensor, "labels", None) for sensor in model.sensors),
+            states=states,
+            state_names=state_names(model),
+        )
+
+    def save(self, path: FilePath) -> None:
+        """Write a CSV file with the state last. A vector sensor x gets columns x.0, x.1, ..."""
+        if len(self.starts) > 1:
+            raise ValueError("a file is one stretch of time; save each slice on its own")
+        names, columns = [], []
+        for name, values, labels in zip(self.sensors, self.readings, self.labels, strict=True):
+            names += channel_names(name, values.shape[1])
+            columns += [_cells(column, labels) for column in values.T]
+        if self.states is not None:
+            names.append("state")
+            columns.append(_cells(self.states, self.state_names))
+        write_csv(path, names, zip(*columns, strict=True))
+
+    def summary(self) -> str:
+        """Say what was read: rows, sensors, states and the columns left out."""
+        stretches = f" in {len(self.starts)} stretches" * (len(self.starts) > 1)
+        silent = sum(int(np.isnan(values[:, 0]).sum()) for values in self.readings)
+        lines = [
+            f"{len(self):,} rows{stretches}" + f"; {silent:,} readings are missing" * bool(silent),
+            f"{len(self.sensors)} sensors: {some(self.sensors)}",
+        ]
+        if self.states is not None:
+            counts = np.bincount(self.states, minlength=len(self.state_names))
+            shares = [f"{s} ({n:,})" for s, n in zip(self.state_names, counts, strict=True)]
+            lines.append(f"{len(shares)} states: {some(shares)}")
+        if self.left_out:
+            lines.append(f"left out: {some(f'{k} ({why})' for k, why in self.left_out.items())}")
+        return "\n".join(map(printable, [*lines, *self.notes]))
+
+    def __len__(self) -> int:
+        return len(self.readings[0])
+
+    def __getitem__(self, rows: slice) -> "Recording":
+        if not isinstance(rows, slice) or rows.step not in (None, 1):
+            raise ValueError(f"take consecutive rows, as in recording[:100], not {rows!r}")
+        first, stop, _ = rows.indices(len(self))
+        return replace(
+            self,
+            readings=tuple(values[rows] for values in self.readings),
+            states=None if self.states is None else self.states[rows],
+            starts=(0, *(start - first for start in self.starts if first < start < stop)),
+        )
+
+    def __repr__(self) -> str:
+        sizes = f"sensors={len(self.sensors)}, states={len(self.state_names)}"
+        return f"Recording(rows={len(self)}, {sizes})"
+
+
+def moved_rows(recording: Recording) -> NDArray[np.int64]:
+    """Return (T,): 0 where a stretch begins, and 1 elsewhere."""
+    return 1 - np.isin(np.arange(len(recording)), recording.starts)
+
+
+def channel_names(name: str, dimension: int) -> list[str]:
+    """Return the titles of a sensor's columns in a file."""
+    return [f"{name}.{c}" for c in range(dimension)] if dimension > 1 else [name]
+
+
+def _checked_readings(name: str, given: Any, labels: tuple[str, ...] | None) -> Floats:
+    """Return read-only rows (T, dimension). Those of another recording are shared, not copied."""
+    with about(f"sensor {check.show(name)}"):
+        owner = getattr(given, "base", None)
+        fixed = isinstance(owner, np.ndarray) and owner.flags.owndata and not owner.flags.writeable
+        shared = fixed and given.dtype == float
+        values = given if shared else check.frozen(check.array("the readings", given))
+        values = values[:, None] if values.ndim == 1 else values
+        if values.ndim != 2 or not 1 <= values.shape[1] <= (1 if labels else check.MAX_DIMENSION):
+            raise ValueError(f"readings cannot have shape {values.shape}")
+        silent = np.isnan(values)
+        wrong = silent != silent[:, :1]
+        wrong |= np.abs(values) > check.MAX_MAGNITUDE
+        if labels is not None:
+            wrong |= ~silent & ~np.isin(values, range(len(labels)))
+        for row in np.flatnonzero(wrong.any(axis=1))[:1]:
+            raise ValueError(f"row {row}, {check.show(values[row].tolist())}, is not a reading")
+    return check.frozen(values)
+
+
+def _cells(values: NDArray[Any], labels: tuple[str, ...] | None) -> Iterable[Any]:
+    return (None if v != v else labels[int(v)] if labels else v for v in values.tolist())
+
+
+def sample_rows(recording: Recording, most: int) -> Recording:
+    """Return at most this many rows, in evenly spread pieces that are each a stretch of time."""
+    if len(recording) <= most:
+        return recording
+    pieces = min(_PIECES, max(most // 100, 1))
+    size = most // pieces
+    firsts = np.linspace(0, len(recording) - size, pieces).astype(np.int64)
+    rows = (firsts[:, None] + np.arange(size)).ravel()
+    begins = (np.diff(rows, prepend=-2) != 1) | (moved_rows(recording)[rows] == 0)
+    return replace(
+        recording,
+        readings=tuple(values[rows] for values in recording.readings),
+        states=None if recording.states is None else recording.states[rows],
+        starts=tuple(np.flatnonzero(begins).tolist()),
+    )

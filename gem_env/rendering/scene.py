@@ -1,0 +1,28 @@
+"""What a frame shows."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..base import Floats
+
+
+class Scene(NamedTuple):
+    """An episode after its latest step."""
+
+    step: int
+    state: int | None  # The true one; None before the first step.
+    belief: Floats  # (q,) over the true states
+    lit: NDArray[np.bool_]  # (N,) the sensors that were on and answered
+    mse: float  # This and the cost are means over the episode.
+    cost: float
+    states: tuple[str, ...]
+    sensors: tuple[str, ...]
+    positions: Floats | None  # (N, 2), on `field`
+
+    @property
+    def caption(self) -> str:
+        """The step and the running scores."""
+        scores = f"MSE {self.mse:.3f}, cost {self.cost:.3f}" if self.step else "no readings yet"
+        return f"step {self.step:,}: {self.lit.sum()} of {len(self.lit)} on; {scores}"

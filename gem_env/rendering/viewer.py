@@ -1,0 +1,51 @@
+"""Showing an environment. Nothing here runs until a frame is asked for."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from ..base import check
+from .scene import Scene
+from .text import as_text
+
+if TYPE_CHECKING:
+    from .canvas import Canvas
+
+MODES = ("rgb_array", "ansi", "human")
+FPS = 8
+
+
+class Viewer:
+    """Renders one copy of the environment in one mode."""
+
+    def __init__(self, mode: str | None) -> None:
+        self.mode = None if mode is None else check.one_of("render_mode", mode, MODES)
+        self._canvas: Canvas | None = None
+
+    def render(self, describe: Callable[[], Scene]) -> Any:
+        """Return the frame, or in human mode show it."""
+        if self.mode is None:
+            return None
+        scene = describe()
+        if self.mode == "ansi":
+            return as_text(scene)
+        if self._canvas is None:
+            with check.needing_extras():
+                from .canvas import Canvas
+
+            self._canvas = Canvas([""], window=self.mode == "human")
+        if self.mode == "rgb_array":
+            return self._canvas.frame([scene])
+        if self._canvas.on_screen:
+            self._canvas.show([scene], 1 / FPS)
+        else:
+            print(as_text(scene))
+        return None
+
+    def close(self) -> None:
+        """Close any window."""
+        if self._canvas is not None:
+            self._canvas.close()
+        self._canvas = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"mode": self.mode, "_canvas": None}

@@ -1,0 +1,71 @@
+"""A tracker's settings, and the memory that they call for."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from ..base import check
+from ..compiled.lanes import padded
+from ..learners import HISTORY_STEPS, PARTS
+from ..model import SensingModel, lay_out
+
+ESTIMATORS = ("kalman", "bayes")
+LEARNERS = ("online", "block")
+
+
+class TrackerSettings(NamedTuple):
+    """The checked arguments of a `Tracker`, apart from its model."""
+
+    learn: tuple[str, ...]
+    estimator: str
+    learner: str
+    guess_steps: int
+
+    @property
+    def learns_sensors(self) -> bool:
+        """Whether means or covariances are learned."""
+        return bool(set(self.learn) - {"transition"})
+
+    def uses(self, learner: str) -> bool:
+        """Whether this learner has anything to do."""
+        return bool(self.learn) and self.learner == learner
+
+
+def tracker_settings(
+    learn: Iterable[str] | str, estimator: str, learner: str, guess_steps: int = 0
+) -> TrackerSettings:
+    """Check a tracker's arguments."""
+    if not isinstance(learn, Iterable):
+        raise ValueError(f"learn must be (), or any of {', '.join(PARTS)}; got {check.show(learn)}")
+    if isinstance(learn, str):  # As on the command line.
+        learn = [] if learn == "none" else [part.strip() for part in learn.split(",")]
+    chosen = {check.one_of("part to learn", part, PARTS) for part in learn}
+    return TrackerSettings(
+        tuple(part for part in PARTS if part in chosen),
+        check.one_of("estimator", estimator, ESTIMATORS),
+        check.one_of("learner", learner, LEARNERS),
+        check.whole("guess_steps", guess_steps, 0, 10**12),
+    )
+
+
+def tracker_bytes(settings: TrackerSettings, q: int, channels: Sequence[int]) -> int:
+    """Estimate a tracker's memory from each sensor's channels, and refuse what is too large."""
+    sensor_rows = sum(1 + n + n * (n + 1) // 2 for n in channels)
+    statistics = q * (q + settings.learns_sensors * sensor_rows)
+    numbers, advice = padded(q) * (4 * q + 2 * sensor_rows), "use fewer states or sensors"
+    if settings.uses("online"):
+        advice = 'use the block learner, learner="block"'
+        if q > check.MAX_ONLINE_STATES:
+            raise ValueError(
+                f"the online learner costs O(q⁴) a step and takes at most "
+                f"{check.MAX_ONLINE_STATES} states, not {q}; {advice}"
+            )
+        numbers += q * statistics
+    elif settings.uses("block"):
+        numbers += 8 * statistics + HISTORY_STEPS * (sum(channels) + 1)
+    check.memory("the tracker", 8 * numbers, check.MAX_TRACKER_BYTES, advice)
+    return 8 * numbers
+
+
+def channel_counts(model: SensingModel) -> list[int]:
+    """Return each sensor's number of dimensions or symbols."""
+    return [len(lay_out(sensor).floors) for sensor in model.sensors]

@@ -1,0 +1,68 @@
+"""The same kernels with the compiler off, and with numba's private hooks missing."""
+
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+
+RUNS = """
+import json, gymnasium as gym, numpy as np, gem_agents, gem_env
+from helpers import PARTS, make_env, random_model
+mixed, out = random_model(0, symbols=[3]), []
+for name, steps, arguments in [
+    ("planner", 200, {}),
+    ("planner", 200, {"scenario": "field", "estimator": "bayes", "learner": "block"}),
+    ("planner", 200, {"model": mixed, "learn": PARTS}),
+    ("gem", 200, {"model": mixed, "learn": PARTS, "learner": "block"}),
+    ("uniform", 20, {"scenario": "tiny"}),
+]:
+    env = make_env(**arguments)
+    out.append(np.array(gem_agents.rollout(env, gem_agents.make(name, env, 2), steps, 0)).tolist())
+envs = gym.make_vec("ActiveTracking-v0", 5, num_threads=2, scenario="tiny")
+envs.reset(seed=0)
+out.append([envs.step(np.ones((5, 4)))[1].tolist() for _ in range(3)])
+envs.close()
+print(json.dumps(out))
+"""
+OUT_OF_BOUNDS = """
+import numpy as np
+from gem_env.numerics import dot
+try:
+    dot(np.zeros(17), np.zeros(17))
+except IndexError:
+    print("checked")
+"""
+NO_HOOKS = """
+import numba.core.caching as caching
+whole, caching.FunctionCache = caching.FunctionCache, None
+import gem_env, gem_env.compiled.cache as cache
+caching.FunctionCache = whole
+model = gem_env.make_scenario("tiny")
+print(cache.HOOKED, gem_env.Recording.simulate(model, 5).readings[0].sum())
+"""
+
+
+def output(program, **variables):
+    variables = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)} | variables
+    line = [sys.executable, "-W", "error::RuntimeWarning", "-c", program]
+    return subprocess.check_output(line, env=variables, text=True)
+
+
+def test_plain_python_matches_the_compiled_kernels():
+    plain, compiled = (json.loads(output(RUNS, NUMBA_DISABLE_JIT=off)) for off in "10")
+    for ours, theirs in zip(plain, compiled, strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-9)
+
+
+def test_plain_python_checks_bounds():
+    assert output(OUT_OF_BOUNDS, NUMBA_DISABLE_JIT="1") == "checked\n"
+
+
+def test_without_the_private_hooks_kernels_compile_and_load():
+    from gem_env import Recording, make_scenario
+
+    expected = Recording.simulate(make_scenario("tiny"), 5).readings[0].sum()
+    for _ in range(2):
+        assert output(NO_HOOKS).split() == ["False", str(expected)]

@@ -1,0 +1,157 @@
+import json
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import command, draw, live, make_env, refusal, results
+
+import gem_agents
+from gem_env import Tracker, make_scenario
+from gem_training import load_agent, make_vec_env
+from gem_training.learning import ALGORITHMS
+
+pytest.importorskip("stable_baselines3")
+from stable_baselines3 import PPO
+
+SHORT = "train --scenario tiny --steps 4000 --set n_envs=8 --set batch_size=256"
+
+
+def evaluation(agent, env, steps=4000):
+    return gem_agents.rollout(env, agent, steps, seed=0)
+
+
+@pytest.mark.parametrize("algo", ALGORITHMS)
+def test_each_algorithm_learns_to_beat_uniform(algo):
+    command(f"train --algo {algo} --scenario tiny --steps 30000 --out run")
+    env = make_env(scenario="tiny")
+    ours, uniform = load_agent("run", env), gem_agents.make("uniform", env)
+    assert evaluation(ours, env).reward.mean() > evaluation(uniform, env).reward.mean() + 0.02
+
+
+def test_a_run_keeps_its_records_and_sb3_opens_its_policy():
+    Path("settings.toml").write_text("[ppo]\ngamma = 0.3\nn_epochs = 1\n")
+    command(f"{SHORT} --config settings.toml --set n_epochs=2 --tensorboard --out run")
+    model, config = PPO.load("run/policy.zip"), json.loads(Path("run/config.json").read_text())
+    assert (model.gamma, model.n_epochs) == (0.3, 2)
+    assert {"torch", "stable-baselines3"} < config["versions"].keys()
+    curve = pd.read_csv("run/curve.csv")
+    assert len(curve) == len(list(Path("run/checkpoints").iterdir())) > 3
+    best = curve.loc[curve["validation_cost"].idxmin(), "steps"]
+    assert (
+        Path("run/policy.zip").read_bytes() == Path(f"run/checkpoints/{best:09}.zip").read_bytes()
+    )
+    assert list(Path("run/tensorboard").iterdir())
+    env = make_env(scenario="tiny")
+    agent = load_agent("run", env, deterministic=True)
+    for observation in np.random.default_rng(0).random((50, 7), np.float32):
+        expected = model.predict(observation, deterministic=True)[0]
+        np.testing.assert_array_equal(agent.act(observation), expected)
+
+
+def test_a_budget_is_met_in_both_modes():
+    command("train --scenario tiny --steps 100000 --budget 1 --out run")
+    assert pd.read_csv("run/curve.csv")["active"].iloc[-1] == pytest.approx(1, abs=0.2)
+    env = make_env(scenario="tiny")
+    for deterministic in (False, True):
+        run = evaluation(load_agent("run", env, deterministic=deterministic), env)
+        assert run.active.mean() == pytest.approx(1, abs=0.05)
+
+
+def test_a_policy_on_features_is_restored_while_sensors_are_learned():
+    command(f"{SHORT} --algo shared-ppo --out run")
+    model = make_scenario("tiny")
+    agent, other = (load_agent("run", Tracker(model, ["means"], "kalman")) for _ in range(2))
+    steps = draw(model, 500)[1]
+    live(agent, steps[:200])
+    agent.save("state.json")
+    other.restore("state.json")
+    np.testing.assert_array_equal(live(agent, steps[200:]), live(other, steps[200:]))
+
+
+def test_the_wrong_environment_is_refused_with_what_differs():
+    command(f"{SHORT} --out run")
+    with pytest.raises(ValueError, match="n_sensors is 4 there and 20 here"):
+        load_agent("run", make_env())
+    alike = {"n_sensors": 4, "n_states": 3}
+    for env in make_vec_env(2, **alike), gym.make_vec("ActiveTracking-v0", 2, "sync", **alike):
+        with pytest.raises(ValueError, match="scenario is 'tiny' there and 'paper' here"):
+            load_agent("run", env)
+    line = "compare --scenario tiny --agents run --out other"
+    assert "estimator is 'kalman' there and 'bayes' here" in refusal(f"{line} --estimator bayes")
+    assert "trained without one" in refusal(f"{line} --budget 2")
+    assert "seed is 0 there and 1 here" in refusal(f"{SHORT} --seed 1 --out run")
+    command(f"{line} --steps 100")
+    assert set(results("other")["train_steps"]) == {4096}
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("--algo ddpg", "unknown algorithm 'ddpg'"),
+        ("--set gama=1", "unknown setting of ppo 'gama'"),
+        ("--set gamma=2", "gamma must be"),
+        ("--set batch_size=1", "batch_size"),
+        ("--budget 5", "budget must be"),
+    ],
+)
+def test_bad_settings_are_refused_before_anything_is_written(flags, cause):
+    assert cause in refusal(f"train --scenario tiny {flags} --out run")
+    assert not Path("run").exists()
+
+
+def stopped(line, sign, number):
+    """Start a command, and send it a signal once a file like `sign` exists."""
+    process = subprocess.Popen(
+        [sys.executable, "-m", "gem_training", *line.split()],
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    while not list(Path().glob(sign)):
+        assert process.poll() is None
+        time.sleep(0.01)
+    process.send_signal(number)
+    return process.communicate()[1]
+
+
+def stamps(pattern):
+    return {path: path.stat().st_mtime_ns for path in Path().glob(pattern)}
+
+
+@pytest.mark.parametrize(("algo", "number"), [("ppo", signal.SIGKILL), ("dqn", signal.SIGINT)])
+def test_stopped_training_goes_on_from_its_checkpoint(algo, number):
+    line = f"train --algo {algo} --scenario tiny --steps 40000 --out run"
+    assert "Traceback" not in stopped(line, "run/progress.json", number)
+    assert "has not finished" in refusal("compare --scenario tiny --agents run")
+    first = min(stamps("run/checkpoints/0*.zip").items())
+    command(line)
+    assert first == min(stamps("run/checkpoints/0*.zip").items())
+    steps = pd.read_csv("run/curve.csv")["steps"]
+    assert steps.is_monotonic_increasing
+    assert 40_000 <= steps.iloc[-1] < 43_000
+
+
+def test_a_killed_sweep_repeats_no_job_and_ends_with_the_same_results():
+    line = "frontier --scenario tiny --agents gem,planner --budgets 1,2 --seeds 0-2 --steps 100000"
+    stopped(f"{line} --out killed", "killed/jobs/[0-9a-f]*.json", signal.SIGKILL)
+    finished = stamps("killed/jobs/[0-9a-f]*.json")
+    command(f"{line} --out killed")
+    command(f"{line} --out whole")
+    assert finished.items() < stamps("killed/jobs/*.json").items()
+    assert results("killed").equals(results("whole"))
+
+
+def test_training_and_evaluation_never_share_a_seed():
+    from gem_training.learning import algorithm_settings
+    from gem_training.learning.run import Training
+    from gem_training.runs import Setting
+
+    run = Training(Setting(scenario="tiny"), 0, "ppo", algorithm_settings("ppo", {}))
+    assert min(*run.build().env._seeds, run.validation_seed) >= 2**32
+    assert "limit" in refusal(f"compare --seeds {2**32}")

@@ -1,0 +1,108 @@
+"""Commands for one's own sensors."""
+
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from gem_env import CategoricalSensor, SensingModel, Tracker
+from gem_env.base import check
+from gem_env.environment import FITTED_STEPS
+from gem_env.fitting import fit_and_judge
+from gem_env.model import Sensor
+
+from ..console import Table, print_table, say
+from ..evaluation import build_agent, source_of
+from ..live import serve
+from ..runs import check_target
+from . import groups, parsing
+from .groups import Budget, Set, with_groups
+
+
+@with_groups(reading=groups.reading)
+def fit(
+    reading: dict[str, Any],
+    files: Annotated[list[Path], Argument(help="CSV files, each a stretch of time.")],
+    out: Annotated[Path, Option(help="The model file.", metavar="FILE")] = Path("model.json"),
+    n_states: Annotated[
+        int | None, Option(help="Without --state: how many states to find by EM.")
+    ] = None,
+    train_rows: Annotated[int | None, Option(help="Fit to this many first rows only.")] = None,
+    seed: Annotated[int, Option(help="Seeds EM's restarts.")] = 0,
+) -> None:
+    """Fit a model to a recording.
+
+    Each sensor's form and weight are chosen by blocked cross-validation.
+
+    \b
+    Example:
+      gem-env fit log.csv --state occupied --out model.json
+    """
+    if "state" not in reading and n_states is None:
+        raise ValueError("give --state COLUMN, or --n-states if the states were not recorded")
+    check_target(out, files)
+    recording = groups.load_recording(files, reading)
+    if train_rows is not None:
+        recording = recording[: check.whole("--train-rows", train_rows, 1, len(recording))]
+    model, verdicts, cautions = fit_and_judge(recording, n_states, seed)
+    model.save(out)
+    rows = [[str(sensor.name), _form(sensor), f"{sensor.weight:g}"] for sensor in model.sensors]
+    title = f"Fitted to {len(recording):,} rows. A sensor of weight 0 is not trusted."
+    print_table(Table(title, ["sensor", "form", "weight"], rows, verdicts))
+    say(f"Wrote {out}")
+    for caution in cautions:
+        warnings.warn(caution, stacklevel=1)
+
+
+def _form(sensor: Sensor) -> str:
+    if not isinstance(sensor, CategoricalSensor):
+        return "normal"
+    return f"{sensor.probabilities.shape[1]} {'labels' if sensor.labels else 'bins'}"
+
+
+def track(
+    model: Annotated[Path, Option(help="The model file, as from fit.", metavar="FILE")],
+    agent: Annotated[
+        str, Option(help="An agent, a folder from train, or module:factory.")
+    ] = "planner",
+    budget: Budget = None,
+    sensor_cost: groups.SensorCost = 0.04,
+    learn: Annotated[
+        str, Option(help="What to go on learning: transition,means,covariances or none.")
+    ] = "none",
+    estimator: groups.Estimator = "bayes",
+    learner: groups.Learner = "online",
+    seed: Annotated[int, Option(help="Seeds the agent.")] = 0,
+    checkpoint: Annotated[
+        Path | None,
+        Option(help="Save the state here at each step, and go on from it.", metavar="FILE"),
+    ] = None,
+    assignments: Set = None,
+) -> None:
+    """Track live, over JSON lines on standard input and output.
+
+    Each output line lists the sensors to "wake". Answer it with an object of their readings, by
+    name or index; leave out any that failed. A bad line gets an "error" line and changes nothing.
+    After a gap in time, send the line "restart", with its quotation marks.
+
+    \b
+    Example:
+      echo '{"light": 412.5}' | gem-env track --model model.json --budget 1
+    """
+    tracker = Tracker(SensingModel.load(model), learn, estimator, learner, guess_steps=FITTED_STEPS)
+    options = parsing.own_settings(parsing.settings(None, assignments), agent, ())
+    chooser = build_agent(source_of(agent, budget), tracker, budget, options)
+    chooser.reset(check.whole("--seed", seed))
+    if checkpoint is not None:
+        if not hasattr(chooser, "restore"):
+            raise ValueError(f"the agent {agent} has no save and restore, which --checkpoint needs")
+        check_target(checkpoint, [model])
+        if checkpoint.exists():
+            try:
+                chooser.restore(checkpoint)
+            except ValueError as error:
+                advice = "repeat the flags that it was made with, or name a new --checkpoint"
+                raise ValueError(f"{error}; {advice}") from None
+    serve(tracker, chooser, sensor_cost, checkpoint, sys.stdin.buffer, sys.stdout)

@@ -1,0 +1,55 @@
+"""Reference lines: not agents, and shown apart from them."""
+
+import numpy as np
+
+from gem_agents import genie_mse, lower_bound, optimal
+from gem_agents.references import OutOfReach, is_small
+from gem_env import SensingModel
+from gem_env.environment import Replay
+from gem_env.model import constant_errors, long_run_law
+
+from ..console import Row
+from ..runs import Setting
+
+REFERENCES = {
+    "prior": "prior reads nothing and always answers with the states' shares in the model.",
+    "genie": "genie is told the previous state and reads nothing.",
+    "lower-bound": (
+        "lower-bound is told the previous state and the true model, picks the best subset and "
+        "filters exactly. It is tight on a fast chain, and loose on a slow one."
+    ),
+    "optimal": "optimal is the best policy that knows the model and filters exactly.",
+}
+
+
+def default_references(setting: Setting) -> list[str]:
+    """Return the lines that apply to a setting."""
+    if setting.replay:
+        return ["prior"]
+    small = is_small(setting.n_sensors, setting.n_states)
+    return ["genie", "lower-bound", *["optimal"] * small]
+
+
+def reference_row(
+    name: str, setting: Setting, instance: int, budget: float | None, scored: slice
+) -> Row:
+    """Compute one line for one instance, or say why it is missing."""
+    model = setting.true_model(instance)
+    if setting.replay and name != "prior":
+        return {"missing": "it needs the true model, and a recording has none"}
+    if name in ("prior", "genie"):
+        mse = genie_mse(model) if name == "genie" else _prior_mse(model, setting.replay, scored)
+        return {"mse": mse, "active": 0.0, "cost": mse}
+    try:
+        bound = (optimal if name == "optimal" else lower_bound)(model, setting.sensor_cost, budget)
+    except OutOfReach as cause:
+        return {"missing": str(cause)}
+    row = bound._asdict()
+    return {"numerical_error": row.pop("error"), **row}
+
+
+def _prior_mse(model: SensingModel, replay: Replay | None, scored: slice) -> float:
+    if replay is not None:
+        return float(constant_errors(model.initial, replay.states()[scored]).mean())
+    shares = long_run_law(model.transition, model.initial)
+    return float(shares @ constant_errors(shares, np.arange(model.n_states)))

@@ -1,0 +1,41 @@
+"""`gem-env watch`: agents side by side on the same path, as an animated GIF."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from PIL import Image
+
+from gem_agents import rollout
+from gem_env.base import replacing
+from gem_env.environment import simulation_of
+from gem_env.rendering import FPS
+from gem_env.rendering.canvas import Canvas
+
+from ..console import progress_bar
+
+MAX_AGENTS, MAX_FRAMES = 6, 2000
+_COLOURS = 96
+
+
+def watch(runs: Mapping[str, tuple[Any, Any]], seed: int, skip: int, steps: int, out: Path) -> None:
+    """Run each (environment, agent) unseen for `skip` steps, and then draw a frame a step."""
+    for env, agent in runs.values():
+        rollout(env, agent, skip, seed)
+    canvas = Canvas(list(runs))
+
+    def frames() -> Iterator[Image.Image]:
+        with progress_bar("frames", steps) as show:
+            for done in range(1, steps + 1):
+                for env, agent in runs.values():
+                    rollout(env, agent, 1)
+                scenes = [simulation_of(env.unwrapped).scene() for env, _ in runs.values()]
+                yield Image.fromarray(canvas.frame(scenes))
+                show(done)
+
+    # With one palette, a frame stores only the pixels that changed.
+    rest = frames()
+    first = next(rest).quantize(_COLOURS, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    later = (frame.quantize(palette=first, dither=Image.Dither.NONE) for frame in rest)
+    with replacing(out) as draft:
+        first.save(draft, "GIF", save_all=True, append_images=later, duration=2000 // FPS, loop=0)

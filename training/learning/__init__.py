@@ -1,0 +1,15 @@
+"""Training with Stable-Baselines3. The modules that are listed by name need torch."""
+
+from . import policy
+from .algorithms import ALGORITHMS, algorithm_settings
+
+__all__ = [
+    "ALGORITHMS",
+    "algorithm_settings",
+    "policy",
+    "repeatable",
+    "run",
+    "shared_policy",
+    "train",
+    "vec_env",
+]

@@ -1,0 +1,150 @@
+"""A trained policy: read from its folder, checked against an environment, and run."""
+
+import io
+import os
+import pickle
+import zipfile
+from dataclasses import dataclass
+from operator import attrgetter
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from gem_agents import Agent
+from gem_agents.core import trackers_of
+from gem_agents.trained import PolicyAgent
+from gem_env.adapters import CODINGS
+from gem_env.base import about, check, read_bytes
+from gem_env.environment import Replay, fingerprint, problem_of
+
+from ..runs import CONFIG, describe, read_record
+from .algorithms import ALGORITHMS, build_model
+from .vec_env import SensingVecEnv
+
+POLICY, PROGRESS = "policy.zip", "progress.json"
+_MAX_POLICY_BYTES = 2**30
+
+
+def load_weights(model: Any, archive: bytes, optimisers: bool = False) -> None:
+    """Load tensors from a Stable-Baselines3 file. Its pickled parts are never opened."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(archive)) as files:
+            names = model._get_torch_save_params()[0] if optimisers else ["policy"]  # noqa: SLF001
+            tensors = {
+                name: torch.load(io.BytesIO(files.read(f"{name}.pth")), "cpu", weights_only=True)
+                for name in names
+            }
+        for name, state in tensors.items():
+            attrgetter(name)(model).load_state_dict(state)
+    except (zipfile.BadZipFile, pickle.UnpicklingError, KeyError, RuntimeError) as error:
+        raise ValueError(f"the saved weights are damaged: {check.show(str(error))}") from None
+
+
+def policy_agent(
+    model: Any, algo: str, env: Any, budget: float | None, sensor_cost: float, **options: Any
+) -> Agent:
+    """Return a model's policy as an agent. `sensor_cost` is the λ that its training reached."""
+    algorithm = ALGORITHMS[algo]
+    return PolicyAgent(
+        env,
+        budget,
+        policy=model.policy,
+        coding=CODINGS[algorithm.actions](trackers_of(env)[0].n_sensors),
+        features=algorithm.shared,
+        sensor_cost=None if budget is None else sensor_cost,
+        **options,
+    )
+
+
+def is_trained(folder: Path) -> bool:
+    """Whether a folder holds a finished run."""
+    return (folder / PROGRESS).exists() and bool(read_record(folder / PROGRESS)["finished"])
+
+
+@dataclass(frozen=True)
+class TrainedPolicy:
+    """The best policy of a finished run. It holds the file's bytes, so it can travel."""
+
+    name: str
+    algo: str
+    environment: dict[str, Any]
+    instance: int | None
+    seed: int
+    budget: float | None
+    settings: dict[str, Any]
+    steps: int  # of the whole run
+    sensor_cost: float
+    archive: bytes
+
+    @classmethod
+    def read(cls, folder: str | os.PathLike[str]) -> "TrainedPolicy":
+        """Read a folder written by `train`."""
+        path = Path(folder)
+        if not (path / CONFIG).is_file() or read_record(path / CONFIG)["command"] != "train":
+            raise ValueError(f"{path} is not a folder written by `gem-env train`")
+        if not is_trained(path):
+            raise ValueError(f"{path}: training has not finished; its command resumes it")
+        config, progress = read_record(path / CONFIG), read_record(path / PROGRESS)
+        try:
+            return cls(
+                os.fspath(folder),
+                check.one_of("algorithm", config["algo"], ALGORITHMS),
+                dict(config["environment"]),
+                config["instance"],
+                config["seed"],
+                config["budget"],
+                dict(config["settings"]),
+                progress["curve"][-1]["steps"],
+                progress["best"]["sensor_cost"],
+                read_bytes(path / POLICY, _MAX_POLICY_BYTES),
+            )
+        except (TypeError, LookupError):
+            raise ValueError(f"{path}: {CONFIG} or {PROGRESS} is damaged") from None
+
+    def check(self, environment: dict[str, Any]) -> None:
+        """Refuse an environment, given by its description, that the policy was not made for."""
+        fields = ["n_sensors", "n_states", "estimator"]
+        if not ALGORITHMS[self.algo].shared:
+            # A fit's last digits depend on the machine, so the same training rows will do.
+            rows = environment.get("training_data")
+            same_rows = rows is not None and rows == self.environment.get("training_data")
+            fields += ["scenario"] if same_rows else ["scenario", "model"]
+        asked = {name: environment[name] for name in fields if name in environment}
+        stored = {name: self.environment.get(name) for name in asked}
+        check.same(f"{self.name} was trained for another environment", stored, asked)
+
+    def _check_unseen(self, replay: Replay) -> None:
+        """Refuse a replay that starts among the rows that the policy was trained on."""
+        rows, seen = self.environment.get("train_rows", 0), self.environment.get("training_data")
+        if replay.train_rows < rows and fingerprint(replay.recording[:rows]) == seen:
+            raise ValueError(
+                f"{self.name} was trained on the first {rows:,} rows, so it cannot be scored on "
+                f"them; give --train-rows {rows}"
+            )
+
+    def check_budget(self, budget: float | None) -> None:
+        """Refuse a budget that the policy was not trained for."""
+        if budget is not None and budget != self.budget:
+            trained = "without one" if self.budget is None else f"for {self.budget:g}"
+            raise ValueError(f"the budget is {budget:g}, but {self.name} was trained {trained}")
+
+    def agent(self, env: Any, seed: int | None, deterministic: bool) -> Agent:
+        """Return the policy as an agent for an environment or a tracker."""
+        tracker = trackers_of(env)[0]
+        sizes = {"n_sensors": tracker.n_sensors, "n_states": tracker.n_states}
+        if problem := problem_of(env):
+            if problem.replay:
+                self._check_unseen(problem.replay)
+            self.check(describe(problem))
+        self.check(sizes | {"estimator": tracker.estimator})
+        algorithm = ALGORITHMS[self.algo]
+        arguments = {"model": tracker.model, "learn": ()}
+        stage = SensingVecEnv(
+            self.settings["n_envs"], None, arguments, algorithm.actions, algorithm.shared
+        )
+        with about(self.name), torch.random.fork_rng([]):
+            model = build_model(self.algo, self.settings, stage, None)
+            load_weights(model, self.archive)
+        options = {"seed": seed, "deterministic": deterministic}
+        return policy_agent(model, self.algo, env, self.budget, self.sensor_cost, **options)

@@ -1,0 +1,115 @@
+"""Stable-Baselines3's `VecEnv` over the native vector environment."""
+
+import time
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from numpy.typing import NDArray
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+
+from gem_env import ActiveTrackingVectorEnv
+from gem_env.adapters import CODINGS, Interface
+from gem_env.environment import SCALAR_INFOS
+
+
+class SensingVecEnv(VecEnv):
+    """Resets in the same step and records episodes, as SB3's own `make_vec_env` does."""
+
+    def __init__(
+        self,
+        n_envs: int,
+        seed: int | None,
+        arguments: dict[str, Any],
+        actions: str = "binary",
+        features: bool = False,
+    ) -> None:
+        self.envs = ActiveTrackingVectorEnv(
+            n_envs, autoreset_mode=AutoresetMode.DISABLED, **arguments
+        )
+        trackers = self.envs.get_attr("tracker")
+        coding = CODINGS[actions](trackers[0].n_sensors)
+        self._interface = Interface(trackers, coding, features)
+        observations = self._interface.observation_space(self.envs.single_observation_space)
+        super().__init__(self.envs.num_envs, observations, coding.space)
+        self.metadata = dict(self.envs.metadata)
+        self._returns, self._lengths = np.zeros(n_envs), np.zeros(n_envs, int)
+        self._born = time.time()
+        self.totals = np.zeros(3)  # Steps, squared error and active sensors, over all copies.
+        if seed is not None:
+            self.seed(seed)
+
+    def reset(self) -> NDArray[Any]:
+        """Start new episodes in every copy."""
+        observations, _ = self.envs.reset(seed=self._seeds)
+        self._reset_seeds()
+        self._returns[:] = self._lengths[:] = self._interface.subsets[:] = 0
+        return self._interface.observe(observations)
+
+    def step_async(self, actions: NDArray[Any]) -> None:
+        """Take the actions for `step_wait`."""
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        """Step every copy."""
+        interface = self._interface
+        observations, rewards, _, ended, info = self.envs.step(interface.decode(self._actions))
+        observations = interface.observe(observations)
+        columns = {key: info[key].tolist() for key in SCALAR_INFOS}
+        infos = [{"estimate": each, "TimeLimit.truncated": False} for each in info["estimate"]]
+        for key, values in columns.items():
+            for own, value in zip(infos, values, strict=True):
+                own[key] = value
+        self._returns += rewards
+        self._lengths += 1
+        self.totals += self.num_envs, sum(columns["squared_error"]), sum(columns["active"])
+        if ended.any():
+            elapsed = round(time.time() - self._born, 6)
+            for n in np.flatnonzero(ended):
+                episode = {"r": float(self._returns[n]), "l": int(self._lengths[n]), "t": elapsed}
+                infos[n].update(episode=episode, terminal_observation=observations[n])
+                infos[n]["TimeLimit.truncated"] = True
+            self._returns[ended] = self._lengths[ended] = interface.subsets[ended] = 0
+            observations = interface.observe(self.envs.reset(options={"reset_mask": ended})[0])
+        return observations, rewards.astype(np.float32), ended, infos
+
+    def get_images(self) -> list[Any]:
+        """Return a frame for each copy."""
+        return list(self.envs.render())
+
+    def close(self) -> None:
+        """Stop any threads."""
+        self.envs.close()
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        """Return the copies' `tracker`, `true_model`, `sensor_cost` or `render_mode`."""
+        if attr_name == "render_mode":
+            return [self.envs.render_mode for _ in self._get_indices(indices)]
+        values = self.envs.get_attr(attr_name)
+        return [values[n] for n in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        """Set the copies' `sensor_cost`."""
+        values = self.get_attr(attr_name)
+        for n in self._get_indices(indices):
+            values[n] = value
+        self.envs.set_attr(attr_name, values)
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        """Call `get_wrapper_attr` or `set_wrapper_attr`. The copies are not objects."""
+        if method_name == "get_wrapper_attr":
+            return self.get_attr(args[0], indices)
+        if method_name == "set_wrapper_attr":
+            self.set_attr(args[0], args[1], indices)
+            return [True for _ in self._get_indices(indices)]
+        raise AttributeError(f"the copies have no method {method_name!r}")
+
+    def env_is_wrapped(
+        self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
+    ) -> list[bool]:
+        """Say yes for `Monitor`, whose episode statistics this class provides."""
+        return [wrapper_class is Monitor for _ in self._get_indices(indices)]

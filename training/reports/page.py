@@ -1,0 +1,32 @@
+"""The files and the printout that end an experiment."""
+
+import base64
+from collections.abc import Sequence
+from importlib import resources
+from pathlib import Path
+
+import jinja2
+
+from gem_env.base import write_file
+
+from ..console import Table, print_table, say
+from ..runs import CONFIG
+from .figures import Picture
+
+
+def publish(out: Path, title: str, tables: Sequence[Table], pictures: Sequence[Picture]) -> None:
+    """Write the figures and a self-contained report.html, and print the tables."""
+    for picture in pictures:
+        write_file(out / f"{picture.name}.png", picture.png)
+    source = resources.files(__package__).joinpath("report.html").read_text("utf-8")
+    page = jinja2.Template(source, autoescape=True, trim_blocks=True).render(
+        title=title,
+        tables=tables,
+        figures=[(p.caption, base64.b64encode(p.png).decode()) for p in pictures],
+        config=(out / CONFIG).read_text("utf-8"),
+    )
+    write_file(out / "report.html", page)
+    for table in tables:
+        print_table(table)
+        say("")
+    say(f"Wrote {out / 'report.html'} and {out / 'results.csv'}")

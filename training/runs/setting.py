@@ -1,0 +1,117 @@
+"""The environment that an experiment runs in."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any, cast
+
+import gymnasium as gym
+
+from gem_env import ActiveTrackingEnv, SensingModel
+from gem_env.base import check
+from gem_env.environment import Problem, Replay, fingerprint, make_problem
+
+
+def digest(value: Any) -> str:
+    """Return a short fingerprint of plain data."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:12]
+
+
+def describe(problem: Problem) -> dict[str, Any]:
+    """Return an environment's arguments as plain data, with fingerprints in place of files."""
+    return {
+        **({} if problem.replay is None else _describe_replay(problem.replay)),
+        "scenario": problem.scenario,
+        "model": None if problem.scenario else digest(problem.first.truth.to_dict()),
+        "n_sensors": problem.n_sensors,
+        "n_states": problem.n_states,
+        "learn": list(problem.settings.learn),
+        "estimator": problem.settings.estimator,
+        "learner": problem.settings.learner,
+        "sensor_cost": problem.sensor_cost,
+        "error": problem.error,
+        "keep_learning": problem.keep_learning,
+    }
+
+
+def _describe_replay(replay: Replay) -> dict[str, Any]:
+    recording, rows, _ = replay
+    return {
+        "train_rows": rows,
+        "training_data": fingerprint(recording[:rows]) if rows else None,
+        "recording": fingerprint(recording[rows:]),
+    }
+
+
+class Setting:
+    """The environment's arguments, apart from the instance.
+
+    Files are read at once, so a setting can travel to a machine that does not have them.
+    """
+
+    def __init__(self, source: str | None = None, **arguments: Any) -> None:
+        problem = make_problem(**arguments)
+        self.source = source  # The name of the user's file, for reports.
+        self.scenario = problem.scenario
+        self.n_sensors, self.n_states = problem.n_sensors, problem.n_states
+        self.sensor_cost, self.estimator = problem.sensor_cost, problem.settings.estimator
+        self.replay = problem.replay
+        self.arguments = dict(arguments)
+        if problem.scenario is None:
+            self.arguments["model"] = problem.first.truth
+        if problem.replay is not None:
+            self.arguments |= problem.replay._asdict() | {"state": None}
+        self.description = describe(problem)
+
+    def but(self, **changes: Any) -> "Setting":
+        """Return this setting with some arguments changed."""
+        return Setting(self.source, **self.arguments | changes)
+
+    def make(self, instance: int | None, **changes: Any) -> gym.Env[Any, Any]:
+        """Return the environment, with no time limit."""
+        arguments = self.arguments | changes
+        return gym.make("ActiveTracking-v0", max_episode_steps=-1, instance=instance, **arguments)
+
+    def true_model(self, instance: int) -> SensingModel:
+        """Return the hidden model, for the reference lines."""
+        return cast(ActiveTrackingEnv, self.make(instance).unwrapped).true_model
+
+    @property
+    def training_arguments(self) -> dict[str, Any]:
+        """The arguments under which policies are trained and validated."""
+        if self.replay is None:
+            return self.arguments
+        recording, rows, _ = self.replay
+        if not rows:
+            raise ValueError("training on a recording needs --train-rows")
+        return self.arguments | {
+            "recording": recording[:rows],
+            "train_rows": 0,
+            "random_start": True,
+        }
+
+    @property
+    def most_steps(self) -> int | None:
+        """The length of a replay."""
+        return None if self.replay is None else len(self.replay.recording) - self.replay.train_rows
+
+    def check_steps(self, name: str, steps: int) -> None:
+        """Refuse a run that is longer than the replay, or than any should be."""
+        if self.most_steps is not None:
+            name += ", of the rows after --train-rows,"
+        check.whole(name, steps, 1, self.most_steps or 10**8)
+
+    def save_model(self, folder: Path) -> None:
+        """Keep the model that a replay starts from, which live tracking needs."""
+        if self.replay is not None:
+            self.replay.model.save(folder / "model.json")
+
+    def __str__(self) -> str:
+        learned = ", ".join(self.description["learn"])
+        learning = f"{self.description['learner']} learner for {learned}"
+        fixed = "no learning" if self.replay else "known model"
+        rows = f" from row {self.replay.train_rows + 1:,}" if self.replay else ""
+        return (
+            f"{self.source or self.scenario}{rows}: {self.n_sensors} sensors, {self.n_states} "
+            f"states, {self.estimator} estimator, {learning if learned else fixed}"
+        )
