@@ -51,12 +51,12 @@ def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
     with ExitStack() as stack:
         nested = bool(_displays)
         if not nested:
-            name = TextColumn("{problem.description}", markup=False)
+            name = TextColumn("{task.description}", markup=False)
             columns = name, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
             _displays.append(stack.enter_context(Progress(*columns, console=Console(stderr=True))))
             stack.callback(_displays.pop)
         display = _displays[0]
-        problem = display.add_task(printable(label), total=total)
+        task = display.add_task(printable(label), total=total)
         if nested:
-            stack.callback(display.remove_task, problem)
-        yield lambda done: display.update(problem, completed=min(done, total))
+            stack.callback(display.remove_task, task)
+        yield lambda done: display.update(task, completed=min(done, total))
