@@ -59,9 +59,8 @@ def _search(
 ) -> Subset:
     """Grow a subset, then improve it by single changes. Every candidate meets the same luck."""
     error = "posterior" if estimator == "bayes" else "true"  # The former is less noisy.
-    env = ActiveTrackingEnv(
-        model=model, learn=(), estimator=estimator, sensor_cost=sensor_cost, error=error
-    )
+    env = ActiveTrackingEnv(model=model, learn=(), estimator=estimator, error=error)
+    env.sensor_cost = sensor_cost
     agent, sensors = AllOff(env), range(model.n_sensors)
 
     @cache

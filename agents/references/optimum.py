@@ -69,9 +69,8 @@ class _Grid:
     def locate(self, beliefs: Floats) -> tuple[NDArray[np.int64], Floats]:
         """Return the q points around each belief (..., q), and the shares whose mean it is."""
         ratios = (beliefs + 1e-300) / (beliefs.max(axis=-1, keepdims=True) + 1e-300)
-        base = np.minimum(np.sqrt(ratios) * (len(self._marks) - 1), len(self._marks) - 2).astype(
-            int
-        )
+        cells = len(self._marks) - 1
+        base = np.minimum(np.sqrt(ratios) * cells, cells - 1).astype(int)
         within = (ratios - self._marks[base]) / np.diff(self._marks)[base]
         order = np.argsort(-within, axis=-1)
         corners = (base @ self._strides)[..., None] + np.cumsum(self._strides[order], axis=-1)

@@ -77,9 +77,7 @@ class PolicyAgent(Agent):
         return action
 
     def _arguments(self) -> dict[str, Any]:
-        weights = b"".join(
-            tensor.numpy().tobytes() for tensor in self._policy.state_dict().values()
-        )
+        weights = b"".join(each.numpy().tobytes() for each in self._policy.state_dict().values())
         return {"deterministic": self._deterministic, "weights": zlib.crc32(weights)}
 
     def _entries(self) -> dict[str, Entry]:

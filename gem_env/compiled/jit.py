@@ -1,6 +1,7 @@
 """How kernels are compiled, and called from Python and from each other."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -16,6 +17,10 @@ PLAIN = bool(numba.config.DISABLE_JIT)  # Whether kernels run as Python.
 # Without fastmath a kernel rounds alike wherever it is inlined, so every way of stepping gives
 # the same bits.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", **({"_nrt": False} if HOOKED else {})}
+with suppress(ImportError, AttributeError):  # Without its hooks, numba's own pipeline serves.
+    from .pipeline import ShortLoops
+
+    _OPTIONS["pipeline_class"] = ShortLoops
 
 
 def inline(function: Function) -> Function:

@@ -38,9 +38,8 @@ class Simulation:
         problem, episode = self.problem, self.episode
         episode.seed, episode.time, episode.state = int(rng.integers(2**63)), 0, problem.n_states
         episode.total_error = episode.total_cost = 0.0
-        episode.row = (
-            int(rng.integers(len(self.setup.world.recorded_states))) if problem.random_start else 0
-        )
+        rows = len(self.setup.world.recorded_states)
+        episode.row = int(rng.integers(rows)) if problem.random_start else 0
         if problem.keep_learning and not seeded:
             self.tracker.restart()
         else:

@@ -124,11 +124,5 @@ def step(
     """Step with `episode.action`. Return the outcome bits, the reward and the info's scalars."""
     valid = is_binary(episode.action)
     outcome = advance(world, episode, tracker, episode.action) if valid else BAD_ACTION
-    return (
-        outcome,
-        episode.reward,
-        episode.squared_error,
-        episode.posterior_mse,
-        episode.active,
-        episode.state,
-    )
+    errors = episode.squared_error, episode.posterior_mse
+    return outcome, episode.reward, errors[0], errors[1], episode.active, episode.state

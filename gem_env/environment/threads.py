@@ -88,16 +88,14 @@ class Crew:
         self._batch, self._pid = batch, os.getpid()
         threads = min(threads, usable_cores())  # A helper waits busily, so it needs a core.
         bounds = len(batch.outcome) * np.arange(threads + 1) // threads
-        self._shares = Shares(
-            bounds=bounds, cursors=np.tile(bounds[1:, None], LINE), finished=(LINE,)
-        )
+        cursors = np.tile(bounds[1:, None], LINE)
+        self._shares = Shares(bounds=bounds, cursors=cursors, finished=(LINE,))
         self._lead = bind(lead, batch, self._shares)
         self._bells: list[SimpleQueue[bool]] = [SimpleQueue() for _ in range(1, threads)]
         for own, bell in enumerate(self._bells, 1):
             work = batch, self._shares, own
-            threading.Thread(
-                target=_serve, args=(bell, bind(assist, *work), work), daemon=True
-            ).start()
+            serve = bind(assist, *work)
+            threading.Thread(target=_serve, args=(bell, serve, work), daemon=True).start()
         self.close = weakref.finalize(self, _dismiss, self._bells)
 
     @property

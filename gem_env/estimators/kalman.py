@@ -42,14 +42,9 @@ def new_linearised(packed: Parameters) -> Linearised:
 
 def new_kalman(packed: Parameters) -> Kalman:
     """Return scratch space for the Kalman-like estimator."""
-    return Kalman(
-        sensor=new_linearised(packed),
-        innovations=(packed.size.max(),),
-        covariance=packed.transition.shape,
-        gain=packed.mask.shape,
-        last=packed.mask.shape,
-        correction=packed.mask.shape,
-    )
+    rows = dict.fromkeys(("gain", "last", "correction"), packed.mask.shape)
+    sensor, square = new_linearised(packed), packed.transition.shape
+    return Kalman(sensor=sensor, innovations=sensor.expected.shape, covariance=square, **rows)
 
 
 @inline

@@ -59,9 +59,8 @@ def _gaussian(values: Floats, states: States, q: int) -> GaussianSensor:
         means[i] = own.mean(axis=0) if len(own) else centre
         offsets = own - means[i]
         covariances[i] = (offsets.T @ offsets + 0.1 * spread) / (max(len(own) - 1, 0) + 0.1)
-    return GaussianSensor(
-        origin + means, np.where(rounding > np.maximum(covariances, 0), rounding, covariances)
-    )
+    floored = np.where(rounding > np.maximum(covariances, 0), rounding, covariances)
+    return GaussianSensor(origin + means, floored)
 
 
 def _resolution(column: Floats) -> float:

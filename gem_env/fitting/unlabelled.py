@@ -22,10 +22,8 @@ def fit_unlabelled(recording: Recording, q: int, seed: int) -> tuple[SensingMode
     def rows_of(part: Recording) -> Rows:
         return Rows(encoded_readings(part, like), moved_rows(part))
 
-    few, rng = (
-        rows_of(sample_rows(many, max(_SEARCH_NUMBERS // width, 2000))),
-        np.random.default_rng(seed),
-    )
+    few = rows_of(sample_rows(many, max(_SEARCH_NUMBERS // width, 2000)))
+    rng = np.random.default_rng(seed)
     best = max((find_states(like, few, rng, rounds=3) for _ in range(_RESTARTS)), key=merit)
     em = BatchEM(best.model, best.prior, rows_of(many)).climb(30, tolerance=1e-5)
     single = BatchEM.around(pooled_model(like, em.rows, 1, PARTS), PARTS, em.rows).climb(2)
@@ -40,7 +38,6 @@ def _blank(name: str, values: Floats, labels: tuple[str, ...] | None, q: int) ->
         return CategoricalSensor(np.full((q, len(labels)), 1 / len(labels)), name, labels=labels)
     if n == 1 and 0 < len(levels) <= _FEW_VALUES:
         edges = np.unique((levels[1:] + levels[:-1]) / 2)
-        return CategoricalSensor(
-            np.full((q, len(edges) + 1), 1 / (len(edges) + 1)), name, edges=edges
-        )
+        bins = len(edges) + 1
+        return CategoricalSensor(np.full((q, bins), 1 / bins), name, edges=edges)
     return GaussianSensor(np.zeros((q, n)), np.tile(np.eye(n), (q, 1, 1)), name)

@@ -37,9 +37,8 @@ class Validation:
     def __init__(self, rows: Recording, transition: Floats, initial: Floats) -> None:
         q, states = len(initial), np.asarray(rows.states)
         self._rows, self._states, self._q = rows, states, q
-        self._chain = pack_parameters(
-            SensingModel(transition, [GaussianSensor(np.zeros(q), np.ones(q))], initial)
-        )
+        blank = GaussianSensor(np.zeros(q), np.ones(q))
+        self._chain = pack_parameters(SensingModel(transition, [blank], initial))
         self._table = len(rows), len(self._chain.mask)
         self._work = Trial(
             states=states,

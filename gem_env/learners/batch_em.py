@@ -42,12 +42,8 @@ class BatchEM:
         self.model, self.prior, self.rows = model.copy(), prior.copy(), rows
         steps, width = len(rows.moved), len(model.mask)
         count = statistic_rows(model, learns_sensors(prior))
-        self._work = Smoother(
-            beliefs=(steps + 1, width),
-            ahead=(steps, width),
-            scratch=(width,),
-            statistics=(count * width,),
-        )
+        tables = {"beliefs": (steps + 1, width), "ahead": (steps, width)}
+        self._work = Smoother(scratch=(width,), statistics=(count * width,), **tables)
         self.start = model.initial.copy()  # The belief about the step before the rows.
         self.log_likelihood = -np.inf
 

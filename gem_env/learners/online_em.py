@@ -19,8 +19,7 @@ class OnlineEM(Packed):
     rho: Matrix  # (R, S) ρ: the expected statistics, given each current state
     backward: Matrix  # (q, at least Q and R) r(previous state | current state)
     keep: Vector  # (S,) 1 − γ for each statistic
-    strip: Vector  # (q · LANES,) scratch
-    statistics: Vector  # (S + LANES,)
+    statistics: Vector  # (at least S + LANES,) for the M-step; the E-step's scratch before it
 
 
 def new_online(packed: Parameters, learns_sensors: bool) -> OnlineEM:
@@ -33,8 +32,7 @@ def new_online(packed: Parameters, learns_sensors: bool) -> OnlineEM:
         rho=(rows, count),
         backward=(q, padded(rows)),
         keep=(count,),
-        strip=(q * LANES,),
-        statistics=(count + LANES,),
+        statistics=(max(count + LANES, q * LANES),),
     )
 
 
@@ -58,7 +56,7 @@ def backward_kernel(
 @inline
 def _propagate(em: OnlineEM) -> None:
     """ρ[k] ← keep · Σᵢ r(i | k) ρ[i], in place. This is most of a step's arithmetic."""
-    rho, strip, states = em.rho, em.strip, len(em.backward)
+    rho, strip, states = em.rho, em.statistics, len(em.backward)
     for j in range(0, rho.shape[1], LANES):
         keep = load(em.keep, j)
         for i in range(states):

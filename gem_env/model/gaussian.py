@@ -110,8 +110,7 @@ def encode_numbers(sensor: GaussianSensor, values: Floats) -> Floats:
     return values
 
 
-def decode_numbers(sensor: GaussianSensor, values: Floats) -> Floats:
-    return values
+decode_numbers = encode_numbers
 
 
 def lay_out(sensor: GaussianSensor) -> Layout:

@@ -44,9 +44,7 @@ def _encoded(sensor: Sensor, values: Floats, labels: tuple[str, ...] | None) -> 
 
 def _places(kind: str, wanted: Sequence[str], known: Sequence[str], owner: str) -> list[int]:
     """Find each name, exactly or else in any case."""
-    index = {fold(name): n for n, name in enumerate(known)} | {
-        name: n for n, name in enumerate(known)
-    }
+    index = {spell(name): n for spell in (fold, str) for n, name in enumerate(known)}
     for name in wanted:
         if name not in index and fold(name) not in index:
             raise ValueError(f"{owner} has no {kind} {check.show(name)}, only {check.show(known)}")

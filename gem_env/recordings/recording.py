@@ -167,16 +167,17 @@ class Recording:
         if not isinstance(rows, slice) or rows.step not in (None, 1):
             raise ValueError(f"take consecutive rows, as in recording[:100], not {rows!r}")
         first, stop, _ = rows.indices(len(self))
-        return replace(
-            self,
-            readings=tuple(values[rows] for values in self.readings),
-            states=None if self.states is None else self.states[rows],
-            starts=(0, *(start - first for start in self.starts if first < start < stop)),
-        )
+        return _taken(self, rows, [start - first for start in self.starts if first < start < stop])
 
     def __repr__(self) -> str:
         sizes = f"sensors={len(self.sensors)}, states={len(self.state_names)}"
         return f"Recording(rows={len(self)}, {sizes})"
+
+
+def _taken(whole: Recording, rows: Any, starts: list[int]) -> Recording:
+    readings = tuple(values[rows] for values in whole.readings)
+    states = None if whole.states is None else whole.states[rows]
+    return replace(whole, readings=readings, states=states, starts=tuple(starts))
 
 
 def moved_rows(recording: Recording) -> NDArray[np.int64]:
@@ -222,9 +223,4 @@ def sample_rows(recording: Recording, most: int) -> Recording:
     firsts = np.linspace(0, len(recording) - size, pieces).astype(np.int64)
     rows = (firsts[:, None] + np.arange(size)).ravel()
     begins = (np.diff(rows, prepend=-2) != 1) | (moved_rows(recording)[rows] == 0)
-    return replace(
-        recording,
-        readings=tuple(values[rows] for values in recording.readings),
-        states=None if recording.states is None else recording.states[rows],
-        starts=tuple(np.flatnonzero(begins).tolist()),
-    )
+    return _taken(recording, rows, np.flatnonzero(begins).tolist())

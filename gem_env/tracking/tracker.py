@@ -162,7 +162,7 @@ def core_of(tracker: Tracker) -> TrackerCore:
 def sibling(tracker: Tracker) -> Tracker:
     """Return a copy of a tracker that has seen nothing, which shares all that cannot change."""
     core = core_of(tracker)
-    return copy.deepcopy(tracker, {id(part): part for part in (core.guess, core.names)})
+    return copy.deepcopy(tracker, {id(x): x for x in (core.guess, core.names, core.settings)})
 
 
 def stored_tracker(fields: Any, kind: type[Tracker] = Tracker) -> Tracker:

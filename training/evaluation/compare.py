@@ -34,10 +34,8 @@ def _estimator_table(
     name, used = comparison.baseline, comparison.setting.estimator
     other = "bayes" if used == "kalman" else "kalman"
     twin = replace(comparison, setting=comparison.setting.but(estimator=other), agents=[name])
-    runs = {
-        used: select(rows, agent=name),
-        other: workers.rows(f"{name} with {other}", list(twin.jobs(out)), out),
-    }
+    twins = workers.rows(f"{name} with {other}", list(twin.jobs(out)), out)
+    runs = {used: select(rows, agent=name), other: twins}
     scores = [f"{mean_of(runs[estimator], 'mse').mean:.4f}" for estimator in ("kalman", "bayes")]
     return Table(
         "What the estimator is worth",
@@ -73,9 +71,8 @@ def _pictures(comparison: Comparison, rows: Sequence[Row]) -> list[Picture]:
     with drawing(pictures, "tradeoff", caption, "mean active sensors", "MSE") as axes:
         for n, (name, own) in enumerate(agents.items()):
             style = series_style(n, linestyle="none", markersize=9, alpha=0.8)
-            axes.plot(
-                mean_of(own, "active").mean, mean_of(own, "mse").mean, label=label(name), **style
-            )
+            point = [mean_of(own, column).mean for column in ("active", "mse")]
+            axes.plot(*point, label=label(name), **style)
         axes.set_ylim(bottom=0)
 
     caption = "Error as the runs go on, averaged over runs. The tables leave out any shaded steps."

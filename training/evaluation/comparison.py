@@ -115,10 +115,8 @@ class Comparison:
         for name in self.named(Kind.ALGORITHM):
             for instance in self.instances:
                 for repeat in range(self.train_seeds):
-                    yield (
-                        self._training(name, instance, repeat),
-                        self._home(out, name, instance, repeat),
-                    )
+                    which = name, instance, repeat
+                    yield self._training(*which), self._home(out, *which)
 
     def jobs(self, out: Path) -> Iterator[Job]:
         """Yield a job for each row of results.csv. Policies must have been trained."""

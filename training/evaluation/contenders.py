@@ -95,9 +95,8 @@ def build_agent(
     """Build a named agent or a trained one. A factory gets the tracker, never the environment."""
     if not isinstance(source, str):
         check_fields(options, [], ["deterministic"])
-        return source.agent(
-            env, None, check.flag("deterministic", options.get("deterministic", False))
-        )
+        deterministic = check.flag("deterministic", options.get("deterministic", False))
+        return source.agent(env, None, deterministic)
     factory, tracker = _factory(source), trackers_of(env)[0]
     try:
         inspect.signature(factory).bind(tracker, budget=budget, seed=None, **options)

@@ -22,10 +22,8 @@ def describe_runs(comparison: Comparison) -> str:
     """Say in a line what was averaged."""
     c = comparison
     goal = f"λ = {c.setting.sensor_cost:g}" + ("" if c.budget is None else f", budget {c.budget:g}")
-    return (
-        f"{goal}; {len(c.instances)} instance(s) × {len(c.seeds)} seed(s), "
-        f"steps {c.skip + 1:,} to {c.steps:,}"
-    )
+    runs = f"{len(c.instances)} instance(s) × {len(c.seeds)} seed(s)"
+    return f"{goal}; {runs}, steps {c.skip + 1:,} to {c.steps:,}"
 
 
 def summary_table(comparison: Comparison, rows: Sequence[Row]) -> Table:
@@ -36,15 +34,9 @@ def summary_table(comparison: Comparison, rows: Sequence[Row]) -> Table:
     lines = []
     for name, own in sorted(agents.items(), key=lambda item: mean_of(item[1], objective).mean):
         differences = [f"{paired_db(own, baseline, column):+.2f}" for column in ("mse", "cost")]
-        lines.append(
-            [
-                name,
-                f"{own[0]['train_steps']:,}",
-                *_scores(own),
-                *(differences if name != versus else ["", ""]),
-                _distance(own, bound, objective),
-            ]
-        )
+        steps, distance = f"{own[0]['train_steps']:,}", _distance(own, bound, objective)
+        differences = differences if name != versus else ["", ""]
+        lines.append([name, steps, *_scores(own), *differences, distance])
     for name in comparison.named(Kind.REFERENCE):
         if own := line_rows(rows, name):
             lines.append([f"{name}*", "", *_scores(own), "", "", ""])

@@ -46,15 +46,9 @@ def policy_agent(
 ) -> Agent:
     """Return a model's policy as an agent. `sensor_cost` is the λ that its training reached."""
     algorithm = ALGORITHMS[algo]
-    return PolicyAgent(
-        env,
-        budget,
-        policy=model.policy,
-        coding=CODINGS[algorithm.actions](trackers_of(env)[0].n_sensors),
-        features=algorithm.shared,
-        sensor_cost=None if budget is None else sensor_cost,
-        **options,
-    )
+    coding = CODINGS[algorithm.actions](trackers_of(env)[0].n_sensors)
+    options.update(features=algorithm.shared, sensor_cost=None if budget is None else sensor_cost)
+    return PolicyAgent(env, budget, policy=model.policy, coding=coding, **options)
 
 
 def is_trained(folder: Path) -> bool:
@@ -140,9 +134,8 @@ class TrainedPolicy:
         self.check(sizes | {"estimator": tracker.estimator})
         algorithm = ALGORITHMS[self.algo]
         arguments = {"model": tracker.model, "learn": ()}
-        stage = SensingVecEnv(
-            self.settings["n_envs"], None, arguments, algorithm.actions, algorithm.shared
-        )
+        copies = self.settings["n_envs"]
+        stage = SensingVecEnv(copies, None, arguments, algorithm.actions, algorithm.shared)
         with about(self.name), torch.random.fork_rng([]):
             model = build_model(self.algo, self.settings, stage, None)
             load_weights(model, self.archive)

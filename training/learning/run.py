@@ -50,9 +50,8 @@ class Training:
             "instance": self.instance,
             "max_episode_steps": self.episode_steps,
         }
-        env = SensingVecEnv(
-            self.settings["n_envs"], None, arguments, algorithm.actions, algorithm.shared
-        )
+        copies = self.settings["n_envs"]
+        env = SensingVecEnv(copies, None, arguments, algorithm.actions, algorithm.shared)
         model = build_model(self.algo, self.settings, env, (self.seed + steps_done) % SEED_LIMIT)
         env.seed(self.validation_seed + SEED_LIMIT * (1 + steps_done))
         return model

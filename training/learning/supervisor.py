@@ -71,13 +71,8 @@ class Supervisor(BaseCallback):
         steps, error, active = self._env.totals - self._at_checkpoint
         self._at_checkpoint = self._env.totals.copy()
         cost = self._env.get_attr("sensor_cost", 0)[0]
-        point = {
-            "steps": self.model.num_timesteps,
-            "mse": error / steps,
-            "active": active / steps,
-            "sensor_cost": cost,
-            **self._validate(cost),
-        }
+        means = {"mse": error / steps, "active": active / steps, "sensor_cost": cost}
+        point = {"steps": self.model.num_timesteps, **means, **self._validate(cost)}
         for name, value in point.items():
             self.logger.record(f"tracking/{name}", value)
         self.logger.dump(point["steps"])
@@ -96,8 +91,5 @@ class Supervisor(BaseCallback):
         steps = min(_VALIDATION_STEPS, max(100, run.settings["steps"] // 100))
         result = rollout(env, agent, steps, run.validation_seed)
         mse, active = float(result.squared_error.mean()), float(result.active.mean())
-        return {
-            "validation_mse": mse,
-            "validation_active": active,
-            "validation_cost": -float(result.reward.mean()),
-        }
+        cost = -float(result.reward.mean())
+        return {"validation_mse": mse, "validation_active": active, "validation_cost": cost}

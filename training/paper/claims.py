@@ -90,10 +90,7 @@ def _ordering(rows: Sequence[Row], column: str) -> list[str]:
     scores = zip(*([row[column] for row in select(rows, agent=m)] for m in ORDER), strict=True)
     kept = [list(instance) == sorted(instance) for instance in scores]
     low, high = binomtest(sum(kept), len(kept)).proportion_ci()
-    return [
-        "The same order in every instance",
-        f"instances with {' < '.join(ORDER)}, {ERRORS[column]}",
-        f"{sum(kept)} of {len(kept)} ({low:.0%} to {high:.0%})",
-        "all",
-        "holds" if all(kept) else "fails",
-    ]
+    measure = f"instances with {' < '.join(ORDER)}, {ERRORS[column]}"
+    value = f"{sum(kept)} of {len(kept)} ({low:.0%} to {high:.0%})"
+    verdict = "holds" if all(kept) else "fails"
+    return ["The same order in every instance", measure, value, "all", verdict]

@@ -19,12 +19,10 @@ def publish(out: Path, title: str, tables: Sequence[Table], pictures: Sequence[P
     for picture in pictures:
         write_file(out / f"{picture.name}.png", picture.png)
     source = resources.files(__package__).joinpath("report.html").read_text("utf-8")
-    page = jinja2.Template(source, autoescape=True, trim_blocks=True).render(
-        title=title,
-        tables=tables,
-        figures=[(p.caption, base64.b64encode(p.png).decode()) for p in pictures],
-        config=(out / CONFIG).read_text("utf-8"),
-    )
+    template = jinja2.Template(source, autoescape=True, trim_blocks=True)
+    figures = [(p.caption, base64.b64encode(p.png).decode()) for p in pictures]
+    config = (out / CONFIG).read_text("utf-8")
+    page = template.render(title=title, tables=tables, figures=figures, config=config)
     write_file(out / "report.html", page)
     for table in tables:
         print_table(table)

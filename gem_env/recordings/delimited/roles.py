@@ -80,12 +80,8 @@ def sensors_of(
         raise ValueError(f"no column is left to be a sensor; left out: {check.show(left_out)}")
     check.whole("the number of sensors", len(sensors), 1, check.MAX_SENSORS)
     names, readings, labels = zip(*sensors, strict=True)
-    return {
-        "sensors": check.names("the sensors' names", names, len(names)),
-        "readings": readings,
-        "labels": labels,
-        "left_out": left_out,
-    }
+    names = check.names("the sensors' names", names, len(names))
+    return {"sensors": names, "readings": readings, "labels": labels, "left_out": left_out}
 
 
 def _read(table: Table, place: int, chosen: bool) -> tuple[Floats, tuple[str, ...] | None] | str:

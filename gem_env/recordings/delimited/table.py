@@ -115,9 +115,7 @@ class Table:
             if places.setdefault(fold(name), n) != n:
                 raise ValueError(f"the header names two columns {check.show(name)}")
         if not self.columns:
-            self.columns = [
-                Column(*pair, self._missing) for pair in zip(names, titles, strict=True)
-            ]
+            self.columns = list(map(Column, names, titles, [self._missing] * len(names)))
             self.times = layout.times
         known = [fold(column.name) for column in self.columns]
         if odd := sorted((set(known) ^ set(places)) - self._optional):

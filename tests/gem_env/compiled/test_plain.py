@@ -37,6 +37,7 @@ except IndexError:
 NO_HOOKS = """
 import numba.core.caching as caching
 whole, caching.FunctionCache = caching.FunctionCache, None
+import sys; sys.modules["gem_env.compiled.pipeline"] = None
 import gem_env, gem_env.compiled.cache as cache
 caching.FunctionCache = whole
 model = gem_env.make_scenario("tiny")
