@@ -28,7 +28,7 @@ def test_the_examples_run(page, monkeypatch):
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(b"{}\n")))
     names = {}
     for language, text in blocks(page):
-        if "stable_baselines3" in text or "gem_training" in text:
+        if re.search("stable_baselines3|sb3_contrib|gem_training", text):
             pytest.importorskip("stable_baselines3")
         if language == "python":
             exec(compile(text, page.name, "exec"), names)

@@ -38,6 +38,10 @@ class BestFixed(Scheduled):
             "order": Entry(self._memory, "order", 0, self.n_sensors - 1),
         }
 
+    def _change_budget(self) -> None:
+        super()._change_budget()
+        self._chosen_for = -1
+
     def _upkeep(self, sensor_cost: float) -> int:
         schedule, tracker = self._memory, self.tracker
         schedule.shuffles = self._ignorance == 1

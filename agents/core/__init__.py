@@ -1,6 +1,15 @@
 """The base classes of agents, and long runs of one."""
 
-from .agent import OUT_OF_RANGE, STORED_FIELDS, Action, Agent, stored_agent, trackers_of
+from .agent import (
+    OUT_OF_RANGE,
+    STORED_FIELDS,
+    Action,
+    Agent,
+    describe_agent,
+    recall_agent,
+    stored_agent,
+    trackers_of,
+)
 from .compiled import NEVER, CompiledAgent, is_observation
 from .running import Rollout, check_agent, rollout
 
@@ -13,7 +22,9 @@ __all__ = [
     "CompiledAgent",
     "Rollout",
     "check_agent",
+    "describe_agent",
     "is_observation",
+    "recall_agent",
     "rollout",
     "stored_agent",
     "trackers_of",

@@ -93,11 +93,7 @@ class Agent:
 
     def save(self, path: FilePath) -> None:
         """Write the whole state of this agent and of its tracker, as JSON."""
-        agent = self._identity() | {
-            "rng": self.rng.bit_generator.state,
-            "state": dump_entries(self._entries()),
-        }
-        write_snapshot(path, tracker=describe_tracker(self._core), agent=agent)
+        write_snapshot(path, **describe_agent(self))
 
     def restore(self, path: FilePath) -> None:
         """Put this agent and its tracker in the state that `save` wrote.
@@ -107,10 +103,7 @@ class Agent:
         """
         document = read_snapshot(path, "tracker", "agent")
         with about(path):
-            for agent in copy.deepcopy(self), self:  # The copy meets any error first.
-                recall_tracker(core := core_of(agent.tracker), document["tracker"])
-                core.restarts += 1
-                agent._recall(document["agent"])  # noqa: SLF001
+            recall_agent(self, document)
 
     def _identity(self) -> dict[str, Any]:
         if "_name" not in vars(type(self)):
@@ -125,13 +118,15 @@ class Agent:
         """Return the numbers that make up the agent's state."""
         return {"caught_up": Entry(self, "_caught_up", 0, 1)}
 
-    def _recall(self, fields: Any) -> None:
+    def _recall(self, fields: Any, any_budget: bool = False) -> None:
         """Take a stored state. After an error the agent must be thrown away."""
         check_fields(fields, STORED_FIELDS)
-        identity = self._identity()
+        identity = self._identity() | ({"budget": fields["budget"]} if any_budget else {})
         check.same("it holds another agent", {name: fields[name] for name in identity}, identity)
         self.reset()
         self._fill(fields["state"])
+        if fields["budget"] != self.budget:
+            self._change_budget()
         try:
             self.rng.bit_generator.state = fields["rng"]
         except (TypeError, LookupError, OverflowError, ValueError):
@@ -139,6 +134,9 @@ class Agent:
 
     def _fill(self, state: Any) -> None:
         fill_entries(self._entries(), state)
+
+    def _change_budget(self) -> None:
+        """Drop whatever in a stored state served another budget."""
 
     @property
     def _caught_up(self) -> bool:
@@ -186,10 +184,24 @@ def needs_own_tracker(agent: Any) -> bool:
     return getattr(agent, "_reads_model", False)
 
 
+def describe_agent(agent: Agent) -> dict[str, Any]:
+    """Return the parts of a snapshot of an agent and its tracker."""
+    state = {"rng": agent.rng.bit_generator.state, "state": dump_entries(agent._entries())}
+    return {"tracker": describe_tracker(core_of(agent.tracker)), "agent": agent._identity() | state}
+
+
+def recall_agent(agent: Agent, document: dict[str, Any], any_budget: bool = False) -> None:
+    """Give an agent and its tracker a snapshot's state. If it is refused, nothing changes."""
+    for each in copy.deepcopy(agent), agent:  # The copy meets any error first.
+        recall_tracker(core := core_of(each.tracker), document["tracker"])
+        core.restarts += 1
+        each._recall(document["agent"], any_budget)
+
+
 def stored_agent(kind: type[Agent], tracker: Tracker, fields: Any) -> Agent:
     """Build the agent that `save` described."""
     own = [p.name for p in inspect.signature(kind).parameters.values() if p.kind == p.KEYWORD_ONLY]
     check_fields(fields["options"], own)
     agent = kind(tracker, fields["budget"], **fields["options"])
-    agent._recall(fields)  # noqa: SLF001
+    agent._recall(fields)
     return agent

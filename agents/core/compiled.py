@@ -118,6 +118,9 @@ class CompiledAgent(Agent):
             "seed": Entry(self._memory, "seed", 0, 2**63 - 1),
         }
 
+    def _change_budget(self) -> None:
+        self._allowance = 0
+
     def _new_memory(self, seed: int) -> Packed:
         raise NotImplementedError
 

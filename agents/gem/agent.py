@@ -111,6 +111,10 @@ class Gem(CompiledAgent):
         self._allowance = 0  # The room in the table is counted again.
         index_subsets(self._memory)
 
+    def _change_budget(self) -> None:
+        # γ(t) starts again, or λ would take as long to move as it has had to settle.
+        self._memory.steps, self._memory.multiplier = 0, self._options["initial_lambda"]
+
     def _begin_episode(self) -> None:
         self._memory.pending = -1  # The new observation says nothing about the last subset.
 

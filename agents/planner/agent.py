@@ -19,6 +19,7 @@ from .variance import Variance
 # Chosen on instances 0 to 2 of each scenario.
 _CARRIED = {"bayes": 0.6, "kalman": 0.75}
 _HORIZON = 6
+_FIRST_LOG_PRICE = math.log(0.04)
 # A weight below 1 admits that the model is wrong, and a wrong sensor can go on confirming the
 # belief that has it chosen. This many random readings a step break that circle.
 _SECOND_OPINIONS = 0.1
@@ -77,7 +78,7 @@ class Planner(CompiledAgent):
         return Plan(
             seed=seed,
             budget=-1 if self.budget is None else self.budget,
-            log_price=math.log(0.04),
+            log_price=_FIRST_LOG_PRICE,
             cap=n if cap is None else min(cap, n),
             linear=linear,
             prediction=model.mask.shape,
@@ -107,6 +108,11 @@ class Planner(CompiledAgent):
         self._tabulate()
         super()._fill(state)
         self._lay_out()
+
+    def _change_budget(self) -> None:
+        super()._change_budget()
+        self._memory.credit, self._memory.log_price = 0.0, _FIRST_LOG_PRICE
+        self._memory.steps = 0  # The price moves fastest in the first steps.
 
     def _begin_episode(self) -> None:
         self._tabulate()

@@ -1,6 +1,7 @@
 """A cost that no agent can beat."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -8,15 +9,16 @@ from gem_env import SensingModel
 from gem_env.base import Floats
 from gem_env.compiled import Indices, Matrix, Packed, Vector, kernel, outline
 from gem_env.compiled.lanes import LANES, fma, load, splat, total
-from gem_env.model import long_run_law
 
-from .oracle import Bound, OutOfReach, checked_goal, draw_likelihoods
+from .oracle import Bound, OutOfReach, checked_goal, checked_span, draw_likelihoods, predictions
 
 _DRAWS = 4096  # For each previous state.
 _MAX_SENSORS, _MAX_STATES = 40, 40
 _MAX_WORK = 10**10  # Products of sixteen numbers: about half a minute.
 
 _SURE = 4.0  # Standard errors by which a subset must lose to be dropped early.
+# A rare reading that no draw holds shows no variance. This many are allowed for, as if seen.
+_UNSEEN = 6.0
 
 
 class Trials(Packed):
@@ -45,7 +47,8 @@ def _estimate(trials: Trials, subset: Indices, low: float, high: float) -> float
         if block % 4 == 3:
             draws = LANES * (block + 1)
             mean = total(sums) / draws
-            trials.deviation = math.sqrt(max(total(squares) / draws - mean * mean, 0.0) / draws)
+            variance = max(total(squares) / draws - mean * mean, 0.0) + _UNSEEN / draws
+            trials.deviation = math.sqrt(variance / draws)
             if not low - _SURE * trials.deviation < mean < high + _SURE * trials.deviation:
                 break
     return mean
@@ -93,13 +96,21 @@ def branch_and_bound(
 
 
 def lower_bound(
-    model: SensingModel, sensor_cost: float = 0.04, budget: float | None = None
+    model: SensingModel,
+    sensor_cost: float = 0.04,
+    budget: float | None = None,
+    *,
+    steps: int | None = None,
+    skip: int = 0,
 ) -> Bound:
-    """Return the long-run cost of a policy that is told the previous state and the true model.
+    """Return the expected cost of a policy that is told the previous state and the true model.
 
     It takes the best of all subsets and filters exactly, so no real policy does better. Under a
     budget the bound is on the MSE, through the Lagrangian dual. It is tight on a fast chain, where
     the previous state says little, and loose on a slow one.
+
+    It holds in the long run or, given `steps`, for a run of that length from the model's `initial`,
+    with the first `skip` steps left out. It bounds the mean over paths: one run can be lucky.
 
     `error` is the Monte Carlo standard error. Taking the least of noisy estimates errs on the low
     side, which keeps the bound valid. A search that would take too long raises a `ValueError`.
@@ -109,13 +120,17 @@ def lower_bound(
         raise OutOfReach(
             f"the exact search takes at most {_MAX_SENSORS} sensors and {_MAX_STATES} states"
         )
-    laws, kinds = np.unique(model.transition, axis=0, return_inverse=True)
-    shares = long_run_law(model.transition, model.initial) @ np.eye(len(laws))[kinds.ravel()]
-    trials = [_trials(model, law, seed) for seed, law in enumerate(laws)]
-    orders, errors = zip(*(_greedy(each, model.n_sensors) for each in trials), strict=True)
+    rows, weights = predictions(model, checked_span(steps, skip))
+    laws, kinds = np.unique(rows, axis=0, return_inverse=True)
+    shares = weights @ np.eye(len(laws))[kinds.ravel()]
+
+    def trials() -> Iterator[Trials]:  # One at a time: together they can take gigabytes.
+        return (_trials(model, law, seed) for seed, law in enumerate(laws))
+
+    orders, errors = zip(*(_greedy(each, model.n_sensors) for each in trials()), strict=True)
     price = sensor_cost if budget is None else _price(np.array(errors), shares, budget)
     work, results = _MAX_WORK, []
-    for each, order, along in zip(trials, orders, errors, strict=True):
+    for each, order, along in zip(trials(), orders, errors, strict=True):
         best, each.work_left = np.array(order), work
         size = int(np.argmin(along + price * np.arange(len(along))))
         if price == 0:

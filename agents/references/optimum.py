@@ -1,14 +1,16 @@
 """The optimal policy's cost for a very small chain, by relative value iteration on beliefs."""
 
 import itertools
+import math
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gem_env import SensingModel
 from gem_env.base import Floats
+from gem_env.model import is_stationary
 
-from .oracle import Bound, OutOfReach, checked_goal, draw_likelihoods
+from .oracle import Bound, OutOfReach, checked_goal, checked_span, draw_likelihoods
 
 _MAX_STATES, _MAX_SENSORS = 3, 6
 _DRAWS = 300_000
@@ -20,19 +22,29 @@ def is_small(n_sensors: int, n_states: int) -> bool:
     return n_states <= _MAX_STATES and n_sensors <= _MAX_SENSORS
 
 
-def optimal(model: SensingModel, sensor_cost: float = 0.04, budget: float | None = None) -> Bound:
+def optimal(
+    model: SensingModel,
+    sensor_cost: float = 0.04,
+    budget: float | None = None,
+    *,
+    steps: int | None = None,
+    skip: int = 0,
+) -> Bound:
     """Return the least long-run cost of any policy that knows the model and filters exactly.
 
     Under a budget it is the least MSE, through the Lagrangian dual. `error` is how far the result
-    moves when the grid of beliefs is made half as fine. More than three states or six sensors
-    raise a `ValueError`.
+    moves when the grid of beliefs is made half as fine, plus the error of sampling the readings.
+
+    Given `steps` and `skip`, as for `lower_bound`, it also counts what so short a run can gain
+    from where it starts. If that is much, or there are more than three states or six sensors,
+    it raises a `ValueError`.
     """
     from scipy.optimize import minimize_scalar
 
     sensor_cost, budget = checked_goal(model, sensor_cost, budget)
     if not is_small(model.n_sensors, model.n_states):
         raise OutOfReach(f"it takes at most {_MAX_STATES} states and {_MAX_SENSORS} sensors")
-    q = model.n_states
+    q, span = model.n_states, checked_span(steps, skip)
     likelihoods = draw_likelihoods(model, np.full(q, 1 / q), _DRAWS, 0)
     subsets = [list(s) for s in itertools.product([False, True], repeat=model.n_sensors)]
     finest, middle, coarsest = (_Grid(q, _RESOLUTION * scale // 2) for scale in (4, 2, 1))
@@ -49,7 +61,14 @@ def optimal(model: SensingModel, sensor_cost: float = 0.04, budget: float | None
     cost = fine.cost(price)
     active = (fine.cost(price + 1e-4) - cost) / 1e-4 if budget is None else budget
     mse = cost - price * active
-    return Bound(mse + sensor_cost * active, mse, active, abs(cost - coarse.cost(price)))
+    # By Bellman's equation, no policy gains more over a whole run than the values' range. From
+    # the stationary law, which is the start that knows least, it gains nothing.
+    settled = span is None or (not span.start and is_stationary(model.transition, model.initial))
+    gain = 0.0 if span is None or settled else fine.spread / len(span)
+    if gain > 0.05 * mse + 1e-3:
+        raise OutOfReach("it is a long-run figure, and these steps still depend on the start")
+    error = abs(cost - coarse.cost(price)) + math.sqrt(max(mse * (1 - mse), 0) / _DRAWS) + gain
+    return Bound(mse + sensor_cost * active, mse, active, error)
 
 
 class _Grid:
@@ -111,6 +130,11 @@ class _Problem:
             stage.append((masses * errors).sum(axis=1))
         self._moves, self._errors, self._counts = np.array(moves), np.array(stage), counts[:, None]
         self._values = np.zeros(len(grid.points))
+
+    @property
+    def spread(self) -> float:
+        """How much more one belief is worth than another, at most, at the last price."""
+        return float(np.ptp(self._values))
 
     def cost(self, price: float) -> float:
         """Return the optimal average cost. Half steps make the iteration settle on a cycle too."""

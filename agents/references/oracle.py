@@ -6,11 +6,19 @@ import numpy as np
 
 from gem_env import SensingModel
 from gem_env.base import Floats, check
-from gem_env.model import checked_model, log_densities, long_run_law, pack_parameters, simulate
+from gem_env.model import (
+    checked_model,
+    is_stationary,
+    log_densities,
+    long_run_law,
+    pack_parameters,
+    simulate,
+    visits,
+)
 
 
 class Bound(NamedTuple):
-    """A limit on the long-run cost at a given λ, or on the MSE under a budget."""
+    """A limit on the expected cost at a given λ, or on the expected MSE under a budget."""
 
     cost: float  # mse + λ · active
     mse: float
@@ -48,10 +56,34 @@ def draw_likelihoods(model: SensingModel, law: Floats, draws: int, seed: int) ->
     return np.array(likelihoods)
 
 
-def genie_mse(model: SensingModel) -> float:
-    """Return the long-run MSE of an estimator that is told the previous state and reads nothing.
+def checked_span(steps: int | None, skip: int) -> range | None:
+    """Return the steps that are scored, counted from 0, or None for the long run."""
+    if steps is None:
+        check.whole("skip, without steps,", skip, 0, 0)
+        return None
+    steps = check.whole("steps", steps, 1)
+    return range(check.whole("skip", skip, 0, steps - 1), steps)
 
-    Its estimate is that state's row of the transition matrix, with MSE 1 − ‖row‖².
+
+def predictions(model: SensingModel, span: range | None) -> tuple[Floats, Floats]:
+    """Return the laws (n, q) that one who knows the previous state predicts, and their shares.
+
+    A chain that starts in its long-run law is taken to have a state before its first step.
     """
-    shares = long_run_law(model.transition, model.initial)
-    return float(shares @ (1 - (model.transition**2).sum(axis=1)))
+    if span is None or is_stationary(model.transition, model.initial):
+        return model.transition, long_run_law(model.transition, model.initial)
+    previous = range(max(span.start - 1, 0), span.stop - 1)
+    shares = np.append(visits(model.transition, model.initial, previous), span.start == 0) / len(
+        span
+    )
+    return np.vstack([model.transition, model.initial]), shares
+
+
+def genie_mse(model: SensingModel, *, steps: int | None = None, skip: int = 0) -> float:
+    """Return the MSE of an estimator that is told the previous state and reads nothing.
+
+    Its estimate is that state's row of the transition matrix, with MSE 1 − ‖row‖². `steps` and
+    `skip` are as for `lower_bound`.
+    """
+    laws, shares = predictions(checked_model(model), checked_span(steps, skip))
+    return float(shares @ (1 - (laws**2).sum(axis=1)))

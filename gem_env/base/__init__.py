@@ -11,13 +11,11 @@ from .files import (
     parse_json,
     read_bytes,
     read_json,
-    replacing,
-    write_csv,
-    write_file,
 )
 from .snapshot import MAX_COUNT, Entry, dump_entries, fill_entries, read_snapshot, write_snapshot
 from .style import BLUE, COLOURS, GREEN, ORANGE, STYLE, VERMILION
 from .text import fold, label, printable, some
+from .writing import replacing, write_csv, write_file
 
 __all__ = [
     "BLUE",

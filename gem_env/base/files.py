@@ -1,19 +1,14 @@
-"""Reading files as people save them, and writing files whole or not at all."""
+"""Reading files as people save them."""
 
 import codecs
-import csv
-import errno
 import json
 import os
-import secrets
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from .check import MAX_JSON_BYTES, show
-from .text import inert
 
 FilePath = str | os.PathLike[str]
 
@@ -114,37 +109,3 @@ def check_format(document: Any, newest: int) -> None:
             f"format {show(number)} is not one that this release reads (up to {newest}); "
             "if a newer gem-env wrote it, upgrade"
         )
-
-
-@contextmanager
-def replacing(path: FilePath) -> Iterator[Path]:
-    """Yield a temporary path to write; it takes the place of `path` only if all goes well."""
-    target = Path(os.path.realpath(path))
-    draft = target.with_name(f".draft-{secrets.token_hex(4)}{target.suffix}")
-    try:
-        if target.exists() and not target.is_file():
-            raise OSError(errno.EINVAL, "Not a regular file")
-        yield draft
-        with open(draft, "rb+") as file:
-            os.fsync(file.fileno())
-        os.replace(draft, target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from None
-    finally:
-        with suppress(OSError):
-            draft.unlink()
-
-
-def write_file(path: FilePath, content: str | bytes) -> None:
-    """Write bytes, or text as UTF-8, whole or not at all."""
-    data = content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
-    with replacing(path) as draft:
-        draft.write_bytes(data)
-
-
-def write_csv(path: FilePath, header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
-    """Write a table, whole or not at all. None is an empty cell, and text is never a formula."""
-    with replacing(path) as draft, open(draft, "w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(inert, header))
-        writer.writerows([inert(c) if isinstance(c, str) else c for c in row] for row in rows)

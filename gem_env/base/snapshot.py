@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import check
-from .files import FilePath, about, check_fields, check_format, read_json, write_file
+from .files import FilePath, about, check_fields, check_format, read_json
+from .writing import write_file
 
-FORMAT = 1
+FORMAT = 2
 MAX_COUNT = 2**62
 
 
@@ -80,5 +81,5 @@ def read_snapshot(path: FilePath, *parts: str) -> dict[str, Any]:
         check_format(document, FORMAT)
         if "transition" in document:
             raise ValueError("this is a model file, not a saved tracker or agent")
-        check_fields(document, ["format", *parts], ["agent"])
+        check_fields(document, ["format", *parts], ["agent", "track"])
     return document

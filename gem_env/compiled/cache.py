@@ -1,4 +1,4 @@
-"""Where machine code is cached, and the one private hook into numba: loading it quickly."""
+"""Where machine code is cached, and the private hooks that load it quickly and safely."""
 
 import hashlib
 import inspect
@@ -6,6 +6,7 @@ import os
 import re
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -30,9 +31,29 @@ def cached(function: Callable[..., Any], **options: Any) -> Any:
     finally:
         config.CACHE_DIR = previous
     store: Any = getattr(dispatcher, "_cache", None)
-    if HOOKED and hasattr(store, "_load_overload"):
-        store.load_overload = store._load_overload  # noqa: SLF001
+    if all(hasattr(store, name) for name in ("load_overload", "save_overload", "flush")):
+        _guard(store)
     return dispatcher
+
+
+def _guard(store: Any) -> None:
+    """Take a damaged cache, as after a power cut, for an empty one, and let writes fail."""
+    quick = HOOKED and getattr(store, "_load_overload", None)
+    read, write = quick or store.load_overload, store.save_overload
+
+    def load_overload(*key: Any) -> Any:
+        try:
+            return read(*key)
+        except Exception:  # A broken pickle can raise anything.
+            with suppress(OSError):
+                store.flush()
+            return None
+
+    def save_overload(*entry: Any) -> None:
+        with suppress(Exception):  # It first reads the index, which may still be broken.
+            write(*entry)
+
+    store.load_overload, store.save_overload = load_overload, save_overload
 
 
 @cache

@@ -5,10 +5,10 @@ A `Problem` is what all copies share, and a `Simulation` one copy.
 
 from .problem import Problem
 from .replay import FITTED_STEPS, Replay, fingerprint
-from .simulation import Simulation
+from .simulation import SCALAR_INFOS, Simulation
 from .single import ActiveTrackingEnv, make_problem, simulation_of
 from .step import Episode, World, advance
-from .vector import SCALAR_INFOS, ActiveTrackingVectorEnv, problem_of
+from .vector import ActiveTrackingVectorEnv, problem_of
 
 __all__ = [
     "FITTED_STEPS",

@@ -1,5 +1,6 @@
 """The environment's arguments, checked, and the hidden model and starting guess they imply."""
 
+import warnings
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -8,7 +9,16 @@ from gymnasium import spaces
 from numpy.random import Generator
 
 from ..base import check
-from ..model import Scenario, SensingModel, as_model, blind_sensor, pack_sampler, sized_scenario
+from ..model import (
+    Parameters,
+    Scenario,
+    SensingModel,
+    as_model,
+    blind_sensor,
+    pack_parameters,
+    pack_sampler,
+    sized_scenario,
+)
 from ..tracking import Tracker, channel_counts, tracker_bytes, tracker_settings
 from .replay import FITTED_STEPS, Replay, prepare_replay
 from .step import World
@@ -40,6 +50,9 @@ class Problem:
         if given.recording is not None:
             _check_no_scenario(scenario)
             self.replay = prepare_replay(given.recording, given.state, given.train_rows, model)
+            # A random start is for training, where the rows are meant to be seen.
+            if model is not None and not self.random_start and (seen := self.replay.caution()):
+                warnings.warn(seen, stacklevel=3)
             model = self.replay.model
         elif (given.state, given.train_rows, self.random_start) != (None, None, False):
             raise ValueError("state, train_rows and random_start need a recording")
@@ -82,7 +95,8 @@ class Problem:
             tracker = Tracker(truth, learn, estimator, learner, guess_steps=FITTED_STEPS)
             return Setup(instance, truth, self.replay.world(), tracker)
         tracker = Tracker(blind_guess(truth, learn), learn, estimator, learner)
-        return Setup(instance, truth, World(sampler=pack_sampler(truth)), tracker)
+        known = pack_parameters(truth) if "means" in learn else Parameters()
+        return Setup(instance, truth, World(sampler=pack_sampler(truth), truth=known), tracker)
 
 
 def _check_no_scenario(scenario: str | None) -> None:

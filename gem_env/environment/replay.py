@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from ..base import FilePath, check
 from ..fitting import fit
-from ..model import SensingModel, as_model, pack_sampler
-from ..recordings import Recording, encoded_readings, encoded_states, moved_rows
+from ..model import Parameters, SensingModel, as_model, pack_sampler
+from ..recordings import Recording, encoded_readings, encoded_states, marked_rows, moved_rows
 from .step import World
 
 # The evidence that a fitted or saved model counts as. Learning then follows slow drift only.
@@ -27,11 +27,24 @@ class Replay(NamedTuple):
         """Return the true state of each replayed row, as one of the model's."""
         return encoded_states(self.recording, self.model)[self.train_rows :]
 
+    def caution(self) -> str | None:
+        """Say so if the model was fitted on rows that are replayed."""
+        seen = np.flatnonzero(marked_rows(self.recording, self.model)[self.train_rows :])
+        if not len(seen):
+            return None
+        after = self.train_rows + int(seen[-1]) + 1
+        advice = f"give train_rows {after}" if after < len(self.recording) else "replay other rows"
+        return (
+            f"the model was fitted on {len(seen):,} of the rows that are scored, which flatters "
+            f"it; {advice}"
+        )
+
     def world(self) -> World:
         """Lay the replayed rows out for the kernels."""
         rows = self.recording[self.train_rows :]
         return World(
             sampler=pack_sampler(self.model),
+            truth=Parameters(),
             recorded_states=self.states(),
             recorded_values=encoded_readings(rows, self.model),
             recorded_moved=moved_rows(rows),
@@ -45,6 +58,8 @@ def prepare_replay(
     model: SensingModel | FilePath | None,
 ) -> Replay:
     """Read the recording, and fit a model to its first rows unless one is given."""
+    if isinstance(recording, dict):  # From a spec in JSON.
+        recording = Recording(**recording)
     if not isinstance(recording, Recording):
         recording = Recording.load(recording, state)
     elif state is not None:

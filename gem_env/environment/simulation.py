@@ -1,5 +1,7 @@
 """One copy of the environment: what happens between compiled steps."""
 
+from typing import Any
+
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
@@ -7,10 +9,11 @@ from numpy.typing import NDArray
 from ..model import SensingModel, field_positions, sensor_names, state_names
 from ..rendering import Scene
 from ..tracking import TrackerState, core_of, sibling
+from .matching import match_states, new_matching
 from .problem import Problem
 from .step import BLOCK_READY, MATCH_DUE, Episode, World
 
-_AGREEMENT_KEPT = 0.98  # Each time states are matched, so that a renaming is followed.
+SCALAR_INFOS = ("squared_error", "posterior_mse", "active", "state")
 
 
 class Simulation:
@@ -30,7 +33,7 @@ class Simulation:
             observation=(2 * q + 1,),
             estimate=(q,),
             names=np.arange(q),
-            agreement=(q * problem.matches_states, q),
+            matching=new_matching(q * problem.matches_states),
         )
 
     def reset(self, rng: Generator, seeded: bool) -> NDArray[np.float32]:
@@ -46,10 +49,18 @@ class Simulation:
             self.setup = problem.next_setup(rng)
             self.core.become(core_of(self.setup.tracker))
             if problem.matches_states:
-                episode.names[:], episode.agreement[:] = range(problem.n_states), 0
+                episode.names[:], episode.matching.agreement[:] = range(problem.n_states), 0
         observation = self.tracker.observation(episode.sensor_cost)
         episode.observation, self.started = observation, True
+        episode.estimate[episode.names] = prediction = self.tracker.prediction
+        episode.squared_error = episode.posterior_mse = max(1 - float(prediction @ prediction), 0.0)
+        episode.active = 0
         return observation
+
+    def first_info(self) -> dict[str, Any]:
+        """Return a reset's info: no state yet, and the error that the prediction expects."""
+        scalars = {key: getattr(self.episode, key) for key in SCALAR_INFOS}
+        return scalars | {"state": -1, "estimate": self.episode.estimate.copy()}
 
     @property
     def true_model(self) -> SensingModel:
@@ -69,10 +80,7 @@ class Simulation:
         """Do the occasional work that a step's outcome asks for."""
         episode = self.episode
         if outcome & MATCH_DUE:
-            from scipy.optimize import linear_sum_assignment
-
-            episode.names = linear_sum_assignment(episode.agreement, maximize=True)[1]
-            episode.agreement *= _AGREEMENT_KEPT
+            episode.names = match_states(episode.matching)
         if outcome & BLOCK_READY:
             self.core.learn_block()
             episode.observation = self.tracker.observation(episode.sensor_cost)

@@ -16,12 +16,13 @@ from ..rendering import FPS, MODES, Viewer
 from ..tracking import Tracker
 from .problem import Problem
 from .simulation import Simulation
+from .spec import HasSpec
 from .step import BAD_ACTION, RECORDING_OVER, step
 
 Observation = NDArray[np.float32]
 
 
-class ActiveTrackingEnv(gym.Env[Observation, Any]):
+class ActiveTrackingEnv(HasSpec, gym.Env[Observation, Any]):
     """Choose which of N noisy sensors to pay for while tracking a Markov chain on q states.
 
     In each step the chain moves, the active sensors read it, and the tracker estimates the
@@ -52,8 +53,10 @@ class ActiveTrackingEnv(gym.Env[Observation, Any]):
     | `state` | the true state's index |
     | `estimate` | x̂ |
 
-    When means are learned, the tracker's states have no fixed names. The reward and the info
-    then match them to the true states, by assignment on past steps. The observation does not.
+    `reset` gives the same keys: state −1, the first prediction, and the error that it expects.
+
+    When means are learned, the tracker's states have no fixed names. The reward and the info then
+    match them to the states that the true model would infer. The observation does not.
 
     ## Starting state
     The first step's state is drawn from the model's `initial`. The tracker starts from a guess
@@ -143,7 +146,7 @@ class ActiveTrackingEnv(gym.Env[Observation, Any]):
         self._connect()
         if self.render_mode == "human":
             self.render()
-        return observation, {}
+        return observation, self._simulation.first_info()
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Read the sensors that are on. If the action is refused, nothing changes."""

@@ -3,9 +3,10 @@
 import math
 
 from ..compiled import Indices, Matrix, Packed, Singles, Vector, inline, kernel, outline
-from ..model import Sampler, move, sense
+from ..model import Parameters, Sampler, move, sense
 from ..numerics import branch, dot
 from ..tracking import TrackerState, observe, restart, track
+from .matching import Matching, compare_beliefs
 
 # A step's outcome, as bits. The first two ask Python for occasional work that is not compiled.
 BLOCK_READY, MATCH_DUE, RECORDING_OVER, BAD_ACTION = 1, 2, 4, 8
@@ -16,6 +17,7 @@ class World(Packed):
     """What is true. It never changes, so copies of an environment share it."""
 
     sampler: Sampler
+    truth: Parameters  # empty unless learned states are matched to the true ones
     recorded_states: Indices  # (rows,); this and the rest are empty in simulation
     recorded_values: Matrix  # (rows, slots), NaN where a sensor did not answer
     recorded_moved: Indices  # (rows,) 0 where a stretch begins
@@ -41,7 +43,7 @@ class Episode(Packed):
     observation: Singles  # (2q + 1,)
     estimate: Vector  # (q,) over the true states
     names: Indices  # (q,) the true state that each of the tracker's states stands for
-    agreement: Matrix  # (q, q) belief in each learned state, by true state; empty if not needed
+    matching: Matching
 
 
 @inline
@@ -87,8 +89,6 @@ def _gather(world: World, episode: Episode, tracker: TrackerState, action: Vecto
 def _score(episode: Episode, estimate: Vector) -> None:
     for i in range(len(episode.names)):
         episode.estimate[episode.names[i]] = estimate[i]
-    for i in range(len(episode.agreement)):
-        episode.agreement[i, episode.state] += estimate[i]
     norm = dot(estimate, estimate)
     episode.posterior_mse = max(1.0 - norm, 0.0)
     episode.squared_error = max(1.0 + norm - 2.0 * episode.estimate[episode.state], 0.0)
@@ -105,8 +105,9 @@ def advance(world: World, episode: Episode, tracker: TrackerState, action: Vecto
     _gather(world, episode, tracker, action)
     outcome = BLOCK_READY * track(tracker)
     _score(episode, tracker.estimate)
-    if len(episode.agreement) and tracker.steps % MATCH_STEPS == 0:
-        outcome |= MATCH_DUE
+    if len(episode.matching.agreement):
+        compare_beliefs(episode.matching, world.truth, tracker, episode.time == 1)
+        outcome |= MATCH_DUE * (tracker.steps % MATCH_STEPS == 0)
     if len(world.recorded_states):
         episode.row = (episode.row + 1) % len(world.recorded_states)
         if episode.row == 0:

@@ -15,12 +15,12 @@ from ..compiled import Function
 from ..rendering import Viewer
 from .batch import Batch, first_bad_action
 from .problem import Problem
-from .simulation import Simulation
+from .simulation import SCALAR_INFOS, Simulation
 from .single import ActiveTrackingEnv, make_problem, simulation_of
+from .spec import HasSpec
 from .step import BLOCK_READY, MATCH_DUE, RECORDING_OVER
 from .threads import Crew
 
-SCALAR_INFOS = ("squared_error", "posterior_mse", "active", "state")
 _INFO_KEYS = (*SCALAR_INFOS, "estimate")
 
 
@@ -36,7 +36,7 @@ def _with_keywords_of(source: type) -> Callable[[Function], Function]:
     return spell_out
 
 
-class ActiveTrackingVectorEnv(VectorEnv[Array, Any, Array]):
+class ActiveTrackingVectorEnv(HasSpec, VectorEnv[Array, Any, Array]):
     """Copies of `ActiveTrackingEnv`, stepped in one compiled call.
 
     Copy i under seed s gives exactly what the single environment gives under seed s + i.
@@ -78,7 +78,7 @@ class ActiveTrackingVectorEnv(VectorEnv[Array, Any, Array]):
         self.observation_space = batch_space(self.single_observation_space, n)
         self.action_space = batch_space(self.single_action_space, n)
         self._copies = [Simulation(problem) for _ in range(n)]
-        self._rngs: list[np.random.Generator | None] = [None] * n
+        self._rngs: dict[int, tuple[np.random.Generator, int]] = {}  # Each with its seed.
         self._started = False
         self._pending = False  # Whether `resting` marks copies whose episode has ended.
         self._batch = Batch(
@@ -105,11 +105,34 @@ class ActiveTrackingVectorEnv(VectorEnv[Array, Any, Array]):
         for copy, cost in zip(self._copies, costs, strict=True):
             copy.episode.sensor_cost = cost
 
+    @property  # type: ignore[misc]
+    def np_random(self) -> tuple[np.random.Generator, ...]:  # type: ignore[override]
+        """Each copy's generator."""
+        return tuple(self._rng(n)[0] for n in range(self.num_envs))
+
+    @property
+    def np_random_seed(self) -> tuple[int, ...]:  # type: ignore[override]
+        """Each copy's seed."""
+        return tuple(self._rng(n)[1] for n in range(self.num_envs))
+
     def get_attr(self, name: str) -> tuple[Any, ...]:
-        """Return each copy's `tracker`, `true_model` or `sensor_cost`."""
-        if name not in ("tracker", "true_model", "sensor_cost"):
-            raise AttributeError(f"copies have tracker, true_model and sensor_cost, not {name!r}")
-        return tuple(getattr(copy, name) for copy in self._copies)
+        """Return each copy's value of an attribute that the single environment has."""
+        if name in ("tracker", "true_model", "sensor_cost"):
+            return tuple(getattr(copy, name) for copy in self._copies)
+        if name in ("np_random", "np_random_seed"):
+            return tuple(getattr(self, name))
+        if name in ("action_space", "observation_space", "metadata", "render_mode", "spec"):
+            return (getattr(self, "single_" * name.endswith("space") + name),) * self.num_envs
+        raise AttributeError(f"the copies have no attribute {name!r}")
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """Call each copy's `render`, `get_wrapper_attr` or `set_wrapper_attr`, or `get_attr`."""
+        if name == "set_wrapper_attr":
+            self.set_attr(*args)
+            return (True,) * self.num_envs
+        if name == "get_wrapper_attr":
+            return self.get_attr(*args, **kwargs)
+        return self.render() if name == "render" else self.get_attr(name)
 
     def set_attr(self, name: str, values: Any) -> None:
         """Set `sensor_cost`, the one attribute of the copies that can change."""
@@ -135,7 +158,7 @@ class ActiveTrackingVectorEnv(VectorEnv[Array, Any, Array]):
         self._started, self._pending = True, bool(self._views["resting"].any())
         if self.render_mode == "human":
             self.render()
-        return self._views["observation"].copy(), {}
+        return self._views["observation"].copy(), self._partial_info(mask)
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         """Step every copy. If any action is refused, nothing changes."""
@@ -179,7 +202,7 @@ class ActiveTrackingVectorEnv(VectorEnv[Array, Any, Array]):
             restarted, final = ended, np.full(self.num_envs, None)
             for n in np.flatnonzero(ended).tolist():
                 final[n] = views["observation"][n].copy()
-            info = self._partial_info(~ended) | {
+            info = {
                 "final_obs": final,
                 "_final_obs": ended.copy(),
                 "final_info": self._partial_info(ended),
@@ -187,11 +210,11 @@ class ActiveTrackingVectorEnv(VectorEnv[Array, Any, Array]):
             }
         else:
             restarted = views["resting"] != 0
-            rewards[restarted], info = 0.0, self._partial_info(~restarted)
+            rewards[restarted], info = 0.0, {}
             views["resting"][:], self._pending = ended, bool(ended.any())
         for n in np.flatnonzero(restarted).tolist():
             self._reset_copy(n, None)
-        return info
+        return self._info(self._everyone) | info
 
     def _info(self, mask: Array) -> dict[str, Any]:
         info = {}
@@ -217,11 +240,21 @@ class ActiveTrackingVectorEnv(VectorEnv[Array, Any, Array]):
             raise ValueError(f"give one seed or {self.num_envs}, not {len(seeds)}")
         return seeds
 
+    def _rng(self, n: int, seed: int | None = None) -> tuple[np.random.Generator, int]:
+        if seed is not None or n not in self._rngs:
+            self._rngs[n] = seeding.np_random(seed)
+        return self._rngs[n]
+
+    def _take_spec(self, given: Any) -> None:
+        super()._take_spec(given)
+        if given and given.max_episode_steps is None and "max_episode_steps" not in given.kwargs:
+            self._batch.time_limit = -1  # `make_vec` says so only by passing no limit.
+
     def _reset_copy(self, n: int, seed: int | None) -> None:
-        rng = self._rngs[n]
-        if seed is not None or rng is None:
-            rng = self._rngs[n] = seeding.np_random(seed)[0]
+        rng = self._rng(n, seed)[0]
         self._views["observation"][n] = self._copies[n].reset(rng, seeded=seed is not None)
+        for key, value in self._copies[n].first_info().items():
+            self._views[key][n] = value
         self._views["resting"][n] = 0
         self._views["addresses"][n] = [block.address for block in self._copies[n].blocks()]
 

@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 
 from ..base import Floats, check
-from ..model import SensingModel, altered
-from ..recordings import Recording, moved_rows, sample_rows
+from ..model import SensingModel, altered, altered_model
+from ..recordings import Recording, mark_rows, moved_rows, sample_rows
 from .choice import choose_forms
 from .forms import States, fit_forms
 from .unlabelled import fit_unlabelled
@@ -42,10 +42,13 @@ def fit_and_judge(recording: Recording, n_states: int | None = None, seed: int =
     if len(recording) < FEWEST_ROWS:
         raise ValueError(f"fitting needs at least {FEWEST_ROWS} rows, not {len(recording)}")
     if recording.states is None:
-        return _without_states(recording, n_states, check.whole("seed", seed))
-    if n_states not in (None, q := len(recording.state_names)):
+        found = _without_states(recording, n_states, check.whole("seed", seed))
+    elif n_states not in (None, q := len(recording.state_names)):
         raise ValueError(f"n_states is {check.show(n_states)}, but the state column has {q}")
-    return _with_states(recording, recording.states)
+    else:
+        found = _with_states(recording, recording.states)
+    marks = mark_rows(recording, found.model)
+    return found._replace(model=altered_model(found.model, fitted_on=marks))
 
 
 def _with_states(recording: Recording, states: States) -> Fit:

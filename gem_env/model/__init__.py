@@ -5,16 +5,9 @@ drawing.
 """
 
 from .categorical import CategoricalSensor
+from .chain import constant_errors, is_stationary, long_run_law, visits
 from .gaussian import GaussianSensor
-from .model import (
-    SensingModel,
-    as_model,
-    checked_model,
-    constant_errors,
-    long_run_law,
-    sensor_names,
-    state_names,
-)
+from .model import SensingModel, altered_model, as_model, checked_model, sensor_names, state_names
 from .packing import (
     log_densities,
     overlaps,
@@ -60,6 +53,7 @@ __all__ = [
     "Sensor",
     "add_log_density",
     "altered",
+    "altered_model",
     "as_model",
     "blind_sensor",
     "checked_model",
@@ -71,6 +65,7 @@ __all__ = [
     "field_positions",
     "gather",
     "grid_cells",
+    "is_stationary",
     "lay_out",
     "log_densities",
     "long_run_law",
@@ -90,4 +85,5 @@ __all__ = [
     "sized_scenario",
     "state_names",
     "unpack_parameters",
+    "visits",
 ]

@@ -1,18 +1,20 @@
 """A hidden Markov chain with its sensors, and the file that holds one."""
 
 import json
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ..base import FilePath, Floats, about, check, check_fields, check_format, read_json, write_file
+from .chain import long_run_law
 from .sensor import Immutable, Sensor
 from .sensor_types import TYPES, sensor_from_dict
 
-FORMAT = 1
+FORMAT = 2
+_FIRST_FIELDS = {"states", "initial", "transition", "sensors"}  # All that format 1 has.
 
 
 class SensingModel(Immutable):
@@ -24,12 +26,14 @@ class SensingModel(Immutable):
         sensors: `GaussianSensor`s and `CategoricalSensor`s, independent given the state.
         initial: The law of the first observed step. By default the stationary one.
         states: The states' names.
+        fitted_on: Set by `fit`: fingerprints by which a replay knows the rows that it has seen.
     """
 
     transition: Floats
     sensors: tuple[Any, ...]  # Any, so that a caller may read the fields of a sensor's own type.
     initial: Floats
     states: tuple[str, ...] | None
+    fitted_on: tuple[str, ...] | None = None
 
     def __init__(
         self,
@@ -37,6 +41,8 @@ class SensingModel(Immutable):
         sensors: Iterable[Sensor],
         initial: ArrayLike | None = None,
         states: Sequence[str] | None = None,
+        *,
+        fitted_on: Sequence[str] | None = None,
     ) -> None:
         matrix = check.finite("transition", transition)
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
@@ -52,6 +58,7 @@ class SensingModel(Immutable):
                 "sensors": _checked_sensors(sensors, q),
                 "initial": check.distributions("initial", law),
                 "states": None if states is None else check.names("states", states, q),
+                "fitted_on": None if fitted_on is None else _checked_marks(fitted_on),
             }
         )
 
@@ -66,20 +73,23 @@ class SensingModel(Immutable):
         return len(self.sensors)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the contents of the model's file."""
-        return {
-            "format": FORMAT,
-            **({} if self.states is None else {"states": list(self.states)}),
+        """Return the contents of the model's file, in the first format that can hold them."""
+        fields = {
+            "states": self.states and list(self.states),
             "initial": self.initial.tolist(),
             "transition": self.transition.tolist(),
             "sensors": [sensor.to_dict() for sensor in self.sensors],
+            "fitted_on": self.fitted_on and list(self.fitted_on),
         }
+        fields = {name: value for name, value in fields.items() if value}
+        return {"format": 1 if fields.keys() <= _FIRST_FIELDS else FORMAT, **fields}
 
     @classmethod
     def from_dict(cls, fields: Any) -> "SensingModel":
         """Build a model from the contents of its file."""
         check_format(fields, FORMAT)
-        check_fields(fields, ["format", "transition", "sensors"], ["initial", "states"])
+        optional = ["initial", "states", "fitted_on"]
+        check_fields(fields, ["format", "transition", "sensors"], optional)
         if not isinstance(fields["sensors"], list):
             raise ValueError(f"sensors must be a list, not {check.show(fields['sensors'])}")
         check.whole("the number of sensors", len(fields["sensors"]), 1, check.MAX_SENSORS)
@@ -90,7 +100,7 @@ class SensingModel(Immutable):
             except ValueError as error:
                 cause = str(error).removeprefix("sensor")
                 raise ValueError(f"sensor {k}{': ' * (cause == str(error))}{cause}") from None
-        return cls(fields["transition"], sensors, fields.get("initial"), fields.get("states"))
+        return cls(fields["transition"], sensors, **{name: fields.get(name) for name in optional})
 
     def save(self, path: FilePath) -> None:
         """Write the model as JSON, with a line for each row and each sensor."""
@@ -120,9 +130,16 @@ def checked_model(model: object) -> SensingModel:
     return model
 
 
-def as_model(model: SensingModel | FilePath) -> SensingModel:
-    """Return a model, given one or the path of its file."""
+def as_model(model: SensingModel | FilePath | dict[str, Any]) -> SensingModel:
+    """Return a model, given one, the path of its file, or that file's contents."""
+    if isinstance(model, dict):
+        return SensingModel.from_dict(model)
     return model if isinstance(model, SensingModel) else SensingModel.load(model)
+
+
+def altered_model(model: SensingModel, **fields: Any) -> SensingModel:
+    """Return a model with some fields replaced."""
+    return SensingModel(**vars(model) | fields)
 
 
 def sensor_names(model: SensingModel) -> tuple[str, ...]:
@@ -133,23 +150,6 @@ def sensor_names(model: SensingModel) -> tuple[str, ...]:
 def state_names(model: SensingModel) -> tuple[str, ...]:
     """Return a name for each state."""
     return model.states or tuple(map(str, range(model.n_states)))
-
-
-def long_run_law(transition: Floats, start: Floats | None = None) -> Floats:
-    """Return the long-run share of time in each state, from `start` or a uniform start."""
-    # Staying put half of the time keeps the shares and removes any periodicity.
-    power = (transition + np.eye(len(transition))) / 2
-    for _ in range(64):
-        previous, power = power, power @ power
-        power /= power.sum(axis=1, keepdims=True)
-        if np.abs(power - previous).max() < 1e-15:
-            break
-    return power.mean(axis=0) if start is None else start @ power
-
-
-def constant_errors(belief: Floats, states: NDArray[np.int64]) -> Floats:
-    """Return the squared error, in each of these states, of a belief that never changes."""
-    return np.asarray(1 + belief @ belief - 2 * belief[states])
 
 
 def _checked_sensors(given: Iterable[Sensor], n_states: int) -> tuple[Sensor, ...]:
@@ -171,3 +171,10 @@ def _checked_sensors(given: Iterable[Sensor], n_states: int) -> tuple[Sensor, ..
         if name is not None and count > 1:
             raise ValueError(f"{count} sensors are named {check.show(name)}")
     return sensors
+
+
+def _checked_marks(marks: Any) -> tuple[str, ...]:
+    listed = isinstance(marks, list | tuple) and len(marks) <= 100
+    if not listed or not all(re.fullmatch("[1-9][0-9]{0,11}:[0-9a-f]{16}", str(m)) for m in marks):
+        raise ValueError(f"fitted_on must be as fit wrote it, not {check.show(marks)}")
+    return tuple(marks)

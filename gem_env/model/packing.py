@@ -10,7 +10,7 @@ from ..base import Floats
 from ..compiled import Matrix, Vector, kernel
 from ..compiled.lanes import pad
 from ..numerics import fill, triangle
-from .model import SensingModel
+from .model import SensingModel, altered_model
 from .parameters import Parameters
 from .sensor_types import add_log_density, gather, lay_out, log_overlap, refresh_sensor, type_index
 
@@ -63,7 +63,7 @@ def unpack_parameters(packed: Parameters, like: SensingModel) -> SensingModel:
     means = np.split(packed.means.T[:q], packed.channel[1:-1], axis=1)
     cells = np.split(packed.covariances.T[:q], packed.cell[1:-1], axis=1)
     sensors = map(gather, like.sensors, means, cells)
-    return SensingModel(packed.transition[:, :q], sensors, like.initial, like.states)
+    return altered_model(like, transition=packed.transition[:, :q], sensors=sensors)
 
 
 @kernel

@@ -1,6 +1,15 @@
 """Readings of real sensors over time, and how they are put in a model's terms."""
 
+from .marks import mark_rows, marked_rows
 from .matching import encoded_readings, encoded_states
 from .recording import Recording, moved_rows, sample_rows
 
-__all__ = ["Recording", "encoded_readings", "encoded_states", "moved_rows", "sample_rows"]
+__all__ = [
+    "Recording",
+    "encoded_readings",
+    "encoded_states",
+    "mark_rows",
+    "marked_rows",
+    "moved_rows",
+    "sample_rows",
+]

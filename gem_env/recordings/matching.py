@@ -1,6 +1,6 @@
 """A recording's sensors, labels and states, in a model's terms."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,8 +18,13 @@ def encoded_states(recording: Recording, model: SensingModel) -> NDArray[np.int6
 
 def encoded_readings(recording: Recording, model: SensingModel) -> Floats:
     """Return rows (T, slots) for the model's sensors, found by name or else taken in order."""
+    return np.hstack(list(encoded_columns(recording, model)))
+
+
+def encoded_columns(recording: Recording, model: SensingModel) -> Iterator[Floats]:
+    """Yield `encoded_readings` a sensor at a time."""
     in_order = len(recording.sensors) == model.n_sensors and not any(s.name for s in model.sensors)
-    known, columns = set(map(fold, recording.sensors)), []
+    known = set(map(fold, recording.sensors))
     for k, (name, sensor) in enumerate(zip(sensor_names(model), model.sensors, strict=True)):
         names = [name] if fold(name) in known else channel_names(name, sensor.dimension)
         places = [k] if in_order else _places("sensor", names, recording.sensors, "the recording")
@@ -27,8 +32,8 @@ def encoded_readings(recording: Recording, model: SensingModel) -> Floats:
         values[np.isnan(values).any(axis=1)] = np.nan
         labels = next(filter(None, (recording.labels[place] for place in places)), None)
         with about(f"sensor {check.show(recording.sensors[places[0]])}"):
-            columns.append(_encoded(sensor, values, labels))
-    return np.hstack(columns)
+            encoded = _encoded(sensor, values, labels)
+        yield encoded
 
 
 def _encoded(sensor: Sensor, values: Floats, labels: tuple[str, ...] | None) -> Floats:

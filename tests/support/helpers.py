@@ -3,6 +3,10 @@
 import io
 import itertools
 import shlex
+import signal
+import subprocess
+import sys
+import time
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
@@ -128,3 +132,21 @@ def refusal(line):
 
 def results(folder):
     return pd.read_csv(Path(folder, "results.csv"))
+
+
+def started(line, sign):
+    """Start a command in a new process, and return that once a file like `sign` exists."""
+    process = subprocess.Popen(
+        [sys.executable, "-m", "gem_training", *line.split()],
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    while not list(Path().glob(sign)):
+        assert process.poll() is None
+        time.sleep(0.01)
+    return process
+
+
+def contents(folder="."):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}

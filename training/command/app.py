@@ -1,6 +1,7 @@
 """The `gem-env` command."""
 
 import io
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -55,7 +56,9 @@ def run(arguments: Sequence[str]) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: say(f"warning: {message}", stderr=True)
             status = app(list(arguments) or ["--help"], "gem-env", standalone_mode=False) or 0
-    except typer.Abort:
+    except typer.Abort as abort:
+        if isinstance(abort.__cause__, EOFError):  # Typer takes any for the end of a prompt.
+            raise abort.__cause__ from None
         status = 130
     except Exception as error:
         if (cause := _explain(error)) is None:
@@ -74,4 +77,6 @@ def main() -> None:
     """The entry point."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # Not every code page has λ.
         sys.stdout.reconfigure(errors="backslashreplace")
+    # Leaving by an exception stops the workers, and removes any draft.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     sys.exit(run(sys.argv[1:]))

@@ -1,6 +1,7 @@
 """Commands that train, compare and show agents."""
 
 import math
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,9 +10,9 @@ from typer import Option
 from gem_env.base import check
 
 from ..console import say
-from ..evaluation import Comparison, build_agent, default_agents, source_of
+from ..evaluation import Comparison, build_agent, default_agents, misses_budget, source_of
 from ..learning import ALGORITHMS, algorithm_settings
-from ..runs import Setting, Workers, check_target, read_record
+from ..runs import Setting, Workers, check_replaceable, check_target, read_record
 from . import groups, parsing
 from .groups import Budget, Config, Out, Set, out_folder, with_groups
 
@@ -31,6 +32,8 @@ def _comparison(
         protocol["steps"] = setting.most_steps or 20_000
     comparison = Comparison(setting, names, budget=budget, **protocol)
     comparison.validate()
+    for caution in setting.cautions:
+        warnings.warn(caution, stacklevel=1)
     return comparison
 
 
@@ -112,7 +115,7 @@ def watch(
     Example:
       gem-env watch --scenario field --estimator bayes --agents gem,planner --out demo.gif
     """
-    from ..evaluation.watch import MAX_AGENTS, MAX_FRAMES, watch
+    from ..evaluation.watch import MAX_AGENTS, MAX_FRAMES, check_own, watch
 
     names = parsing.words("--agents", agents)
     check.whole("the number of agents", len(names), 1, MAX_AGENTS)
@@ -127,6 +130,7 @@ def watch(
         options = parsing.own_settings(given, name, names)
         runs[name] = env, build_agent(source_of(name, budget), env, budget, options)
     check_target(out)
+    check_replaceable(out, "an animation from watch", check_own)
     watch(runs, seed, skip, steps, out)
     say(f"Wrote {out}")
 
@@ -183,4 +187,6 @@ def train(
         f"Best checkpoint, at {best['steps']:,} steps: MSE {best['validation_mse']:.4f} with "
         f"{best['validation_active']:.2f} sensors in validation."
     )
+    if misses_budget(best["validation_active"], budget):
+        warnings.warn(f"the policy misses its budget of {budget:g}", stacklevel=1)
     say(f"Saved in {folder}. Give that to `gem-env compare --agents`, with the same environment.")

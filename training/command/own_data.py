@@ -15,8 +15,8 @@ from gem_env.model import Sensor
 
 from ..console import Table, print_table, say
 from ..evaluation import build_agent, source_of
-from ..live import serve
-from ..runs import check_target
+from ..live import keeping, serve
+from ..runs import check_replaceable, check_target
 from . import groups, parsing
 from .groups import Budget, Set, with_groups
 
@@ -43,6 +43,7 @@ def fit(
     if "state" not in reading and n_states is None:
         raise ValueError("give --state COLUMN, or --n-states if the states were not recorded")
     check_target(out, files)
+    replaces = check_replaceable(out, "a model", SensingModel.load)
     recording = groups.load_recording(files, reading)
     if train_rows is not None:
         recording = recording[: check.whole("--train-rows", train_rows, 1, len(recording))]
@@ -51,7 +52,7 @@ def fit(
     rows = [[str(sensor.name), _form(sensor), f"{sensor.weight:g}"] for sensor in model.sensors]
     title = f"Fitted to {len(recording):,} rows. A sensor of weight 0 is not trusted."
     print_table(Table(title, ["sensor", "form", "weight"], rows, verdicts))
-    say(f"Wrote {out}")
+    say(f"Wrote {out}" + ", replacing the model that was there" * replaces)
     for caution in cautions:
         warnings.warn(caution, stacklevel=1)
 
@@ -95,14 +96,10 @@ def track(
     options = parsing.own_settings(parsing.settings(None, assignments), agent, ())
     chooser = build_agent(source_of(agent, budget), tracker, budget, options)
     chooser.reset(check.whole("--seed", seed))
+    check.real("--sensor-cost", sensor_cost, 0, 1)
     if checkpoint is not None:
         if not hasattr(chooser, "restore"):
             raise ValueError(f"the agent {agent} has no save and restore, which --checkpoint needs")
         check_target(checkpoint, [model])
-        if checkpoint.exists():
-            try:
-                chooser.restore(checkpoint)
-            except ValueError as error:
-                advice = "repeat the flags that it was made with, or name a new --checkpoint"
-                raise ValueError(f"{error}; {advice}") from None
-    serve(tracker, chooser, sensor_cost, checkpoint, sys.stdin.buffer, sys.stdout)
+    with keeping(checkpoint, chooser, seed, sensor_cost) as save:
+        serve(tracker, chooser, sensor_cost, save, sys.stdin.buffer, sys.stdout)

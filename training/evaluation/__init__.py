@@ -1,7 +1,7 @@
 """Agents side by side. The modules that are listed by name are commands, and need `tools`."""
 
 from .comparison import Comparison, default_agents
-from .contenders import averages, build_agent, source_of
+from .contenders import averages, build_agent, misses_budget, source_of
 
 __all__ = [
     "Comparison",
@@ -10,6 +10,7 @@ __all__ = [
     "compare",
     "default_agents",
     "frontier",
+    "misses_budget",
     "source_of",
     "watch",
 ]

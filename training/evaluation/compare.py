@@ -19,12 +19,12 @@ from .summary import RUNNERS, line_rows, summary_table
 
 def compare(comparison: Comparison, out: Path, workers: Workers) -> None:
     """Run what is left of a comparison, and write its results."""
-    claim(out, comparison.config)
-    rows = run_comparisons([comparison], out, workers)
-    tables = [summary_table(comparison, rows)]
-    if comparison.baseline in comparison.named(Kind.AGENT):
-        tables.append(_estimator_table(comparison, rows, out, workers))
-    publish(out, "Comparison of sensing agents", tables, _pictures(comparison, rows))
+    with claim(out, comparison.config):
+        rows = run_comparisons([comparison], out, workers)
+        tables = [summary_table(comparison, rows)]
+        if comparison.baseline in comparison.named(Kind.AGENT):
+            tables.append(_estimator_table(comparison, rows, out, workers))
+        publish(out, "Comparison of sensing agents", tables, _pictures(comparison, rows))
 
 
 def _estimator_table(

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 from gem_agents.registry import AGENTS
 from gem_env.base import check
 
-from ..console import Row, write_rows
+from ..console import Row
 from ..learning import ALGORITHMS, algorithm_settings
-from ..runs import Job, Setting, Workers, digest
+from ..runs import Job, Setting, Workers, digest, write_rows
 from .contenders import Kind, build_agent, evaluate, kind_of, source_digest
 from .references import default_references, reference_row
 
@@ -123,7 +123,7 @@ class Comparison:
         for name in self.agents:
             for instance in self.instances:
                 if kind_of(name) == Kind.REFERENCE:
-                    scored = slice(self.skip, self.steps)
+                    scored = range(self.skip, self.steps)
                     call = partial(reference_row, name, self.setting, instance, self.budget, scored)
                     yield Job(self._labels(name, instance), call)
                     continue

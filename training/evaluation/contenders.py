@@ -141,3 +141,10 @@ def averages(result: Rollout, skip: int, sensor_cost: float) -> Row:
 def binned(values: Floats) -> list[float]:
     """Average a series over equal spans."""
     return [float(span.mean()) for span in np.array_split(values, min(CURVE_POINTS, len(values)))]
+
+
+def misses_budget(spent: float, budget: float | None) -> int:
+    """Return 1 for spending clearly over a budget, −1 for clearly under, and otherwise 0."""
+    if budget is None or abs(spent - budget) <= 0.05 * budget + 0.01:
+        return 0
+    return 1 if spent > budget else -1

@@ -41,19 +41,19 @@ class Frontier:
 
     def run(self, out: Path, workers: Workers) -> None:
         """Run what is left of the sweep, and write its results."""
-        claim(out, self.config)
-        rows = run_comparisons(self.comparisons, out, workers)
-        levels = {
-            n: [
-                row
-                for row in select(rows, budget=c.budget, sensor_cost=c.setting.sensor_cost)
-                if row["agent"] in c.agents
-            ]
-            for n, c in enumerate(self.comparisons)
-            if c.agents
-        }
-        tables = [summary_table(self.comparisons[n], own) for n, own in levels.items()]
-        publish(out, "Error against energy", tables, self._pictures(list(levels.values())))
+        with claim(out, self.config):
+            rows = run_comparisons(self.comparisons, out, workers)
+            levels = {
+                n: [
+                    row
+                    for row in select(rows, budget=c.budget, sensor_cost=c.setting.sensor_cost)
+                    if row["agent"] in c.agents
+                ]
+                for n, c in enumerate(self.comparisons)
+                if c.agents
+            }
+            tables = [summary_table(self.comparisons[n], own) for n, own in levels.items()]
+            publish(out, "Error against energy", tables, self._pictures(list(levels.values())))
 
     def _pictures(self, levels: Sequence[Sequence[Row]]) -> list[Picture]:
         def points(name: str) -> Any:

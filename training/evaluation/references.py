@@ -6,7 +6,7 @@ from gem_agents import genie_mse, lower_bound, optimal
 from gem_agents.references import OutOfReach, is_small
 from gem_env import SensingModel
 from gem_env.environment import Replay
-from gem_env.model import constant_errors, long_run_law
+from gem_env.model import constant_errors, visits
 
 from ..console import Row
 from ..runs import Setting
@@ -16,7 +16,8 @@ REFERENCES = {
     "genie": "genie is told the previous state and reads nothing.",
     "lower-bound": (
         "lower-bound is told the previous state and the true model, picks the best subset and "
-        "filters exactly. It is tight on a fast chain, and loose on a slow one."
+        "filters exactly. It bounds the mean over all paths of the steps that are scored. It is "
+        "tight on a fast chain; on a slow one it is loose, and a few runs can be lucky."
     ),
     "optimal": "optimal is the best policy that knows the model and filters exactly.",
 }
@@ -31,25 +32,31 @@ def default_references(setting: Setting) -> list[str]:
 
 
 def reference_row(
-    name: str, setting: Setting, instance: int, budget: float | None, scored: slice
+    name: str, setting: Setting, instance: int, budget: float | None, scored: range
 ) -> Row:
     """Compute one line for one instance, or say why it is missing."""
     model = setting.true_model(instance)
     if setting.replay and name != "prior":
         return {"missing": "it needs the true model, and a recording has none"}
+    span = {"steps": scored.stop, "skip": scored.start}
     if name in ("prior", "genie"):
-        mse = genie_mse(model) if name == "genie" else _prior_mse(model, setting.replay, scored)
+        mse = (
+            genie_mse(model, **span)
+            if name == "genie"
+            else _prior_mse(model, setting.replay, scored)
+        )
         return {"mse": mse, "active": 0.0, "cost": mse}
     try:
-        bound = (optimal if name == "optimal" else lower_bound)(model, setting.sensor_cost, budget)
+        line = optimal if name == "optimal" else lower_bound
+        bound = line(model, setting.sensor_cost, budget, **span)
     except OutOfReach as cause:
         return {"missing": str(cause)}
     row = bound._asdict()
     return {"numerical_error": row.pop("error"), **row}
 
 
-def _prior_mse(model: SensingModel, replay: Replay | None, scored: slice) -> float:
+def _prior_mse(model: SensingModel, replay: Replay | None, scored: range) -> float:
     if replay is not None:
         return float(constant_errors(model.initial, replay.states()[scored]).mean())
-    shares = long_run_law(model.transition, model.initial)
+    shares = visits(model.transition, model.initial, scored) / len(scored)
     return float(shares @ constant_errors(shares, np.arange(model.n_states)))

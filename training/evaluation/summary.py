@@ -1,11 +1,11 @@
 """The table of a comparison."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from ..console import Row, Table
 from ..reports.statistics import estimate, mean_of, paired_db, select, unit_of
 from .comparison import Comparison
-from .contenders import Kind
+from .contenders import Kind, misses_budget
 from .references import REFERENCES
 
 RUNNERS = (Kind.AGENT, Kind.ALGORITHM, Kind.FOLDER)
@@ -55,16 +55,26 @@ def _scores(rows: Sequence[Row]) -> list[str]:
     return [format(mean_of(rows, column).mean, spec) for column, spec in formats.items()]
 
 
-def _over_budget(rows: Sequence[Row]) -> bool:
-    budget = rows[0]["budget"]
-    return budget is not None and mean_of(rows, "active").mean > 1.05 * budget + 0.01
+def _miss(rows: Sequence[Row]) -> int:
+    return misses_budget(mean_of(rows, "active").mean, rows[0]["budget"])
+
+
+def _budget_notes(agents: dict[str, list[Row]]) -> Iterator[str]:
+    if over := [name for name, own in agents.items() if _miss(own) > 0]:
+        yield f"Over the budget, and so no fair rival: {', '.join(over)}."
+    if under := [
+        f"{name} spends {mean_of(own, 'active').mean:.2f} of {own[0]['budget']:g}"
+        for name, own in agents.items()
+        if _miss(own) < 0
+    ]:
+        yield f"Under the budget, and so not at their best: {', '.join(under)}."
 
 
 def _distance(rows: Sequence[Row], bound: Sequence[Row], objective: str) -> str:
     if not bound or (least := mean_of(bound, objective).mean) < 1e-6:
         return ""
-    if _over_budget(rows):
-        return "over budget"
+    if miss := _miss(rows):
+        return "over budget" if miss > 0 else "under budget"
     return f"{mean_of(rows, objective).mean / least - 1:+.1%}"
 
 
@@ -76,8 +86,7 @@ def _notes(comparison: Comparison, rows: Sequence[Row]) -> list[str]:
         several = len(comparison.instances) * len(comparison.seeds) > 1
         intervals = f"± is a 95% interval over {over}" if several else "one run gives no interval"
         notes.append(f"cost = MSE + λ · active. Below 0 dB is better; {intervals}.")
-        if over_budget := [name for name in names if _over_budget(select(rows, agent=name))]:
-            notes.append(f"Over the budget, and so no fair rival: {', '.join(over_budget)}.")
+        notes += _budget_notes({name: select(rows, agent=name) for name in names})
         if comparison.setting.estimator == "kalman" and line_rows(rows, "lower-bound"):
             notes.append(
                 "Much of the distance to the bound is the estimator's: try --estimator bayes."
@@ -87,6 +96,7 @@ def _notes(comparison: Comparison, rows: Sequence[Row]) -> list[str]:
                 notes.append(
                     f"{name} is one trained policy: its interval leaves out training luck."
                 )
+    notes += [f"Warning: {caution}." for caution in comparison.setting.cautions]
     for name, policy in comparison.folders.items():
         if policy.instance is not None and list(comparison.instances) != [policy.instance]:
             notes.append(f"{name} was trained on instance {policy.instance} alone.")

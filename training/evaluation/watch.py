@@ -16,6 +16,7 @@ from ..console import progress_bar
 
 MAX_AGENTS, MAX_FRAMES = 6, 2000
 _COLOURS = 96
+_MARK = b"gem-env watch"
 
 
 def watch(runs: Mapping[str, tuple[Any, Any]], seed: int, skip: int, steps: int, out: Path) -> None:
@@ -38,4 +39,12 @@ def watch(runs: Mapping[str, tuple[Any, Any]], seed: int, skip: int, steps: int,
     first = next(rest).quantize(_COLOURS, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
     later = (frame.quantize(palette=first, dither=Image.Dither.NONE) for frame in rest)
     with replacing(out) as draft:
-        first.save(draft, "GIF", save_all=True, append_images=later, duration=2000 // FPS, loop=0)
+        options = {"duration": 2000 // FPS, "loop": 0, "comment": _MARK}
+        first.save(draft, "GIF", save_all=True, append_images=later, **options)
+
+
+def check_own(file: Path) -> None:
+    """Refuse a picture that `watch` did not draw."""
+    with Image.open(file) as picture:
+        if picture.info.get("comment") != _MARK:
+            raise ValueError("it has no mark")

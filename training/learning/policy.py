@@ -2,7 +2,6 @@
 
 import io
 import os
-import pickle
 import zipfile
 from dataclasses import dataclass
 from operator import attrgetter
@@ -10,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import torch
+from torch.torch_version import TorchVersion
 
 from gem_agents import Agent
 from gem_agents.core import trackers_of
@@ -24,21 +24,33 @@ from .vec_env import SensingVecEnv
 
 POLICY, PROGRESS = "policy.zip", "progress.json"
 _MAX_POLICY_BYTES = 2**30
+_SAFE_TORCH = "2.10"  # Earlier ones have CVE-2026-24747.
 
 
-def load_weights(model: Any, archive: bytes, optimisers: bool = False) -> None:
-    """Load tensors from a Stable-Baselines3 file. Its pickled parts are never opened."""
+def load_weights(model: Any, archive: bytes, resuming: bool = False) -> None:
+    """Load tensors from a Stable-Baselines3 file. Its pickled parts are never opened.
+
+    Resuming also needs the optimisers, and loose tensors such as SAC's entropy coefficient.
+    """
+    if TorchVersion(torch.__version__) < _SAFE_TORCH:
+        raise ValueError(
+            f"torch {torch.__version__} can be made to run code while it reads tensors; "
+            f"install torch {_SAFE_TORCH} or later"
+        )
+    modules, loose = model._get_torch_save_params() if resuming else (["policy"], [])  # noqa: SLF001
     try:
-        with zipfile.ZipFile(io.BytesIO(archive)) as files:
-            names = model._get_torch_save_params()[0] if optimisers else ["policy"]  # noqa: SLF001
-            tensors = {
-                name: torch.load(io.BytesIO(files.read(f"{name}.pth")), "cpu", weights_only=True)
-                for name in names
-            }
-        for name, state in tensors.items():
-            attrgetter(name)(model).load_state_dict(state)
-    except (zipfile.BadZipFile, pickle.UnpicklingError, KeyError, RuntimeError) as error:
-        raise ValueError(f"the saved weights are damaged: {check.show(str(error))}") from None
+        with zipfile.ZipFile(io.BytesIO(archive)) as files, torch.no_grad():
+
+            def read(name: str) -> Any:
+                return torch.load(io.BytesIO(files.read(f"{name}.pth")), "cpu", weights_only=True)
+
+            for name in modules:
+                attrgetter(name)(model).load_state_dict(read(name))
+            for name in loose:  # In place, because an optimiser holds it.
+                attrgetter(name)(model).copy_(read("pytorch_variables")[name])
+    except Exception as error:  # A broken archive or pickle can raise anything.
+        cause = check.show(str(error) or "a part is empty or cut off")
+        raise ValueError(f"the saved weights are damaged: {cause}") from None
 
 
 def policy_agent(

@@ -12,8 +12,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from gem_agents import rollout
 from gem_env.base import write_file
 
-from ..console import write_rows
-from ..runs import write_record
+from ..runs import write_record, write_rows
 from .policy import PROGRESS, policy_agent
 from .run import Training
 

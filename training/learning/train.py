@@ -8,10 +8,10 @@ from typing import Any
 
 from stable_baselines3.common.logger import Logger, make_output_format
 
-from gem_env.base import write_file
+from gem_env.base import about, write_file
 
 from ..console import progress_bar
-from ..runs import claim, read_record, write_record
+from ..runs import LOCK, claim, read_record, write_output, write_record
 from .policy import POLICY, PROGRESS, is_trained, load_weights
 from .repeatable import torch_alone
 from .run import Training
@@ -22,26 +22,27 @@ def train(run: Training, folder: Path, tensorboard: bool = False) -> None:
     """Train into a folder, going on from its last checkpoint if it has one."""
     with torch_alone():
         model = run.build()
-        claim(folder, run.config)
-        if is_trained(folder):
-            return
-        run.setting.save_model(folder)
-        progress: dict[str, Any] = {"finished": False, "curve": []}
-        if (folder / PROGRESS).exists():
-            progress = read_record(folder / PROGRESS)
-            model = _resume(run, folder, progress["curve"][-1])
-        formats = (
-            [make_output_format("tensorboard", str(folder / "tensorboard"))] if tensorboard else []
-        )
-        model.set_logger(Logger(None, formats))
-        total, done = run.settings["steps"], model.num_timesteps
-        with progress_bar(f"training {run.algo}", total) as show, closing(model.logger):
-            if done < total:
-                supervisor = Supervisor(run, folder, progress, show)
-                model.learn(total - done, supervisor, reset_num_timesteps=False)
-            show(total)
+        with claim(folder, run.config):
+            if not is_trained(folder):
+                _finish(run, model, folder, tensorboard)
+
+
+def _finish(run: Training, model: Any, folder: Path, tensorboard: bool) -> None:
+    run.setting.save_model(folder)
+    progress: dict[str, Any] = {"finished": False, "curve": []}
+    if (folder / PROGRESS).exists():
+        progress = read_record(folder / PROGRESS)
+        model = _resume(run, folder, progress["curve"][-1])
+    logs = [make_output_format("tensorboard", str(folder / "tensorboard"))] if tensorboard else []
+    model.set_logger(Logger(None, logs))
+    total, done = run.settings["steps"], model.num_timesteps
+    with progress_bar(f"training {run.algo}", total) as show, closing(model.logger):
+        if done < total:
+            supervisor = Supervisor(run, folder, progress, show)
+            model.learn(total - done, supervisor, reset_num_timesteps=False)
+        show(total)
     best = min(progress["curve"], key=lambda point: _shortfall(point, run.budget))
-    write_file(folder / POLICY, checkpoint_path(folder, best["steps"]).read_bytes())
+    write_output(folder / POLICY, checkpoint_path(folder, best["steps"]).read_bytes())
     write_record(folder / PROGRESS, progress | {"finished": True, "best": best})
 
 
@@ -55,7 +56,8 @@ def _shortfall(point: dict[str, Any], budget: float | None) -> tuple[float, floa
 
 def _resume(run: Training, folder: Path, last: dict[str, Any]) -> Any:
     model = run.build(last["steps"])
-    load_weights(model, checkpoint_path(folder, last["steps"]).read_bytes(), optimisers=True)
+    with about(path := checkpoint_path(folder, last["steps"])):
+        load_weights(model, path.read_bytes(), resuming=True)
     model.num_timesteps = last["steps"]
     model.env.set_attr("sensor_cost", last["sensor_cost"])
     if hasattr(model, "learning_starts"):  # The replay buffer is not stored; fill it again.
@@ -67,7 +69,7 @@ def train_elsewhere(run: Training) -> dict[str, bytes]:
     """Train on a machine that does not share our disk, and return the run's files."""
     with tempfile.TemporaryDirectory() as name:
         train(run, Path(name))
-        files = (path for path in Path(name).rglob("*") if path.is_file())
+        files = (path for path in Path(name).rglob("*") if path.is_file() and path.name != LOCK)
         return {path.relative_to(name).as_posix(): path.read_bytes() for path in files}
 
 

@@ -84,9 +84,7 @@ class SensingVecEnv(VecEnv):
         self.envs.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        """Return the copies' `tracker`, `true_model`, `sensor_cost` or `render_mode`."""
-        if attr_name == "render_mode":
-            return [self.envs.render_mode for _ in self._get_indices(indices)]
+        """Return an attribute of the copies, such as `tracker` or `sensor_cost`."""
         values = self.envs.get_attr(attr_name)
         return [values[n] for n in self._get_indices(indices)]
 

@@ -1,8 +1,7 @@
 """`gem-env track`: a tracker and its agent, spoken to in JSON lines."""
 
 import json
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 import numpy as np
@@ -18,7 +17,7 @@ def serve(
     tracker: Tracker,
     agent: Any,
     sensor_cost: float,
-    checkpoint: Path | None,
+    save: Callable[[], None],
     source: IO[bytes],
     sink: IO[str],
 ) -> None:
@@ -34,9 +33,7 @@ def serve(
 
     def answer() -> None:
         observation, message = tracker.observation(sensor_cost), {"step": tracker.steps}
-        # Saved before the decision, which a restart then makes again in the same way.
-        if checkpoint is not None:
-            agent.save(checkpoint)
+        save()  # Before the decision, which a restart then makes again in the same way.
         belief: dict[str, Any] = dict(zip(states, tracker.estimate.tolist(), strict=True))
         found = {"state": max(belief, key=belief.__getitem__), "belief": belief}
         send(message | found | {"wake": [keys[k] for k in np.flatnonzero(agent.act(observation))]})

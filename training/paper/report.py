@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..console import Row, Table, write_rows
+from ..console import Row, Table
 from ..reports import Picture, drawing, publish, reference_style, series_style
 from ..reports.statistics import mean_of, paired_db, select
-from ..runs import Workers, claim
+from ..runs import Workers, claim, write_rows
 from .claims import claims_table
 from .runs import BETAS, BUDGET, FAMILIES, INITIAL_FS, METHODS, SPREADS, Experiment
 
@@ -24,7 +24,11 @@ _MEASURES = {
 
 def reproduce(experiment: Experiment, out: Path, workers: Workers) -> None:
     """Run what is left of the experiment, and write its results."""
-    claim(out, experiment.config)
+    with claim(out, experiment.config):
+        _reproduce(experiment, out, workers)
+
+
+def _reproduce(experiment: Experiment, out: Path, workers: Workers) -> None:
     rows = workers.rows("the paper's runs", list(experiment.jobs()), out)
     extra = ("matrix_error", "early_matrix_error", "unmatched_mse", "unmatched_matrix_error")
     write_rows(out / "results.csv", (*_LABELS, *_SCORES, *extra), rows)

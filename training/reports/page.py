@@ -7,23 +7,21 @@ from pathlib import Path
 
 import jinja2
 
-from gem_env.base import write_file
-
 from ..console import Table, print_table, say
-from ..runs import CONFIG
+from ..runs import CONFIG, write_output
 from .figures import Picture
 
 
 def publish(out: Path, title: str, tables: Sequence[Table], pictures: Sequence[Picture]) -> None:
     """Write the figures and a self-contained report.html, and print the tables."""
     for picture in pictures:
-        write_file(out / f"{picture.name}.png", picture.png)
+        write_output(out / f"{picture.name}.png", picture.png)
     source = resources.files(__package__).joinpath("report.html").read_text("utf-8")
     template = jinja2.Template(source, autoescape=True, trim_blocks=True)
     figures = [(p.caption, base64.b64encode(p.png).decode()) for p in pictures]
     config = (out / CONFIG).read_text("utf-8")
     page = template.render(title=title, tables=tables, figures=figures, config=config)
-    write_file(out / "report.html", page)
+    write_output(out / "report.html", page)
     for table in tables:
         print_table(table)
         say("")

@@ -1,19 +1,26 @@
 """What every experiment has: an environment's setting, jobs, and an output folder."""
 
-from .folder import CONFIG, check_target, claim, read_record, version_line, write_record
+from .folder import CONFIG, claim, write_output, write_rows
 from .jobs import Job, Workers
+from .records import read_record, version_line, write_record
 from .setting import Setting, describe, digest
+from .targets import LOCK, check_replaceable, check_target, locked
 
 __all__ = [
     "CONFIG",
+    "LOCK",
     "Job",
     "Setting",
     "Workers",
+    "check_replaceable",
     "check_target",
     "claim",
     "describe",
     "digest",
+    "locked",
     "read_record",
     "version_line",
+    "write_output",
     "write_record",
+    "write_rows",
 ]

@@ -1,100 +1,126 @@
 """An output folder, which belongs to one run."""
 
+import hashlib
+import itertools
 import json
-import platform
-import tempfile
-from collections.abc import Iterable
-from contextlib import suppress
-from importlib import metadata
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from gem_env.base import about, check, check_format, read_json, write_file
+from gem_env.base import check, write_csv, write_file
 
-FORMAT = 1
+from ..console import Row
+from .records import read_record, versions, write_record
+from .targets import check_writable, locked
+
 CONFIG = "config.json"
+_WRITTEN = ".written.json"  # A digest of each output, which tells it from a user's own file.
 _OUTPUTS = (
-    "results.csv",
-    "report.html",
-    "policy.zip",
-    "progress.json",
-    "curve.csv",
-    "model.json",
-    "jobs",
+    *("results.csv", "sweep.csv", "curve.csv", "report.html", "policy.zip", "model.json"),
+    *("scores.png", "tradeoff.png", "learning.png", "frontier.png", "matrix_error.png"),
+    *("active.png", "multiplier.png", "mse_paper.png", "mse_sticky.png"),
 )
-_PACKAGES = ("gem-env", "gymnasium", "numpy", "numba", "stable-baselines3", "sb3-contrib", "torch")
+_WORKINGS = ("progress.json", "jobs", "policies", "checkpoints", "tensorboard")
+_OF_ONE_VERSION = ("jobs", "results.csv", "sweep.csv", "report.html")
 
 
-def write_record(path: Path, record: dict[str, Any]) -> None:
-    """Write JSON with a format number."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    write_file(path, json.dumps({"format": FORMAT, **record}, indent=1) + "\n")
-
-
-class Record(dict[str, Any]):
-    """The fields of a stored file. Asking for a missing one names the file."""
-
-    path: Path
-
-    def __missing__(self, name: str) -> Any:
-        raise ValueError(f"{self.path}: the field {name!r} is missing")
-
-
-def read_record(path: Path) -> Record:
-    """Read what `write_record` wrote."""
-    fields = read_json(path)
-    with about(path):
-        check_format(fields, FORMAT)
-    record = Record(fields)
-    record.path = path
-    del record["format"]
-    return record
-
-
-def versions() -> dict[str, str]:
-    """Return the versions of Python and of the packages that shape a result."""
-    found = {"python": platform.python_version()}
-    for package in _PACKAGES:
-        with suppress(metadata.PackageNotFoundError):
-            found[package] = metadata.version(package)
-    return found
-
-
-def version_line() -> str:
-    """Return `versions` for people."""
-    return ", ".join(f"{name} {number}" for name, number in versions().items())
-
-
-def check_writable(folder: Path) -> None:
-    """Create a folder, and fail now if nothing can be written in it."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
-            probe.write(b"probe")
-    except OSError as error:
-        reason = "Not a directory" if isinstance(error, FileExistsError) else error.strerror
-        raise OSError(error.errno, f"cannot write there ({reason})", str(folder)) from None
-
-
-def check_target(file: Path, inputs: Iterable[Path] = ()) -> None:
-    """Fail now if a file cannot be written, or if writing it would replace an input."""
-    if file.is_dir():
-        raise ValueError(f"{file} is a folder; name a file")
-    if file.exists() and any(path.exists() and file.samefile(path) for path in inputs):
-        raise ValueError(f"{file} is also an input, and would be lost; name another file")
-    check_writable(file.parent)
-
-
-def claim(folder: Path, config: dict[str, Any]) -> None:
-    """Take a folder for a run. One that holds the same run is resumed; another's is refused."""
+@contextmanager
+def claim(folder: Path, config: dict[str, Any]) -> Iterator[None]:
+    """Hold a folder for a run. One that has the same run is resumed; another's is refused."""
     check_writable(folder)
-    if (folder / CONFIG).exists():
-        stored = read_record(folder / CONFIG)
-        stored.pop("versions", None)
-        commands = {"command": stored.get("command")}, {"command": config["command"]}
-        for there, here in commands, (stored, json.loads(json.dumps(config))):
-            check.same(f"{folder} holds a different run", there, here, "; choose another --out")
-    elif taken := [name for name in _OUTPUTS if (folder / name).exists()]:
-        raise ValueError(f"{folder} already holds {taken[0]}; choose another --out")
-    else:
-        write_record(folder / CONFIG, config | {"versions": versions()})
+    _check_run(folder, config)  # Before the lock too, so that a refusal leaves nothing behind.
+    with locked(folder):
+        if _check_run(folder, config):
+            _note_versions(folder, config)
+        else:
+            write_record(folder / _WRITTEN, {})
+            write_record(folder / CONFIG, config | {"versions": versions()})
+        yield
+
+
+@contextmanager
+def output(path: Path) -> Iterator[Path]:
+    """Yield the path of one of a run's outputs, and then note what was written there."""
+    if path.name not in _OUTPUTS:
+        raise KeyError(f"{path.name} is not among the outputs that `claim` looks after")
+    written = _written(path.parent)
+
+    def note(digest: str | None) -> None:
+        with suppress(OSError):  # On a full disk, the output's own error is the one to show.
+            write_record(path.parent / _WRITTEN, written | {path.name: digest})
+
+    note(None)  # In case of a kill.
+    try:
+        yield path
+    finally:
+        note(_digest(path))
+
+
+def write_rows(path: Path, columns: Sequence[str], rows: Sequence[Row]) -> None:
+    """Write these columns of the rows as CSV. A missing value is an empty cell."""
+    with output(path):
+        write_csv(path, columns, (map(row.get, columns) for row in rows))
+
+
+def write_output(path: Path, content: str | bytes) -> None:
+    """Write one of a run's outputs."""
+    with output(path):
+        write_file(path, content)
+
+
+def _digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()[:16] if path.is_file() else ""
+
+
+def _written(folder: Path) -> dict[str, str | None]:
+    """Return each output's digest, or None for one that is the run's whatever it holds."""
+    if (folder / _WRITTEN).exists():
+        return dict(read_record(folder / _WRITTEN))
+    return {name: None for name in _OUTPUTS if (folder / name).exists()}
+
+
+def _check_run(folder: Path, config: dict[str, Any]) -> bool:
+    """Refuse a folder in which anything would be lost. Return whether it holds this run."""
+    if not (folder / CONFIG).exists():
+        for name in (*_OUTPUTS, *_WORKINGS):
+            if (folder / name).exists():
+                raise ValueError(f"{folder} already holds {name}; choose another --out")
+        return False
+    stored = {k: v for k, v in read_record(folder / CONFIG).items() if not k.endswith("versions")}
+    commands = {"command": stored.get("command")}, {"command": config["command"]}
+    for there, here in commands, (stored, json.loads(json.dumps(config))):
+        check.same(f"{folder} holds a different run", there, here, "; choose another --out")
+    written = _written(folder)
+    for name in _OUTPUTS:
+        if (folder / name).exists() and written.get(name, "") not in (None, _digest(folder / name)):
+            raise ValueError(
+                f"{folder / name} is not as this run wrote it, and would be lost; move it, or "
+                "choose another --out"
+            )
+    return True
+
+
+def _note_versions(folder: Path, config: dict[str, Any]) -> None:
+    """Say which packages have changed. Rows from another gem-env are put aside, not mixed in."""
+    stored, now = read_record(folder / CONFIG), versions()
+    then = stored["versions"] if isinstance(stored.get("versions"), dict) else {}
+    changes = [
+        f"{name} {then[name]} (now {number})"
+        for name, number in now.items()
+        if then.get(name, number) != number
+    ]
+    if not changes:
+        return
+    message = f"{folder} was run with {', '.join(changes)}"
+    if then.get("gem-env") != now.get("gem-env") and (folder / "jobs").exists():
+        places = (folder / f"earlier-{n}" for n in itertools.count(1))
+        (aside := next(place for place in places if not place.exists())).mkdir()
+        for name in reversed(_OF_ONE_VERSION):
+            if (folder / name).exists():
+                (folder / name).rename(aside / name)
+        message += f"; those rows are moved to {aside}, and are run again"
+    warnings.warn(message, stacklevel=1)
+    history = {"versions": now, "earlier_versions": [*stored.get("earlier_versions", []), then]}
+    write_record(folder / CONFIG, config | history, number=2)

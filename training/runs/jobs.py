@@ -1,15 +1,18 @@
 """Running independent jobs: in turn, on several cores, or on a Dask cluster."""
 
+import os
+import threading
+import time
 from collections.abc import Callable, Generator, Sequence
-from contextlib import closing
-from functools import partial
+from contextlib import closing, suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from gem_env.base import check
 
 from ..console import Row, progress_bar
-from .folder import read_record, write_record
+from .records import read_record, versions, write_record
 from .setting import digest
 
 Call = Callable[[], Any]
@@ -55,12 +58,12 @@ class Workers:
 
     def _on_cores(self, calls: Sequence[Call]) -> Finished:
         if self.jobs == 1:
-            yield from (_numbered(n, call) for n, call in enumerate(calls))
+            yield from ((n, call()) for n, call in enumerate(calls))
             return
         from joblib import Parallel, delayed
 
         parallel = Parallel(self.jobs, return_as="generator_unordered", batch_size=1)
-        yield from parallel(delayed(_numbered)(n, call) for n, call in enumerate(calls))
+        yield from parallel(delayed(_on_core)(n, call, os.getpid()) for n, call in enumerate(calls))
 
     def _on_cluster(self, calls: Sequence[Call]) -> Finished:
         import distributed
@@ -71,8 +74,9 @@ class Workers:
         except (OSError, ValueError) as error:
             raise ValueError(f"no Dask scheduler answers at {self.scheduler}: {error}") from None
         with client:
+            release = versions().get("gem-env")
             futures = [
-                client.submit(partial(_numbered, n, call), pure=False)
+                client.submit(partial(_on_worker, n, call, release), pure=False)
                 for n, call in enumerate(calls)
             ]
             # The scheduler gives a lost worker's jobs to the others.
@@ -85,5 +89,28 @@ class Workers:
                     ) from None
 
 
-def _numbered(n: int, call: Call) -> tuple[int, Any]:
+def _on_core(n: int, call: Call, parent: int) -> tuple[int, Any]:
+    if parent != os.getpid():
+        _follow(parent)
+    return n, call()
+
+
+@cache
+def _follow(parent: int) -> None:
+    """End this worker when the command ends, even if that was killed."""
+    import psutil
+
+    def watch() -> None:
+        with suppress(psutil.NoSuchProcess):
+            command = psutil.Process(parent)
+            while command.is_running() and command.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _on_worker(n: int, call: Call, release: str | None) -> tuple[int, Any]:
+    if (own := versions().get("gem-env")) != release:
+        raise ValueError(f"a worker has gem-env {own}, and this is {release}; install the same")
     return n, call()

@@ -10,6 +10,13 @@ import gymnasium as gym
 from gem_env import ActiveTrackingEnv, SensingModel
 from gem_env.base import check
 from gem_env.environment import Problem, Replay, fingerprint, make_problem
+from gem_env.model import altered_model, as_model
+
+from .folder import output
+
+_UNMARKED = (
+    "the model does not say which rows it was fitted on; scoring any of them would flatter it"
+)
 
 
 def digest(value: Any) -> str:
@@ -22,7 +29,7 @@ def describe(problem: Problem) -> dict[str, Any]:
     return {
         **({} if problem.replay is None else _describe_replay(problem.replay)),
         "scenario": problem.scenario,
-        "model": None if problem.scenario else digest(problem.first.truth.to_dict()),
+        "model": None if problem.scenario else digest(_unmarked(problem.first.truth).to_dict()),
         "n_sensors": problem.n_sensors,
         "n_states": problem.n_states,
         "learn": list(problem.settings.learn),
@@ -32,6 +39,10 @@ def describe(problem: Problem) -> dict[str, Any]:
         "error": problem.error,
         "keep_learning": problem.keep_learning,
     }
+
+
+def _unmarked(model: SensingModel) -> SensingModel:
+    return altered_model(model, fitted_on=None) if model.fitted_on else model
 
 
 def _describe_replay(replay: Replay) -> dict[str, Any]:
@@ -50,22 +61,33 @@ class Setting:
     """
 
     def __init__(self, source: str | None = None, **arguments: Any) -> None:
-        problem = make_problem(**arguments)
+        # Without its marks, a model does not warn in each run. `cautions` says it once.
+        given = None if arguments.get("model") is None else as_model(arguments["model"])
+        problem = make_problem(**arguments | {"model": given and _unmarked(given)})
         self.source = source  # The name of the user's file, for reports.
         self.scenario = problem.scenario
         self.n_sensors, self.n_states = problem.n_sensors, problem.n_states
         self.sensor_cost, self.estimator = problem.sensor_cost, problem.settings.estimator
-        self.replay = problem.replay
+        self.replay = problem.replay and problem.replay._replace(
+            model=given or problem.replay.model
+        )
         self.arguments = dict(arguments)
         if problem.scenario is None:
             self.arguments["model"] = problem.first.truth
         if problem.replay is not None:
-            self.arguments |= problem.replay._asdict() | {"state": None}
+            bare = {"state": None, "model": _unmarked(problem.replay.model)}
+            self.arguments |= problem.replay._asdict() | bare
+        self.cautions: list[str] = []
+        if self.replay and given:
+            caution = self.replay.caution() if given.fitted_on else _UNMARKED
+            self.cautions += [caution] if caution else []
         self.description = describe(problem)
 
     def but(self, **changes: Any) -> "Setting":
         """Return this setting with some arguments changed."""
-        return Setting(self.source, **self.arguments | changes)
+        other = Setting(self.source, **self.arguments | changes)
+        other.replay, other.cautions = self.replay, self.cautions
+        return other
 
     def make(self, instance: int | None, **changes: Any) -> gym.Env[Any, Any]:
         """Return the environment, with no time limit."""
@@ -104,7 +126,8 @@ class Setting:
     def save_model(self, folder: Path) -> None:
         """Keep the model that a replay starts from, which live tracking needs."""
         if self.replay is not None:
-            self.replay.model.save(folder / "model.json")
+            with output(folder / "model.json") as path:
+                self.replay.model.save(path)
 
     def __str__(self) -> str:
         learned = ", ".join(self.description["learn"])

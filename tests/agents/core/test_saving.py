@@ -51,7 +51,7 @@ def test_restore_goes_back_in_place():
 @pytest.mark.parametrize(
     ("name", "place", "value", "cause"),
     [
-        ("gem", "format", 2, "format 2"),
+        ("gem", "format", 99, "format 99"),
         ("gem", "tracker/estimator", "kalman", "estimator is 'kalman' there"),
         ("gem", "tracker/model/initial", [1, 0, 0], "another model"),
         ("gem", "tracker/state/steps", -1, "steps"),

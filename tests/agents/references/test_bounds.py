@@ -1,4 +1,6 @@
 import itertools
+import tracemalloc
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -101,3 +103,67 @@ def test_what_is_too_costly_gives_no_number(monkeypatch):
     monkeypatch.setattr(_lower_bound, "_MAX_WORK", 10_000)
     with pytest.raises(ValueError, match="too costly"):
         lower_bound(make_scenario())
+
+
+def awkward_model(seed):
+    """Rare symbols, on a chain that is in turn fast, slow, and slow to leave its start."""
+    rng, q = np.random.default_rng(seed), 2 + seed % 2
+    transition, initial = rng.dirichlet(np.ones(q), q), None
+    if seed % 3 == 1:
+        transition = 0.98 * np.eye(q) + 0.02 * transition
+    elif seed % 3 == 2:
+        initial, transition[1:, 0] = np.eye(q)[0], 0
+        transition[0] = 0.998 * initial + 0.002 * transition[0]
+    rates = 10 ** rng.uniform(-3, -0.5, size=(4, 1, 1))
+    tables = [np.c_[np.full(q, 1 - rate[0]), rate * np.eye(q)] for rate in rates]
+    chain = transition / transition.sum(axis=1, keepdims=True)
+    return SensingModel(chain, map(CategoricalSensor, tables), initial)
+
+
+@pytest.mark.parametrize("seed", range(9))
+def test_the_bound_holds_on_awkward_models_for_the_steps_that_it_names(seed):
+    model, price, span = awkward_model(seed), 0.004, {"steps": 400, "skip": 100 * (seed % 2)}
+    bound = lower_bound(model, price, **span)
+    env = make_env(model=model, learn=(), estimator="bayes", sensor_cost=price, error="posterior")
+    agent = gem_agents.make("planner", env)
+    costs = [
+        -gem_agents.rollout(env, agent, 400, n).reward[span["skip"] :].mean() for n in range(60)
+    ]
+    lines, margin = [bound], 3 * np.std(costs) / 60**0.5
+    if model.n_states == 2:
+        with suppress(ValueError):
+            lines.append(best := optimal(model, price, **span))
+            assert bound.cost < best.cost + 3 * bound.error + best.error
+    for line in lines:
+        assert line.cost < np.mean(costs) + margin + 3 * line.error
+
+
+def test_a_rare_symbol_does_not_end_the_search():
+    tables = [[[1 - rate, rate, 0], [1 - rate, 0, rate]] for rate in (0.002, 0.002, 0.03, 0.002)]
+    bound = lower_bound(SensingModel(np.full((2, 2), 0.5), map(CategoricalSensor, tables)), 0.004)
+    assert 0 < bound.error < 0.002
+    assert bound.cost == pytest.approx(0.5 * 0.97 + 0.004, abs=3 * bound.error)
+    assert bound.cost < 0.495
+
+
+@pytest.mark.parametrize(("steps", "skip"), [(1, 0), (37, 0), (37, 12)])
+def test_the_lines_follow_the_chain_from_its_start(steps, skip):
+    chain = np.array([[0.98, 0.01, 0.01], [0, 0.5, 0.5], [0, 0.3, 0.7]])
+    model = SensingModel(chain, [CategoricalSensor(np.ones((3, 1)))], [0.9, 0.1, 0])
+    laws = [model.initial @ np.linalg.matrix_power(chain, t) for t in range(steps - 1)]
+    errors = [0.18, *(law @ (1 - (chain**2).sum(axis=1)) for law in laws)][skip:]
+    assert gem_agents.genie_mse(model, steps=steps, skip=skip) == pytest.approx(np.mean(errors))
+    assert lower_bound(model, steps=steps, skip=skip).cost == pytest.approx(np.mean(errors))
+    with pytest.raises(ValueError, match="depend on the start"):
+        optimal(model, steps=steps, skip=skip)
+
+
+def test_the_largest_bound_takes_little_memory(monkeypatch):
+    model = make_scenario(n_sensors=40, n_states=40)
+    monkeypatch.setattr(_lower_bound, "_DRAWS", 64)  # A sixty-fourth of the memory.
+    lower_bound(make_scenario("tiny"), 1)
+    tracemalloc.start()
+    lower_bound(model, 1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert 64 * peak < 2**29

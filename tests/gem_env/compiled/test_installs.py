@@ -60,3 +60,20 @@ def test_cached_kernels_run_without_the_compiler():
         for _ in range(2)
     )
     assert second == [*first[:-1], "False"]
+
+
+def test_a_damaged_cache_is_compiled_again_and_a_failed_write_is_no_error():
+    program = "from gem_env import *; print(Recording.simulate(make_scenario('tiny'), 9).states)"
+
+    def run(prelude=""):
+        line = [sys.executable, "-c", prelude + program]
+        return subprocess.check_output(line, env=os.environ | {"NUMBA_CACHE_DIR": "cache"})
+
+    expected = run()
+    for pattern, kept in ("*.nbi", 0), ("*.nbc", 100):
+        (file,) = Path("cache").rglob(pattern)
+        file.write_bytes(file.read_bytes()[:kept])
+        assert run() == expected
+        assert file.stat().st_size > kept
+    shutil.rmtree("cache")
+    assert run("import resource as r; r.setrlimit(r.RLIMIT_FSIZE, (0, 0)); ") == expected

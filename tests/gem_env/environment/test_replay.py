@@ -1,3 +1,5 @@
+import re
+import warnings
 from dataclasses import replace
 
 import gymnasium as gym
@@ -35,6 +37,7 @@ def test_the_model_owes_nothing_to_the_replayed_rows():
     assert first == second
 
 
+@pytest.mark.filterwarnings("ignore:the model was fitted on")
 def test_a_saved_model_finds_its_sensors_and_states_by_name():
     model = fit(ROWS)
     mixed = replace(
@@ -96,3 +99,25 @@ def test_a_file_replays_alike_in_the_single_and_the_vector_environment():
 def test_a_replay_that_cannot_work_is_refused(arguments, cause):
     with pytest.raises(ValueError, match=cause):
         make_env(**arguments)
+
+
+@pytest.mark.parametrize(
+    ("fitted", "replayed", "train_rows", "warning"),
+    [
+        (np.s_[:], np.s_[:], None, "400 of the rows .* other rows"),
+        (np.s_[:300], np.s_[:], 100, "200 of the rows .* train_rows 300"),
+        (np.s_[100:300], np.s_[30:], None, "200 of the rows .* train_rows 270"),
+        (np.s_[:300], np.s_[175:], None, "100 of the rows"),
+        (np.s_[:300], np.s_[:], 300, None),
+        (np.s_[:300], np.s_[300:], None, None),
+    ],
+)
+def test_a_replay_knows_the_rows_that_its_model_has_seen(fitted, replayed, train_rows, warning):
+    fit(ROWS[fitted]).save("model.json")
+    ROWS[replayed].save("log.csv")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        make_env(recording="log.csv", state=-1, model="model.json", train_rows=train_rows)
+    assert [bool(re.search(warning, str(each.message))) for each in caught] == [True] * bool(
+        warning
+    )

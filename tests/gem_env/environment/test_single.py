@@ -1,6 +1,8 @@
 import copy
+import json
 import pickle
 import warnings
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -9,7 +11,8 @@ from gymnasium.utils.env_checker import check_env
 from helpers import ESTIMATORS, LEARN_SETTINGS, PARTS, SCENARIOS, make_env, play, random_model
 from scipy import stats
 
-from gem_env import SensingModel, make_scenario
+import gem_agents
+from gem_env import GaussianSensor, Recording, SensingModel, make_scenario
 from gem_env.model import simulate
 
 
@@ -155,3 +158,46 @@ def test_stepping_needs_a_reset_even_without_wrappers():
     for version in env, copy.deepcopy(env), pickle.loads(pickle.dumps(env)):
         with pytest.raises(gym.error.ResetNeeded):
             version.step(np.ones(20))
+
+
+@pytest.mark.parametrize("learn", [["means"], PARTS])
+@pytest.mark.parametrize("name", ["none", "all"])
+def test_matching_tells_the_score_nothing_that_the_readings_do_not(name, learn):
+    useless = GaussianSensor([0, 0], [1, 1])
+    model = SensingModel([[0.9999, 0.0001], [0.0003, 0.9997]], [useless])
+    env, errors = make_env(model=model, learn=learn, estimator="bayes"), []
+    for seed in range(400):
+        errors.append(gem_agents.rollout(env, gem_agents.make(name, env), 200, seed).squared_error)
+    means = np.mean(errors, axis=1)
+    assert means.mean() > 0.375 - 3 * means.std() / 400**0.5 > 0.25
+
+
+def test_an_unknown_argument_is_refused_in_pythons_own_words():
+    for make in gym.make, gym.make_vec:
+        with pytest.raises(TypeError, match="unexpected keyword argument 'frameskip'"):
+            make("ActiveTracking-v0", frameskip=1)
+
+
+def test_reset_gives_the_info_keys_of_a_step():
+    env = make_env()
+    first, later = env.reset(seed=0)[1], env.step(np.ones(20))[4]
+    assert {k: (type(v), np.shape(v)) for k, v in first.items()} == {
+        k: (type(v), np.shape(v)) for k, v in later.items()
+    }
+    assert (first["state"], first["active"], first["posterior_mse"]) == (-1, 0, pytest.approx(0.9))
+
+
+@pytest.mark.parametrize("source", ["model", "path", "recording"])
+def test_the_spec_comes_back_from_json(source):
+    model = random_model(0, symbols=[3])
+    model.save("model.json")
+    arguments = {
+        "model": {"model": model, "learn": {"means"}, "n_states": np.int64(4)},
+        "path": {"model": Path("model.json")},
+        "recording": {"recording": Recording.simulate(model, 100), "model": model},
+    }[source]
+    env = gym.make("ActiveTracking-v0", **arguments)
+    twin = gym.make(gym.envs.registration.EnvSpec.from_json(env.spec.to_json()))
+    env.reset(seed=0), twin.reset(seed=0)
+    np.testing.assert_array_equal(play(env, 30), play(twin, 30))
+    assert json.loads(gym.make_vec("ActiveTracking-v0", 2, **arguments).spec.to_json())["kwargs"]

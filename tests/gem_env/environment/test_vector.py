@@ -2,6 +2,7 @@ import copy
 import multiprocessing
 import pickle
 import threading
+from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
@@ -112,3 +113,24 @@ def test_threads_step_each_copy_exactly_once(threads, monkeypatch):
         runs.append([envs.step(action)[1] for action in actions])
         envs.close()
     np.testing.assert_array_equal(*runs)
+
+
+def test_a_spec_without_a_limit_never_truncates():
+    envs = gym.make_vec(replace(gym.spec(NAME), max_episode_steps=None), 1, scenario="tiny")
+    envs.reset(seed=0)
+    assert not any(envs.step(actions)[3].any() for actions in actions_for(envs, 2100))
+
+
+def test_attributes_and_calls_answer_as_gymnasiums_own_class_does():
+    answers = []
+    for mode in "vector_entry_point", "sync":
+        envs = gym.make_vec(NAME, 3, mode, scenario="tiny", render_mode="ansi")
+        envs.reset(seed=5)
+        envs.set_attr("sensor_cost", [0.1, 0.2, 0.3])
+        names = "sensor_cost", "np_random_seed", "action_space", "render_mode", "true_model"
+        found = [envs.np_random_seed, envs.call("render"), *map(envs.get_attr, names)]
+        envs.call("set_wrapper_attr", "sensor_cost", 0.5)
+        answers.append([*found, envs.call("sensor_cost"), [r.random() for r in envs.np_random]])
+        with pytest.raises(AttributeError, match="colour"):
+            envs.get_attr("colour")
+    assert answers[0] == answers[1]

@@ -91,7 +91,7 @@ GOOD = SensingModel(CHAIN, [SENSOR]).to_dict()
         ("", "not valid JSON at line 1"),
         ("[" * 10_000 + "]" * 10_000, "nested too deeply|expected a JSON object"),
         ('{"format": 1, "format": 1}', "given twice"),
-        (json.dumps(GOOD | {"format": 2}), "format 2"),
+        (json.dumps(GOOD | {"format": 99}), "format 99"),
         (json.dumps(GOOD | {"intial": [1, 0]}), "unknown field 'intial'"),
         (json.dumps(GOOD | {"sensors": [{"means": [0, 1]}]}), "sensor 0: .*'covariances'"),
         (json.dumps(GOOD | {"sensors": [{"means": [0], "covariances": [-1]}]}), "sensor 0: the"),

@@ -150,6 +150,35 @@ def test_track_answers_at_once_and_goes_on_identically_after_a_kill(track):
             before.append(json.loads(process.stdout.readline()))
             print(readings, file=process.stdin, flush=True)
         process.stdout.readline()
+        assert "in use by another" in refusal(line.removeprefix("-m gem_training"))
         process.kill()
     after = track(LINES[60:90], f"{flags} --checkpoint state.json")
     assert before + after == track(LINES[:90], flags)
+
+
+def test_a_replay_of_the_fitted_rows_warns_and_its_report_says_so():
+    line = "compare --recording log.csv --state -1 --model fitted.json --agents all --seeds 0"
+    out, err = command(f"{line} --out a")
+    assert err.count("warning: the model was fitted on 400 of the rows") == 1
+    assert "fitted on 400" in out
+    assert "fitted on" not in "".join(command(f"{line} --train-rows 400 --out b"))
+
+
+@pytest.mark.parametrize("agent", ["planner", "gem", "best-fixed", "round-robin"])
+def test_a_checkpoint_takes_a_new_budget_and_keeps_what_was_learned(track, agent):
+    flags = f"--agent {agent} --learn transition --checkpoint state.json"
+    track(LINES[:70], f"{flags} --budget 3")
+    learned = Tracker.load("state.json").model
+    assert track([], f"{flags} --budget 1")[0]["step"] == 70
+    assert Tracker.load("state.json").model == learned != SensingModel.load("fitted.json")
+    answers = track(LINES[:200], f"{flags} --budget 1")
+    assert np.mean([len(answer["wake"]) for answer in answers]) == pytest.approx(1, abs=0.5)
+
+
+def test_a_checkpoint_says_that_the_price_changed_and_refuses_another_seed(track):
+    line = "track --model fitted.json --checkpoint state.json"
+    track(LINES[:5], "--checkpoint state.json")
+    assert "another --seed (seed is 0 there and 1 here)" in refusal(f"{line} --seed 1")
+    out, err = command(f"{line} --sensor-cost 1")
+    assert "--sensor-cost changes from 0.04 to 1.0" in err
+    assert json.loads(out)["wake"] == []

@@ -8,7 +8,7 @@ from helpers import command, make_env, refusal, results
 from scipy import stats
 
 import gem_agents
-from gem_env import make_scenario
+from gem_env import GaussianSensor, SensingModel, make_scenario
 
 SMALL = "compare --scenario tiny --agents gem,uniform,genie --steps 400 --skip 100"
 
@@ -96,3 +96,17 @@ def test_the_distance_from_the_bound_is_shown_or_its_absence_explained():
     printed = command(f"{line} --n-sensors 50 --out b")[0]
     assert "No lower-bound: the exact search takes at most 40 sensors" in printed
     assert "above bound" not in printed
+
+
+def test_an_agent_that_misses_its_budget_either_way_is_flagged():
+    printed = command("compare --agents gem,all,planner --budget 15 --steps 2000 --seeds 0")[0]
+    assert "no fair rival: all." in printed
+    assert re.search(r"not at their best: gem spends 1[0-3]\.\d\d of 15\.", printed)
+
+
+def test_a_bound_is_for_the_steps_that_are_scored():
+    chain = [[0.99999, 5e-6, 5e-6], [0, 0.5, 0.5], [0, 0.5, 0.5]]
+    SensingModel(chain, [GaussianSensor([0, 1, 1.5], [1, 1, 1])], [1, 0, 0]).save("wear.json")
+    command("compare --model wear.json --agents lower-bound,genie,prior --steps 2000 --out run")
+    cost = results("run").set_index("agent")["cost"]
+    assert cost.tolist() == pytest.approx([0.005, 0.005, 0.02], rel=0.02)

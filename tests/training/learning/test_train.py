@@ -1,15 +1,13 @@
 import json
 import signal
-import subprocess
-import sys
-import time
+import zipfile
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import command, draw, live, make_env, refusal, results
+from helpers import command, draw, live, make_env, refusal, results, started
 
 import gem_agents
 from gem_env import Tracker, make_scenario
@@ -17,7 +15,7 @@ from gem_training import load_agent, make_vec_env
 from gem_training.learning import ALGORITHMS
 
 pytest.importorskip("stable_baselines3")
-from stable_baselines3 import PPO
+from stable_baselines3 import PPO, SAC
 
 SHORT = "train --scenario tiny --steps 4000 --set n_envs=8 --set batch_size=256"
 
@@ -106,16 +104,7 @@ def test_bad_settings_are_refused_before_anything_is_written(flags, cause):
 
 
 def stopped(line, sign, number):
-    """Start a command, and send it a signal once a file like `sign` exists."""
-    process = subprocess.Popen(
-        [sys.executable, "-m", "gem_training", *line.split()],
-        stderr=subprocess.PIPE,
-        text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    )
-    while not list(Path().glob(sign)):
-        assert process.poll() is None
-        time.sleep(0.01)
+    process = started(line, sign)
     process.send_signal(number)
     return process.communicate()[1]
 
@@ -155,3 +144,34 @@ def test_training_and_evaluation_never_share_a_seed():
     run = Training(Setting(scenario="tiny"), 0, "ppo", algorithm_settings("ppo", {}))
     assert min(*run.build().env._seeds, run.validation_seed) >= 2**32
     assert "limit" in refusal(f"compare --seeds {2**32}")
+
+
+def test_a_resumed_sac_has_its_entropy_coefficient():
+    from gem_training.learning import algorithm_settings
+    from gem_training.learning.run import Training
+    from gem_training.learning.train import _resume, train
+    from gem_training.runs import Setting
+
+    settings = algorithm_settings("sac", {"steps": 3000, "ent_coef": "auto"})
+    train(run := Training(Setting(scenario="tiny"), 0, "sac", settings), Path("run"))
+    last = json.loads(Path("run/progress.json").read_text())["curve"][-1]
+    stored = SAC.load(f"run/checkpoints/{last['steps']:09}.zip").log_ent_coef.item()
+    resumed = _resume(run, Path("run"), last)
+    assert resumed.log_ent_coef.item() == stored != 0
+    assert resumed.ent_coef_optimizer.param_groups[0]["params"][0] is resumed.log_ent_coef
+
+
+@pytest.mark.parametrize("kept", [0, 10, 3000])
+def test_cut_off_weights_are_called_damaged(kept):
+    command(f"{SHORT} --out run")
+    with zipfile.ZipFile("run/policy.zip") as files:
+        weights = files.read("policy.pth")
+    with zipfile.ZipFile("run/policy.zip", "w") as files:
+        files.writestr("policy.pth", weights[:kept])
+    assert "run: the saved weights are damaged" in refusal("compare --scenario tiny --agents run")
+
+
+def test_a_torch_that_can_run_code_from_tensors_reads_none(monkeypatch):
+    command(f"{SHORT} --out run")
+    monkeypatch.setattr("torch.__version__", "2.9.1+cpu")
+    assert "torch 2.10 or later" in refusal("compare --scenario tiny --agents run")

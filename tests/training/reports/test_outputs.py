@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import command, make_env, refusal
+from helpers import command, contents, make_env, refusal
 from PIL import Image
 
 from gem_env import GaussianSensor, Recording, SensingModel, Tracker
@@ -21,10 +21,6 @@ MODEL = SensingModel(
     NAMES,
 )
 COMPARE = "compare --scenario tiny --agents gem --steps 200 --seeds 0,1"
-
-
-def contents(folder="."):
-    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
 
 
 def test_names_stay_text_in_a_spreadsheet_the_terminal_and_a_frame():

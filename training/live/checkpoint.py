@@ -1,0 +1,54 @@
+"""The file from which `gem-env track` goes on."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from gem_agents import Agent
+from gem_agents.core import describe_agent, recall_agent
+from gem_env.base import about, check, check_fields, read_snapshot, write_snapshot
+
+from ..console import say
+from ..runs import locked
+
+
+@contextmanager
+def keeping(
+    path: Path | None, agent: Any, seed: int, sensor_cost: float
+) -> Iterator[Callable[[], None]]:
+    """Hold a checkpoint, go on from it if it exists, and yield a function that saves it."""
+    if path is None:
+        yield lambda: None
+        return
+    flags = {"seed": seed, "sensor_cost": sensor_cost}
+    ours = all(getattr(type(agent), n, None) is getattr(Agent, n) for n in ("save", "restore"))
+    with locked(path):
+        try:
+            if path.exists() and ours:
+                _resume(path, agent, flags)
+            elif path.exists():
+                agent.restore(path)
+        except ValueError as error:
+            advice = "repeat the flags that it was made with, or name a new --checkpoint"
+            raise ValueError(f"{error}; {advice}") from None
+        if ours:
+            yield lambda: write_snapshot(path, **describe_agent(agent), track=flags)
+        else:
+            yield lambda: agent.save(path)
+
+
+def _resume(path: Path, agent: Agent, flags: dict[str, Any]) -> None:
+    """The budget and the price may change. All that was learned is kept."""
+    document = read_snapshot(path, "tracker", "agent")
+    with about(path):
+        check_fields(stored := document.get("track", flags), flags)
+        check.same("it has another --seed", {"seed": stored["seed"]}, {"seed": flags["seed"]})
+        recall_agent(agent, document, any_budget=True)
+    for flag, then, now in (
+        ("--budget", document["agent"]["budget"], agent.budget),
+        ("--sensor-cost", stored["sensor_cost"], flags["sensor_cost"]),
+    ):
+        if then != now:
+            change = f"{flag} changes from {then} to {now}".replace("None", "none")
+            say(f"{path}: {change}; what was learned is kept", stderr=True)

@@ -1,0 +1,53 @@
+"""The JSON files of a run, and the versions that they name."""
+
+import json
+import platform
+from contextlib import suppress
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from gem_env.base import about, check_format, read_json, write_file
+
+FORMAT = 2
+_PACKAGES = ("gem-env", "gymnasium", "numpy", "numba", "stable-baselines3", "sb3-contrib", "torch")
+
+
+def write_record(path: Path, record: dict[str, Any], number: int = 1) -> None:
+    """Write JSON with the number of the first format that has its fields."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_file(path, json.dumps({"format": number, **record}, indent=1) + "\n")
+
+
+class Record(dict[str, Any]):
+    """The fields of a stored file. Asking for a missing one names the file."""
+
+    path: Path
+
+    def __missing__(self, name: str) -> Any:
+        raise ValueError(f"{self.path}: the field {name!r} is missing")
+
+
+def read_record(path: Path) -> Record:
+    """Read what `write_record` wrote."""
+    fields = read_json(path)
+    with about(path):
+        check_format(fields, FORMAT)
+    record = Record(fields)
+    record.path = path
+    del record["format"]
+    return record
+
+
+def versions() -> dict[str, str]:
+    """Return the versions of Python and of the packages that shape a result."""
+    found = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            found[package] = metadata.version(package)
+    return found
+
+
+def version_line() -> str:
+    """Return `versions` for people."""
+    return ", ".join(f"{name} {number}" for name, number in versions().items())

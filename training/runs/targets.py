@@ -1,0 +1,59 @@
+"""Making sure, before any work, that a file can be written and that nobody's is lost."""
+
+import os
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+LOCK = ".gem-env.lock"
+
+
+def check_writable(folder: Path) -> None:
+    """Create a folder, and fail now if nothing can be written in it."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
+            probe.write(b"probe")
+    except OSError as error:
+        reason = "Not a directory" if isinstance(error, FileExistsError) else error.strerror
+        raise OSError(error.errno, f"cannot write there ({reason})", str(folder)) from None
+
+
+def check_target(file: Path, inputs: Iterable[Path] = ()) -> None:
+    """Fail now if a file cannot be written, or if writing it would replace an input."""
+    if file.is_dir():
+        raise ValueError(f"{file} is a folder; name a file")
+    if file.exists() and any(path.exists() and file.samefile(path) for path in inputs):
+        raise ValueError(f"{file} is also an input, and would be lost; name another file")
+    check_writable(file.parent)
+
+
+def check_replaceable(file: Path, kind: str, read: Callable[[Path], object]) -> bool:
+    """Refuse a file that holds anything but what `read` accepts. Return whether it holds that."""
+    if not file.is_file() or not file.stat().st_size:
+        return False
+    try:
+        read(file)
+    except (ValueError, OSError):
+        raise ValueError(f"{file} is not {kind}, and would be lost; name another file") from None
+    return True
+
+
+@contextmanager
+def locked(target: Path) -> Iterator[None]:
+    """Keep other processes from a file or a folder. The system lifts the lock after a kill."""
+    from filelock import FileLock, Timeout
+
+    real = Path(os.path.realpath(target))
+    lock = FileLock(real / LOCK if real.is_dir() else real.with_name(f".{real.name}.lock"))
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise ValueError(
+            f"{target} is in use by another gem-env process; stop that, or name another"
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
