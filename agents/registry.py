@@ -8,11 +8,11 @@ from gem_env.tracking import stored_tracker
 from .baselines import AllOff, AllOn, BestFixed, RoundRobin, Uniform
 from .core import STORED_FIELDS, Agent, stored_agent
 from .gem import Gem
-from .planner import Planner
+from .planner import Greedy, Planner
 
 AGENTS: dict[str, type[Agent]] = {
     vars(kind)["_name"]: kind
-    for kind in (Gem, Uniform, RoundRobin, AllOn, AllOff, BestFixed, Planner)
+    for kind in (Gem, Uniform, RoundRobin, AllOn, AllOff, BestFixed, Greedy, Planner)
 }
 
 
@@ -22,9 +22,9 @@ def make(
     """Build an agent for an environment, or for a `Tracker` in live use.
 
     Args:
-        name: gem, uniform, round-robin, all, none, best-fixed or planner.
+        name: gem, uniform, round-robin, all, none, best-fixed, greedy or planner.
         env: Only its tracker is kept.
-        budget: The mean number of active sensors. Without one the agent minimises the cost at
+        budget: The mean energy of a step. Without one the agent minimises the cost at
             the environment's λ, and the blind baselines use a quarter of the sensors.
         seed: Seeds the agent's own randomness.
         **options: The agent's own arguments, such as GEM's `beta`.

@@ -1,11 +1,9 @@
-"""Active sensing as a Gymnasium environment. Importing this registers `ActiveTracking-v0`."""
+"""Active sensing as a Gymnasium environment. Importing this registers the tasks' ids."""
 
 import sys
 
-import gymnasium
-
 from . import model, recordings, wrappers
-from .environment import ActiveTrackingEnv, ActiveTrackingVectorEnv
+from .environment import ActiveTrackingEnv, ActiveTrackingVectorEnv, register_tasks
 from .fitting import fit
 from .model import CategoricalSensor, GaussianSensor, SensingModel, make_scenario
 from .recordings import Recording
@@ -28,9 +26,4 @@ __all__ = [
 for _path, _folder in {"_model": model, "_sensors": model, "_recording": recordings}.items():
     sys.modules[f"{__name__}.{_path}"] = _folder
 
-gymnasium.register(
-    "ActiveTracking-v0",
-    entry_point="gem_env:ActiveTrackingEnv",
-    vector_entry_point="gem_env:ActiveTrackingVectorEnv",
-    max_episode_steps=2000,
-)
+register_tasks()

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from gem_env.compiled import Indices, Packed, Singles, Vector, kernel, pointer_to
-from gem_env.model import Parameters
 from gem_env.numerics import branch, uniform
+from gem_env.tracking import TrackerState
 
 from ..core import CompiledAgent
 
@@ -19,6 +19,7 @@ class Schedule(Packed):
     rate: float
     shuffles: int  # 1: each sensor is on independently, with probability rate / N
     rotates: int  # 1: go on where the last step stopped; 0: start from the top of the list
+    hold: int  # the steps for which each choice stands
     order: Indices  # (N,)
 
 
@@ -26,15 +27,18 @@ _schedule_at = pointer_to(Schedule)
 
 
 @kernel
-def follow_schedule(address: int, model: Parameters, observation: Singles, action: Vector) -> None:
+def follow_schedule(
+    address: int, tracker: TrackerState, observation: Singles, action: Vector
+) -> None:
     """Decide one step."""
     schedule, n = _schedule_at(address), len(action)
-    stream = branch(schedule.seed, schedule.steps)
+    turn = schedule.steps // schedule.hold
+    stream = branch(schedule.seed, turn)
     for k in range(n):
         action[k] = schedule.shuffles and uniform(branch(stream, k)) * n < schedule.rate
     if not schedule.shuffles:
-        used = int(schedule.steps * schedule.rate)
-        for place in range(int((schedule.steps + 1) * schedule.rate) - used):
+        used = int(turn * schedule.rate)
+        for place in range(int((turn + 1) * schedule.rate) - used):
             action[schedule.order[(place + used * schedule.rotates) % n]] = 1.0
     schedule.steps += 1
 
@@ -46,16 +50,18 @@ class Scheduled(CompiledAgent):
     _memory: Schedule
     _reads_model = False
 
-    def keep(self, sensors: Sequence[int], rate: float) -> None:
-        """Put these sensors at the top of the list, and take `rate` a step."""
+    def keep(self, sensors: Sequence[int], rate: float, hold: int | None = None) -> None:
+        """Put these sensors first, and take `rate` a step. With a `hold`, start anew."""
         self._memory.order[: len(sensors)], self._memory.rate = sensors, rate
+        if hold is not None:
+            self._memory.hold, self._memory.steps = hold, 0
 
-    def _schedule(self, rate: float, **fields: int) -> Schedule:
-        return Schedule(rate=rate, order=np.arange(self.n_sensors), **fields)
+    def _schedule(self, rate: float, hold: int = 1, **fields: int) -> Schedule:
+        return Schedule(rate=rate, hold=hold, order=np.arange(self.n_sensors), **fields)
 
 
 class Uniform(Scheduled):
-    """Switches each sensor on independently, with probability N̄ / N: the paper's GEM-U."""
+    """Switches each sensor on independently, with the same chance: the paper's GEM-U."""
 
     _name = "uniform"
 
@@ -64,7 +70,7 @@ class Uniform(Scheduled):
 
 
 class RoundRobin(Scheduled):
-    """Takes the sensors in turn, N̄ a step."""
+    """Takes the sensors in turn, as many a step as the budget pays for."""
 
     _name = "round-robin"
 

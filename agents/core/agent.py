@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from gem_env import Tracker
 from gem_env.base import FilePath, about, check, check_fields
 from gem_env.base.snapshot import Entry, dump_entries, fill_entries, read_snapshot, write_snapshot
-from gem_env.tracking import core_of, describe_tracker, recall_tracker
+from gem_env.model import checked_budget, costs
+from gem_env.tracking import core_of, describe_tracker, observation_size, recall_tracker
 
 Action = NDArray[np.int8]
 OUT_OF_RANGE = "every entry of the observation must lie in [0, 1]"
@@ -40,8 +41,8 @@ class Agent:
 
     Args:
         env: The environment, or for live use the `Tracker`. Only the tracker is kept.
-        budget: The mean number of active sensors, N̄. Without one, the agent minimises the
-            cost at the observation's λ.
+        budget: The mean energy of a step, N̄, which counts the active sensors if each costs 1.
+            Without one, the agent minimises the cost at the observation's λ.
         seed: Seeds `rng`.
     """
 
@@ -58,7 +59,8 @@ class Agent:
                 stacklevel=3,
             )
         self.n_sensors, self.n_states = self.tracker.n_sensors, self.tracker.n_states
-        self.budget = None if budget is None else check.real("budget", budget, 0, self.n_sensors)
+        self._costs, self._size = costs(self._core.guess), observation_size(self._core.state)
+        self.budget = checked_budget(budget, self._core.guess)
         self.rng = np.random.default_rng()
         self.reset(seed)
 
@@ -159,10 +161,9 @@ class Agent:
         """Return an observation as a numeric array of the right shape."""
         if type(observation) is not np.ndarray or observation.dtype.kind != "f":
             observation = check.array("the observation", observation)
-        if observation.shape != (2 * self.n_states + 1,):
+        if observation.shape != (self._size,):
             raise ValueError(
-                f"the observation must have shape ({2 * self.n_states + 1},), "
-                f"not {observation.shape}"
+                f"the observation must have shape ({self._size},), not {observation.shape}"
             )
         return observation
 
@@ -175,8 +176,15 @@ class Agent:
 
     @property
     def _blind_rate(self) -> float:
-        """Sensors a step where nothing says which are worth it: the budget, or a quarter."""
-        return self.n_sensors / 4 if self.budget is None else self.budget
+        """Sensors a step where nothing says which are worth it: the budget's, or a quarter."""
+        if self.budget is None:
+            return self.n_sensors / 4
+        mean = float(self._costs.mean())
+        return min(self.budget / mean, self.n_sensors) if mean else self.n_sensors
+
+    @property
+    def _longest_warmup(self) -> int:
+        return int(self._core.state.hardware.warmup.max(initial=0))
 
 
 def needs_own_tracker(agent: Any) -> bool:

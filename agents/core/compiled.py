@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from gem_env.base import MAX_COUNT, Entry, Floats
 from gem_env.compiled import Matrix, Packed, Singles, Vector, bind, callback, kernel
 from gem_env.environment import Episode, Simulation, World, advance
-from gem_env.model import Parameters
 from gem_env.tracking import TrackerState
 
 from .agent import OUT_OF_RANGE, Action, Agent
@@ -18,8 +17,8 @@ NEVER = 2**62
 _CHUNK = 100_000  # Steps between chances for Ctrl-C.
 
 
-# Every compiled agent has this form: (address of its memory, learned model, observation, action).
-Decide = Callable[[int, Parameters, Singles, Vector], None]
+# Every compiled agent has this form: (address of its memory, tracker, observation, action).
+Decide = Callable[[int, TrackerState, Singles, Vector], None]
 
 
 @kernel
@@ -42,13 +41,14 @@ def run_steps(
 ) -> tuple[int, int]:
     """Fill the log's rows, or stop at a step with an outcome. Return the steps and the outcome."""
     for t in range(len(log)):
-        decide(address, tracker.model, episode.observation, episode.action)
+        decide(address, tracker, episode.observation, episode.action)
         outcome = advance(world, episode, tracker, episode.action)
         log[t, 0] = episode.reward
         log[t, 1] = episode.squared_error
         log[t, 2] = episode.posterior_mse
-        log[t, 3] = episode.active
+        log[t, 3] = episode.course.active
         log[t, 4] = episode.unmatched_error
+        log[t, 5] = episode.course.energy
         if outcome:
             return t + 1, outcome
     return len(log), 0
@@ -72,22 +72,22 @@ class CompiledAgent(Agent):
         """Return which sensors to switch on for the coming step: zeros and ones (N,)."""
         if self._hot is None or self._hot[-1] != self._core.restarts:
             self._hot = self._connect()
-        is_valid, decide, model, inbox, action, _ = self._hot
+        is_valid, decide, tracker, inbox, action, _ = self._hot
         inbox[...] = self._checked(observation)
         if not is_valid(inbox):
             raise ValueError(OUT_OF_RANGE)
-        self._allow(inbox.item(-1))
+        self._allow(inbox.item(2 * self.n_states))
         self._allowance -= 1
-        decide(self._memory.address, model, inbox, action)
+        decide(self._memory.address, tracker, inbox, action)
         return action.astype(np.int8)
 
     def run(self, simulation: Simulation, log: Floats) -> None:
         """Decide and step in the compiled loop, once for each row of the log."""
         blocks, episode = simulation.blocks(), simulation.episode
-        decide = callback(self._decide, 0, blocks[2].model, episode.observation, episode.action)
+        decide = callback(self._decide, 0, blocks[2], episode.observation, episode.action)
         loop = bind(run_steps, decide, 0, *blocks, log)
         while len(log):
-            shown = episode.observation.item(-1)  # It lags a step behind a change of λ.
+            shown = episode.observation.item(2 * self.n_states)  # It lags a change of λ by a step.
             most = _CHUNK if shown == np.float32(simulation.sensor_cost) else 1
             chunk = log[: min(self._allow(shown), most)]
             steps, outcome = loop(decide, self._memory.address, *blocks, chunk)
@@ -105,10 +105,10 @@ class CompiledAgent(Agent):
         return self._allowance
 
     def _connect(self) -> tuple[Any, ...]:
-        inbox, action = np.zeros(2 * self.n_states + 1, np.float32), np.zeros(self.n_sensors)
-        model = self._core.state.model
-        decide = bind(self._decide, 0, model, inbox, action)
-        return bind(is_observation, inbox), decide, model, inbox, action, self._core.restarts
+        inbox, action = np.zeros(self._size, np.float32), np.zeros(self.n_sensors)
+        tracker = self._core.state
+        decide = bind(self._decide, 0, tracker, inbox, action)
+        return bind(is_observation, inbox), decide, tracker, inbox, action, self._core.restarts
 
     def _entries(self) -> dict[str, Entry]:
         return super()._entries() | {

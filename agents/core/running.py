@@ -1,6 +1,6 @@
 """Long runs of an agent."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -12,14 +12,21 @@ from .agent import needs_own_tracker
 from .compiled import CompiledAgent
 
 
-class Rollout(NamedTuple):
-    """A value for each step of a run."""
-
+class _Series(NamedTuple):
     reward: Floats
     squared_error: Floats
     posterior_mse: Floats
     active: Floats
     unmatched_error: Floats  # the squared error if learned states were not matched to true ones
+
+
+class Rollout(_Series):
+    """A value for each step of a run. It unpacks as five series, and also has `energy`."""
+
+    @property
+    def energy(self) -> Floats:
+        """What the active sensors cost."""
+        return cast(Floats, vars(self).get("energy", self.active))
 
 
 def rollout(env: Any, agent: Any, steps: int, seed: int | None = None) -> Rollout:
@@ -35,12 +42,12 @@ def rollout(env: Any, agent: Any, steps: int, seed: int | None = None) -> Rollou
     check_agent(agent)
     if needs_own_tracker(agent) and agent.tracker is not base.tracker:
         raise ValueError("the agent was made for another environment, whose tracker it reads")
-    log = np.empty((check.whole("steps", steps, 0, 10**8), len(Rollout._fields)))
+    log = np.empty((check.whole("steps", steps, 0, 10**8), len(Rollout._fields) + 1))
     simulation = simulation_of(base)
     if seed is not None or not simulation.started:
         env.reset(seed=seed)
     if simulation.problem.replay and not simulation.problem.random_start:
-        left = len(simulation.setup.world.recorded_states) - simulation.episode.row
+        left = len(simulation.setup.world.recorded_states) - simulation.episode.course.row
         check.whole("steps, in what is left of the recording,", steps, 0, left)
     if seed is not None:
         agent.reset(seed)
@@ -49,7 +56,9 @@ def rollout(env: Any, agent: Any, steps: int, seed: int | None = None) -> Rollou
         agent.run(simulation, log)
     else:
         _run_stepped(base, agent, log)
-    return Rollout(*log.T)
+    run = Rollout(*log.T[:-1])
+    vars(run)["energy"] = log[:, -1]
+    return run
 
 
 def check_agent(agent: Any) -> None:
@@ -68,4 +77,4 @@ def _run_stepped(env: ActiveTrackingEnv, agent: Any, log: Floats) -> None:
     for row in log:
         observation, reward, _, _, info = env.step(agent.act(observation))
         scores = info["squared_error"], info["posterior_mse"], info["active"]
-        row[:] = reward, *scores, episode.unmatched_error
+        row[:] = reward, *scores, episode.unmatched_error, info["energy"]

@@ -16,8 +16,9 @@ _TABLE = ("subsets", "f", "visits")
 class Gem(CompiledAgent):
     """Gibbs sampling on h(b) = f(b) + λ‖b‖₁, one sensor a step, as in the paper.
 
-    f(b) follows Tr Σ with step α(visits of b). Under a budget, λ follows the excess of active
-    sensors with step γ(t); otherwise it is the environment's. The first subset is drawn as
+    Where sensors' costs differ, ‖b‖₁ is their sum.
+    f(b) follows Tr Σ with step α(visits of b). Under a budget, λ follows the excess of energy
+    with step γ(t); otherwise it is the environment's. The first subset is drawn as
     `uniform` would draw it. Memory grows with the subsets visited.
 
     Args:
@@ -79,6 +80,7 @@ class Gem(CompiledAgent):
         return Gibbs(
             multiplier=options.pop("initial_lambda"),
             budget=-1 if self.budget is None else self.budget,
+            cost=self._costs,
             subset=(words,),
             subsets=(capacity, words),
             f=(capacity,),

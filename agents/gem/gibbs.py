@@ -4,8 +4,8 @@ import numpy as np
 
 from gem_env.compiled import inline, kernel
 from gem_env.compiled.packed import IndexMatrix, Indices, Packed, Singles, Vector, pointer_to
-from gem_env.model import Parameters
 from gem_env.numerics import branch, uniform
+from gem_env.tracking import TrackerState, can_pay
 
 WORD_BITS = 32
 
@@ -24,6 +24,7 @@ class Gibbs(Packed):
     gamma_exponent: float
     initial_f: float
     limit: float  # l
+    cost: Vector  # (N,)
     subset: Indices  # (words,) b(t)
     subsets: IndexMatrix  # (capacity, words)
     f: Vector  # (capacity,)
@@ -60,9 +61,9 @@ def _f_with(gem: Gibbs, sensor: int, on: int) -> float:
 
 
 @inline
-def _update_f(gem: Gibbs, observation: Singles) -> None:
+def _update_f(gem: Gibbs, observation: Singles, q: int) -> None:
     """The paper's f update, from Tr Σ = 1 − ‖x̂‖² of the step just taken."""
-    q, entry, trace = len(observation) // 2, gem.pending, 1.0
+    entry, trace = gem.pending, 1.0
     for i in range(q, 2 * q):
         trace -= np.float64(observation[i]) * observation[i]
     alpha = float(gem.visits[entry]) ** -gem.alpha_exponent
@@ -74,7 +75,9 @@ def _sample(gem: Gibbs, n_sensors: int) -> None:
     """The paper's Gibbs sampling: redraw one sensor, chosen uniformly, given the others."""
     stream = branch(gem.seed, gem.steps)
     sensor = int(uniform(branch(stream, 0)) * n_sensors)
-    extra_cost = gem.multiplier + _f_with(gem, sensor, 1) - _f_with(gem, sensor, 0)
+    extra_cost = (
+        gem.multiplier * gem.cost[sensor] + _f_with(gem, sensor, 1) - _f_with(gem, sensor, 0)
+    )
     if uniform(branch(stream, 1)) < 1.0 / (1.0 + np.exp(gem.beta * extra_cost)):
         gem.subset[sensor // WORD_BITS] |= 1 << sensor % WORD_BITS
 
@@ -93,29 +96,31 @@ def _visit(gem: Gibbs) -> None:
 
 
 @inline
-def _update_multiplier(gem: Gibbs, active: float) -> None:
+def _update_multiplier(gem: Gibbs, energy: float) -> None:
     """The paper's λ update."""
     gamma = float(gem.steps) ** -gem.gamma_exponent
-    gem.multiplier = min(max(gem.multiplier + gamma * (active - gem.budget), 0.0), gem.limit)
+    gem.multiplier = min(max(gem.multiplier + gamma * (energy - gem.budget), 0.0), gem.limit)
 
 
 @kernel
-def sample_subset(address: int, model: Parameters, observation: Singles, action: Vector) -> None:
+def sample_subset(
+    address: int, tracker: TrackerState, observation: Singles, action: Vector
+) -> None:
     """Decide one step. The table must have room for one more subset."""
-    gem = _gibbs_at(address)
+    gem, q = _gibbs_at(address), tracker.model.n_states
     if gem.pending >= 0:
-        _update_f(gem, observation)
+        _update_f(gem, observation, q)
     if gem.budget < 0:
-        gem.multiplier = observation[len(observation) - 1]
+        gem.multiplier = observation[2 * q]
     _sample(gem, len(action))
     _visit(gem)
     gem.steps += 1
-    active = 0.0
+    energy = 0.0
     for k in range(len(action)):
         action[k] = gem.subset[k // WORD_BITS] >> k % WORD_BITS & 1
-        active += action[k]
+        energy += action[k] * gem.cost[k] * can_pay(tracker.hardware, k, gem.cost[k])
     if gem.budget >= 0:
-        _update_multiplier(gem, active)
+        _update_multiplier(gem, energy)
 
 
 @kernel

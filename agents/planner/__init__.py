@@ -1,5 +1,6 @@
 """The agent that plans from the belief, with a model of each estimator's error."""
 
 from .agent import Planner
+from .greedy import Greedy
 
-__all__ = ["Planner"]
+__all__ = ["Greedy", "Planner"]

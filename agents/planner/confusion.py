@@ -9,6 +9,7 @@ Bhattacharyya coefficients. This is exact with no sensor. K makes it right, to a
 for two equally likely states with Gaussian readings.
 """
 
+import math
 from typing import Any
 
 from gem_env.compiled import Indices, Matrix, Packed, Vector, inline, outline
@@ -20,7 +21,7 @@ _NEGLIGIBLE = 1e-4  # Pairs whose errors cannot add up to this share of a price 
 class Confusion(Packed):
     """P is the number of pairs of states."""
 
-    overlaps: Matrix  # (padded N / LANES, P · LANES), so that a pass reads memory in order
+    overlaps: Matrix  # (blocks, P · LANES), to be read in order; sensor N is one that is off
     worth: Vector  # (P,) 1 for this step, plus what telling the pair apart saves later
     n_open: int  # How many pairs still matter,
     pair: Indices  # which,
@@ -76,12 +77,17 @@ def try_each(errors: Vector, work: Confusion, prediction: Vector, n_states: int)
 
 
 @inline
-def add_sensor(work: Confusion, k: int, prediction: Vector, n_states: int, price: float) -> None:
-    """Count sensor k in, and drop the pairs that it settles."""
+def add_sensor(
+    work: Confusion, k: int, chance: float, prediction: Vector, n_states: int, price: float
+) -> None:
+    """Count in sensor k, which answers with this chance, and drop the pairs that it settles."""
     kept, least = 0, (_NEGLIGIBLE * price / n_states) ** 2
     for n in range(work.n_open):
         pair, i, j = work.pair[n], work.first[n], work.second[n]
-        left = work.left[n] * work.overlaps[k // LANES, pair * LANES + k % LANES]
+        overlap = work.overlaps[k // LANES, pair * LANES + k % LANES]
+        if chance < 1:  # K is close to a square, and it is K that mixes.
+            overlap = math.sqrt(1.0 - chance + chance * overlap * overlap)
+        left = work.left[n] * overlap
         work.pair[kept], work.first[kept], work.second[kept], work.left[kept] = pair, i, j, left
         kept += left * left * prediction[i] * prediction[j] > least
     work.n_open = kept

@@ -1,16 +1,16 @@
-"""The planner's decision: add the most useful sensor for as long as that pays."""
+"""The planner's step: what each sensor costs and promises now, within the budget."""
 
 import math
 
 import numpy as np
 
-from gem_env.compiled import Indices, Packed, Singles, Vector, inline, kernel, pointer_to
-from gem_env.model import Parameters
+from gem_env.compiled import Indices, Matrix, Packed, Singles, Vector, inline, kernel, pointer_to
 from gem_env.numerics import branch, uniform
+from gem_env.tracking import TrackerState, can_pay, is_due, is_ready, usefulness
 
-from . import confusion, variance
-from .confusion import Confusion
-from .variance import Variance
+from .charge import charge_price
+from .selection import Selection, choose, insist, marginal_gains
+from .warming import Warming, chances_ahead, weigh_ahead
 
 
 class Plan(Packed):
@@ -19,99 +19,90 @@ class Plan(Packed):
     steps: int
     seed: int
     budget: float  # N̄, or -1 to take the price from the observation
-    credit: float  # readings that the budget allowed and that were not taken
+    credit: float  # energy that the budget allowed and that was not spent
     log_price: float
-    cap: int
-    exploration: float  # random sensors a step
-    linear: int  # 1 for the Kalman-like estimator
-    prediction: Vector  # (Q,)
-    errors: Vector  # (padded N,)
-    order: Indices  # (N,)
+    dearest: float  # the largest cost, or 1
+    looks_ahead: int  # 0 for `greedy`, which minds neither warmth, charge nor health
+    exploration: float  # random sensors a step,
+    hold: int  # each of which stays on for this long
     trusted: Indices  # the sensors that are worth exploring
-    confusion: Confusion
-    variance: Variance
+    selection: Selection
+    warming: Warming
+    charge_prices: Matrix  # empty without batteries
+    survey: Matrix  # (T, q + N) or empty: each step's last estimate and marginal gains
 
 
 _plan_at = pointer_to(Plan)
 
 
 @inline
-def _best_addition(plan: Plan, model: Parameters, action: Vector) -> int:
-    errors, best = plan.errors, -1
-    if plan.linear:
-        variance.try_each(errors, plan.variance, model)
-    else:
-        confusion.try_each(errors, plan.confusion, plan.prediction, model.n_states)
-    for k in range(len(action)):
-        if action[k] == 0 and (best < 0 or errors[k] < errors[best]):
-            best = k
-    return best
+def _appraise(plan: Plan, tracker: TrackerState, observation: Singles) -> None:
+    """Set each sensor's chance of answering and its surcharge, and insist on any that is due."""
+    work, hardware, health = plan.selection, tracker.hardware, tracker.health
+    q = tracker.model.n_states
+    for k in range(len(work.cost)):
+        work.able[k] = can_pay(hardware, k, work.cost[k])
+        chance = work.arrival[k] * usefulness(health, k, tracker.steps)
+        work.now.chance[k] = chance * is_ready(hardware, k)
+        if len(hardware.warmup):
+            chances_ahead(work, plan.warming, hardware, k, chance)
+        if len(hardware.charge):
+            estimate = observation[q : 2 * q]
+            work.surcharge[k] = charge_price(plan.charge_prices, hardware, k, estimate)
+        if is_due(health, k, tracker.steps):
+            insist(work, k)
 
 
 @inline
-def _explore(plan: Plan, most: int) -> int:
-    """Put some random sensors at the head of `order`, and return how many."""
-    count, n, stream = 0, len(plan.trusted), branch(plan.seed, plan.steps)
-    wanted = min(int(plan.exploration + uniform(branch(stream, 0))), most, n)
+def _explore(plan: Plan, most: float) -> None:
+    """Insist on some random sensors."""
+    count, n, stream = 0, len(plan.trusted), branch(plan.seed, plan.steps // plan.hold)
+    wanted = min(int(min(plan.exploration + uniform(branch(stream, 0)), n)), plan.selection.cap)
+    if plan.selection.even:
+        wanted = int(min(wanted, most))
     for k in range(n if wanted else 0):
         if uniform(branch(stream, 1 + k)) * (n - k) < wanted - count:
-            plan.order[count] = plan.trusted[k]
+            insist(plan.selection, plan.trusted[k])
             count += 1
-    return count
-
-
-@inline
-def _choose(
-    plan: Plan, model: Parameters, action: Vector, price: float, fewest: int, most: int
-) -> int:
-    """Follow the greedy path, and keep its best beginning. Return the number of sensors."""
-    if plan.linear:
-        error = variance.open_channels(plan.variance, model, plan.prediction)
-    else:
-        error = confusion.open_pairs(plan.confusion, plan.prediction, model.n_states, price)
-    random, count, kept, lowest, last_gain = _explore(plan, most), 0, 0, error, 0.0
-    fewest = max(fewest, random)
-    while count < most:
-        k = _best_addition(plan, model, action)
-        k = plan.order[count] if count < random else k
-        gain, error = error - plan.errors[k], plan.errors[k]
-        action[k], plan.order[count] = 1.0, k
-        count += 1
-        if count <= fewest or error + price * count < lowest:
-            lowest, kept = error + price * count, count
-        # Gains can grow at first, so one that does not pay ends the path only once they fall.
-        spent = price * (count + 1) >= lowest or gain <= min(price, last_gain)
-        if spent and count >= fewest and count > random:
-            break
-        last_gain = gain
-        if plan.linear:
-            variance.add_sensor(plan.variance, model, k)
-        else:
-            confusion.add_sensor(plan.confusion, k, plan.prediction, model.n_states, price)
-    for n in range(kept, count):
-        action[plan.order[n]] = 0.0
-    return kept
 
 
 @kernel
-def plan_step(address: int, model: Parameters, observation: Singles, action: Vector) -> None:
+def plan_step(address: int, tracker: TrackerState, observation: Singles, action: Vector) -> None:
     """Decide one step."""
-    plan = _plan_at(address)
-    for i in range(model.n_states):
-        plan.prediction[i] = observation[i]
-    for k in range(len(action)):
-        action[k] = 0.0
-    price, fewest, most = float(np.float64(observation[len(observation) - 1])), 0, plan.cap
+    plan, model, q = _plan_at(address), tracker.model, tracker.model.n_states
+    work = plan.selection
+    for i in range(q):
+        work.now.prediction[i] = observation[i]
+    price, least, most = float(np.float64(observation[2 * q])), 0.0, math.inf
     # Under a budget the price is steered so that the credit stays near 0, and never leaves ±bank.
-    bank = plan.budget * min(10.0 + plan.steps / 200.0, 100.0) + 0.5
+    bank = plan.budget * (min(10.0 + plan.steps / 200.0, 100.0) + plan.hold - 1)
+    bank += (plan.hold - 0.5) * plan.dearest
     if plan.budget >= 0:
         price = math.exp(plan.log_price - plan.credit / bank)
         plan.credit += plan.budget
-        most = min(max(int(plan.credit + bank), 0), most)
-        fewest = min(math.ceil(plan.credit - bank), most)
-    count = _choose(plan, model, action, price, fewest, most)
+        least, most = plan.credit - bank, max(plan.credit + bank, 0.0)
+    work.n_insisted = 0
+    if plan.looks_ahead:
+        _appraise(plan, tracker, observation)
+    work.even = plan.warming.longest == 0
+    for k in range(len(action)):
+        work.even &= (work.cost[k] == 1) & (work.now.chance[k] == 1) & (work.surcharge[k] == 0)
+    _explore(plan, most)
+    if plan.warming.longest:  # The slow sensors first. Quick ones stand in, and are chosen anew.
+        weigh_ahead(work, plan.warming)
+        choose(action, work, model, price, 0.0, most)
+        for k in range(len(action)):
+            if action[k] and tracker.hardware.warmup[k]:
+                insist(work, k)
+    work.now.weight, work.soon.weight, work.later.weight = 1.0, 0.0, 0.0
+    spent = choose(action, work, model, price, least, most)
+    if len(plan.survey):
+        row = plan.survey[plan.steps % len(plan.survey)]
+        for i in range(q):
+            row[i] = observation[q + i]
+        marginal_gains(row[q:], work, model, action, price)
     if plan.budget >= 0:
-        plan.credit = min(plan.credit - count, bank)
+        plan.credit = min(plan.credit - spent, bank)
         pace = max(0.3 / math.sqrt(1.0 + plan.steps), 0.002)
         plan.log_price = min(max(plan.log_price - pace * plan.credit / bank, -30.0), 3.0)
     plan.steps += 1

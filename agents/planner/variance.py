@@ -48,11 +48,12 @@ def try_each(errors: Vector, work: Variance, model: Parameters) -> None:
         for c in range(model.size[k]):
             trace -= work.channels[model.channel[k] + c]
         errors[k] = work.worth * max(trace, 0.0)
+    errors[model.n_sensors] = work.worth * max(work.trace, 0.0)
 
 
 @outline
-def add_sensor(work: Variance, model: Parameters, k: int) -> None:
-    """Count sensor k in."""
+def add_sensor(work: Variance, model: Parameters, k: int, chance: float) -> None:
+    """Count in sensor k, which answers with this chance."""
     gain, q = work.gain, model.n_states
     for c in range(model.channel[k], model.channel[k] + model.size[k]):
         squares = 0.0
@@ -60,7 +61,7 @@ def add_sensor(work: Variance, model: Parameters, k: int) -> None:
             gain[i] = work.gains[i, c]
             squares += gain[i] * gain[i]
         mix_rows(work.channels, gain, work.rows, q)
-        precision = 1.0 / (1.0 + max(work.channels[c], 0.0))
+        precision = chance / (1.0 + max(work.channels[c], 0.0))
         work.trace -= precision * squares
         for i in range(q):
             add_scaled(work.gains[i], -precision * gain[i], work.channels)

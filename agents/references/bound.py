@@ -9,8 +9,17 @@ from gem_env import SensingModel
 from gem_env.base import Floats
 from gem_env.compiled import Indices, Matrix, Packed, Vector, kernel, outline
 from gem_env.compiled.lanes import LANES, fma, load, splat, total
+from gem_env.model import costs
 
-from .oracle import Bound, OutOfReach, checked_goal, checked_span, draw_likelihoods, predictions
+from .oracle import (
+    Bound,
+    OutOfReach,
+    checked_goal,
+    checked_span,
+    draw_likelihoods,
+    luck,
+    predictions,
+)
 
 _DRAWS = 4096  # For each previous state.
 _MAX_SENSORS, _MAX_STATES = 40, 40
@@ -26,6 +35,7 @@ class Trials(Packed):
 
     law: Vector  # (S,) over the states that it allows
     likelihoods: Matrix  # (draws / LANES, N · S · LANES)
+    cost: Vector  # (N,) energy
     work_left: int
     deviation: float  # of the last estimate
 
@@ -54,6 +64,14 @@ def _estimate(trials: Trials, subset: Indices, low: float, high: float) -> float
     return mean
 
 
+@outline
+def _energy(trials: Trials, subset: Indices) -> float:
+    spent = 0.0
+    for n in range(len(subset)):
+        spent += trials.cost[subset[n]]
+    return spent
+
+
 @kernel
 def estimate(trials: Trials, subset: Indices, ceiling: float) -> float:
     """Return a subset's MSE, roughly if it is above the ceiling."""
@@ -67,24 +85,29 @@ def branch_and_bound(
     """Replace `best[:size]` by the subset of least cost, and return its size.
 
     More sensors never raise the error, so a branch ends where it would lose even with all that
-    remain, paying for one. `order` lists the best sensors first. `path` (2N,) is scratch.
+    remain, paying for the cheapest. `order` lists the best sensors first. `path` (2N,) is scratch.
     """
     n = len(order)
-    lowest = _estimate(trials, best[:size], -math.inf, math.inf) + price * size
+    lowest = _estimate(trials, best[:size], -math.inf, math.inf) + price * _energy(
+        trials, best[:size]
+    )
     members, places, depth, place = path[:n], path[n:], 0, 0
     while trials.work_left > 0:
-        room = lowest - price * (depth + 1)
+        cheapest = math.inf
         for later in range(place, n):
             members[depth + later - place] = order[later]
+            cheapest = min(cheapest, trials.cost[order[later]])
+        room = lowest - price * (_energy(trials, members[:depth]) + cheapest)
         if (
             place < n
             and room > 0
             and _estimate(trials, members[: depth + n - place], room, room) < room
         ):
             places[depth], depth, place = place, depth + 1, place + 1
-            error = _estimate(trials, members[:depth], -math.inf, room)
-            if error < room:
-                lowest, size = error + price * depth, depth
+            paid = price * _energy(trials, members[:depth])
+            error = _estimate(trials, members[:depth], -math.inf, lowest - paid)
+            if error < lowest - paid:
+                lowest, size = error + paid, depth
                 for m in range(depth):
                     best[m] = members[m]
         elif depth:
@@ -107,10 +130,12 @@ def lower_bound(
 
     It takes the best of all subsets and filters exactly, so no real policy does better. Under a
     budget the bound is on the MSE, through the Lagrangian dual. It is tight on a fast chain, where
-    the previous state says little, and loose on a slow one.
+    the previous state says little, and loose on a slow one. It counts costs and losses. Warm-up,
+    batteries and faults can only add to an agent's cost, so it holds under them too.
 
     It holds in the long run or, given `steps`, for a run of that length from the model's `initial`,
     with the first `skip` steps left out. It bounds the mean over paths: one run can be lucky.
+    Where a run's luck is over half of the bound, it raises a `ValueError`.
 
     `error` is the Monte Carlo standard error. Taking the least of noisy estimates errs on the low
     side, which keeps the bound valid. A search that would take too long raises a `ValueError`.
@@ -120,7 +145,7 @@ def lower_bound(
         raise OutOfReach(
             f"the exact search takes at most {_MAX_SENSORS} sensors and {_MAX_STATES} states"
         )
-    rows, weights = predictions(model, checked_span(steps, skip))
+    rows, weights = predictions(model, span := checked_span(steps, skip))
     laws, kinds = np.unique(rows, axis=0, return_inverse=True)
     shares = weights @ np.eye(len(laws))[kinds.ravel()]
 
@@ -128,20 +153,27 @@ def lower_bound(
         return (_trials(model, law, seed) for seed, law in enumerate(laws))
 
     orders, errors = zip(*(_greedy(each, model.n_sensors) for each in trials()), strict=True)
-    price = sensor_cost if budget is None else _price(np.array(errors), shares, budget)
+    spent = np.cumsum(np.c_[np.zeros(len(laws)), costs(model)[np.array(orders)]], axis=1)
+    price = sensor_cost if budget is None else _price(np.array(errors), spent, shares, budget)
     work, results = _MAX_WORK, []
-    for each, order, along in zip(trials(), orders, errors, strict=True):
+    for each, order, along, paid in zip(trials(), orders, errors, spent, strict=True):
         best, each.work_left = np.array(order), work
-        size = int(np.argmin(along + price * np.arange(len(along))))
+        size = int(np.argmin(along + price * paid))
         if price == 0:
             size = len(order)
-        elif budget != 0:
+        elif budget != 0 or not each.cost.all():
             size = branch_and_bound(each, price, best.copy(), best, size, np.tile(best, 2))
         if (work := each.work_left) <= 0:
             raise OutOfReach("the exact search over subsets is too costly at so low a price")
-        results.append((estimate(each, best[:size], math.inf), size, each.deviation))
+        mse = estimate(each, best[:size], math.inf)
+        results.append((mse, each.cost[best[:size]].sum(), each.deviation))
     mse, active, _ = (shares @ results).tolist()
     error = float(np.linalg.norm(shares * np.array(results)[:, 2]))
+    by_state = (np.array(results) @ [1, price, 0])[kinds.ravel()[: model.n_states]]
+    if span and luck(model, span, by_state) > (mse + price * active) / 2 + 1e-3:
+        raise OutOfReach(
+            "in these steps the cost depends more on the path's luck than on the agent"
+        )
     if budget is not None:
         mse, active = max(mse + price * (active - budget), 0.0), budget
     return Bound(mse + sensor_cost * active, mse, active, error)
@@ -150,7 +182,11 @@ def lower_bound(
 def _trials(model: SensingModel, law: Floats, seed: int) -> Trials:
     blocks = _DRAWS // LANES
     drawn = draw_likelihoods(model, law, _DRAWS, seed).reshape(model.n_sensors, blocks, LANES, -1)
-    return Trials(law=law[law > 0], likelihoods=drawn.transpose(1, 0, 3, 2).reshape(blocks, -1))
+    return Trials(
+        law=law[law > 0],
+        likelihoods=drawn.transpose(1, 0, 3, 2).reshape(blocks, -1),
+        cost=costs(model),
+    )
 
 
 def _greedy(trials: Trials, n_sensors: int) -> tuple[list[int], Floats]:
@@ -166,8 +202,9 @@ def _greedy(trials: Trials, n_sensors: int) -> tuple[list[int], Floats]:
     return order, np.array(errors)
 
 
-def _price(errors: Floats, shares: Floats, budget: float) -> float:
+def _price(errors: Floats, spent: Floats, shares: Floats, budget: float) -> float:
     """Return the λ that is best for the greedy subsets. The bound is valid at any."""
     prices = np.concatenate([[0], np.geomspace(1e-5, 1, 500)])
-    costs = errors + prices[:, None, None] * (np.arange(errors.shape[1]) - budget)
-    return float(prices[(costs.min(axis=2) @ shares).argmax()])
+    prices /= spent[0, -1] / (spent.shape[1] - 1) or 1  # The mean cost of a sensor.
+    duals = errors + prices[:, None, None] * (spent - budget)
+    return float(prices[(duals.min(axis=2) @ shares).argmax()])

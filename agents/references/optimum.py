@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from gem_env import SensingModel
 from gem_env.base import Floats
-from gem_env.model import is_stationary
+from gem_env.model import costs, is_stationary
 
 from .oracle import Bound, OutOfReach, checked_goal, checked_span, draw_likelihoods
 
@@ -37,13 +37,15 @@ def optimal(
 
     Given `steps` and `skip`, as for `lower_bound`, it also counts what so short a run can gain
     from where it starts. If that is much, or there are more than three states or six sensors,
-    it raises a `ValueError`.
+    or a sensor must warm up, it raises a `ValueError`.
     """
     from scipy.optimize import minimize_scalar
 
     sensor_cost, budget = checked_goal(model, sensor_cost, budget)
     if not is_small(model.n_sensors, model.n_states):
         raise OutOfReach(f"it takes at most {_MAX_STATES} states and {_MAX_SENSORS} sensors")
+    if any(sensor.warmup for sensor in model.sensors):
+        raise OutOfReach("it does not apply to sensors that warm up")
     q, span = model.n_states, checked_span(steps, skip)
     likelihoods = draw_likelihoods(model, np.full(q, 1 / q), _DRAWS, 0)
     subsets = [list(s) for s in itertools.product([False, True], repeat=model.n_sensors)]
@@ -52,12 +54,13 @@ def optimal(
     evidence = np.vstack([finest.gather(*located) for located in drawn])
     places, shares = middle.locate(finest.points)
     halved = middle.gather(places, evidence[..., None] * shares)
-    counts = np.sum(subsets, axis=1)
+    counts = np.array(subsets) @ costs(model)
     fine = _Problem(model, finest, evidence, middle, counts)
     coarse = _Problem(model, middle, halved, coarsest, counts)
     price = sensor_cost
     if budget is not None:
-        price = float(minimize_scalar(lambda x: x * budget - fine.cost(x), bounds=(0, 5)).x)
+        dearest = 5 / counts[counts > 0].min(initial=1)
+        price = float(minimize_scalar(lambda x: x * budget - fine.cost(x), bounds=(0, dearest)).x)
     cost = fine.cost(price)
     active = (fine.cost(price + 1e-4) - cost) / 1e-4 if budget is None else budget
     mse = cost - price * active
@@ -118,7 +121,7 @@ class _Problem:
         atoms: _Grid,
         evidence: Floats,
         grid: _Grid,
-        counts: NDArray[np.int64],
+        counts: Floats,
     ) -> None:
         joint = (grid.points @ model.transition)[:, None] * atoms.points
         chances = joint.sum(axis=2)
@@ -139,8 +142,8 @@ class _Problem:
     def cost(self, price: float) -> float:
         """Return the optimal average cost. Half steps make the iteration settle on a cycle too."""
         for _ in range(5000):
-            costs = self._errors + price * self._counts + self._moves @ self._values
-            change = costs.min(axis=0) - self._values
+            totals = self._errors + price * self._counts + self._moves @ self._values
+            change = totals.min(axis=0) - self._values
             self._values += (change - change[0]) / 2
             if np.ptp(change) < 1e-8:
                 return float(change.mean())

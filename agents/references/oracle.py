@@ -7,10 +7,13 @@ import numpy as np
 from gem_env import SensingModel
 from gem_env.base import Floats, check
 from gem_env.model import (
+    answer_evidence,
+    checked_budget,
     checked_model,
     is_stationary,
     log_densities,
     long_run_law,
+    losses,
     pack_parameters,
     simulate,
     visits,
@@ -22,7 +25,7 @@ class Bound(NamedTuple):
 
     cost: float  # mse + λ · active
     mse: float
-    active: float
+    active: float  # the mean energy, which counts the sensors if each costs 1
     error: float  # the numerical error of whichever is limited
 
 
@@ -34,8 +37,7 @@ def checked_goal(
     model: SensingModel, sensor_cost: float, budget: float | None
 ) -> tuple[float, float | None]:
     """Check a yardstick's arguments."""
-    most = checked_model(model).n_sensors
-    budget = None if budget is None else check.real("budget", budget, 0, most)
+    budget = checked_budget(budget, checked_model(model))
     return check.real("sensor_cost", sensor_cost, 0, 1), budget
 
 
@@ -48,9 +50,10 @@ def draw_likelihoods(model: SensingModel, law: Floats, draws: int, seed: int) ->
     packed = pack_parameters(source)
     packed.weight[:] = 1  # In simulation, every sensor deserves full trust.
     values, logs = simulate(source, draws, seed)[1], np.zeros((draws, len(packed.mask)))
-    likelihoods = []
+    likelihoods, evidence = [], answer_evidence(losses(model))
     for k in range(model.n_sensors):
         log_densities(logs, packed, k, values)
+        logs[:, : len(law)] += evidence[1 - np.isnan(values[:, packed.slot[k]]), k]
         allowed = logs[:, np.flatnonzero(law)]
         likelihoods.append(np.exp(np.maximum(allowed - allowed.max(axis=1, keepdims=True), -30)))
     return np.array(likelihoods)
@@ -77,6 +80,16 @@ def predictions(model: SensingModel, span: range | None) -> tuple[Floats, Floats
         span
     )
     return np.vstack([model.transition, model.initial]), shares
+
+
+def luck(model: SensingModel, span: range, costs: Floats) -> float:
+    """Return the standard deviation, over paths, of a run's mean of a cost (q,) for each state."""
+    moves, q = model.transition, model.n_states
+    # The first three terms in z of (moves · exp(z · costs))ⁿ give the moments of the sum.
+    terms = sum(np.kron(np.eye(3, k=n), moves * costs**n / max(n, 1)) for n in range(3))
+    start = model.initial @ np.linalg.matrix_power(moves, span.start)
+    _, first, second = (start @ np.linalg.matrix_power(terms, len(span))[:q]).reshape(3, q).sum(1)
+    return float(np.sqrt(max(2 * second - first**2, 0)) / len(span))
 
 
 def genie_mse(model: SensingModel, *, steps: int | None = None, skip: int = 0) -> float:

@@ -16,7 +16,7 @@ from ..core import OUT_OF_RANGE, Action, Agent, is_observation
 class PolicyAgent(Agent):
     """Runs a trained network, and draws its actions from this agent's own generator.
 
-    Under a budget, a bias on the network's outputs follows the shortfall of active sensors.
+    Under a budget, a bias on the network's outputs follows the shortfall of energy.
     Training brings the sampled policy near the budget. The bias closes the gap, which can be
     wide when each bit is rounded instead.
 
@@ -66,15 +66,21 @@ class PolicyAgent(Agent):
             self._caught_up = True
             self._interface.subsets[:] = self._hidden[:] = 0
         if self._sensor_cost is not None:
-            seen[-1] = self._sensor_cost
+            seen[2 * self.n_states] = self._sensor_cost
         with torch.inference_mode():
             choice = self._choose(torch.from_numpy(self._interface.observe(seen[None])))
         action: Action = self._interface.decode(np.asarray([choice]))[0].astype(np.int8)
         if self.budget is not None:
             self._steps += 1
             gain = max(0.3 / self._steps**0.5, 0.01) / max(self.budget, 1.0)
-            self._bias += gain * (self.budget - int(action.sum()))
+            self._bias += gain * (self.budget - self._energy(action))
         return action
+
+    def _energy(self, action: Action) -> float:
+        hardware, spent = self._core.state.hardware, action * self._costs
+        return float(
+            spent.sum() if not len(hardware.charge) else spent @ (hardware.charge >= spent)
+        )
 
     def _arguments(self) -> dict[str, Any]:
         weights = b"".join(each.numpy().tobytes() for each in self._policy.state_dict().values())
@@ -101,7 +107,7 @@ class PolicyAgent(Agent):
         """Return an action of the coding. The bias is in logits, and scaled for other outputs."""
         policy, coding = self._policy, self._coding
         if isinstance(coding, Choice):
-            counts = (coding.table ^ self._interface.subsets * coding.shows_subset).sum(axis=1)
+            counts = (coding.table ^ self._interface.subsets * coding.shows_subset) @ self._costs
             return np.argmax(policy.q_net.q_net(seen).numpy()[0] + 0.02 * self._bias * counts)
         if isinstance(coding, Scores):
             mean, log_deviation, _ = policy.actor.get_action_dist_params(seen)

@@ -5,6 +5,7 @@ import numbers
 import reprlib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ MAX_FITTED_STATES = 64  # Without a state column.
 MAX_DIMENSION = 64
 MAX_SYMBOLS = 128
 MAX_COPIES = 65536
+MAX_WARMUP = 10_000
+MAX_COST = 1e6
 MAX_MAGNITUDE = 1e50  # Of a mean or a reading. Squares of their ratios must stay finite.
 MAX_TRACKER_BYTES = 2**31
 MAX_VECTOR_BYTES = 2**34
@@ -127,9 +130,13 @@ def memory(what: str, size: float, limit: int, advice: str) -> None:
 
 
 def array(name: str, values: Any) -> Floats:
-    """Return a float copy of a rectangular array of numbers."""
+    """Return a float copy of a rectangular array of numbers. What is masked or `NA` is NaN."""
     try:
         given = np.asarray(values)
+        if given.dtype == object:
+            given = np.array([_number(each) for each in given.ravel()]).reshape(given.shape)
+        if hasattr(values, "filled") and given.dtype.kind in "biuf":
+            given = np.where(np.ma.getmaskarray(values), np.nan, given)
         if given.dtype.kind in "biuf":
             return np.array(given, dtype=np.float64, order="C")
     except (ValueError, TypeError, OverflowError):
@@ -137,6 +144,12 @@ def array(name: str, values: Any) -> Floats:
     if isinstance(values, str):
         raise ValueError(f"{name} must be numeric, not the text {show(values)}")
     raise ValueError(f"{name} must hold only numbers, in rows of equal length; got {show(values)}")
+
+
+def _number(value: Any) -> Any:
+    if type(value).__name__ in ("NAType", "MaskedConstant"):
+        return math.nan
+    return float(value) if isinstance(value, numbers.Real | Decimal) else value
 
 
 def finite(name: str, values: Any, most: float = MAX_MAGNITUDE) -> Floats:

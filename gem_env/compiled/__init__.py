@@ -5,10 +5,11 @@ There is no maths here. With `NUMBA_DISABLE_JIT=1` every name has a plain Python
 
 from .atomic import atomic_add, atomic_load, atomic_swap
 from .jit import Function, bind, callback, inline, kernel, outline, switch
-from .packed import Indices, Matrix, Packed, Singles, Vector, pointer_to
+from .packed import IndexMatrix, Indices, Matrix, Packed, Singles, Vector, pointer_to
 
 __all__ = [
     "Function",
+    "IndexMatrix",
     "Indices",
     "Matrix",
     "Packed",

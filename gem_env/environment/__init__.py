@@ -7,12 +7,15 @@ from .problem import Problem
 from .replay import FITTED_STEPS, Replay, fingerprint
 from .simulation import SCALAR_INFOS, Simulation
 from .single import ActiveTrackingEnv, make_problem, simulation_of
-from .step import Episode, World, advance
+from .step import Episode, advance
+from .tasks import TASKS, register_tasks
 from .vector import ActiveTrackingVectorEnv, problem_of
+from .world import World
 
 __all__ = [
     "FITTED_STEPS",
     "SCALAR_INFOS",
+    "TASKS",
     "ActiveTrackingEnv",
     "ActiveTrackingVectorEnv",
     "Episode",
@@ -24,5 +27,6 @@ __all__ = [
     "fingerprint",
     "make_problem",
     "problem_of",
+    "register_tasks",
     "simulation_of",
 ]

@@ -3,7 +3,8 @@
 from ..compiled import inline, kernel
 from ..compiled.packed import IndexMatrix, Indices, Matrix, Packed, SingleMatrix, Vector, pointer_to
 from ..tracking import TrackerState
-from .step import Episode, World, advance, is_binary
+from .step import Episode, advance, is_binary
+from .world import World
 
 TIME_UP = 16  # An outcome bit, beside those of a single step.
 
@@ -25,6 +26,7 @@ class Batch(Packed):
     posterior_mse: Vector
     active: Indices
     state: Indices
+    energy: Vector
     estimate: Matrix
 
 
@@ -46,14 +48,15 @@ def step_copies(batch: Batch, start: int, stop: int) -> None:
             continue
         world, episode = _world_at(batch.addresses[n, 0]), _episode_at(batch.addresses[n, 1])
         outcome = advance(world, episode, _tracker_at(batch.addresses[n, 2]), batch.actions[n])
-        if episode.time == batch.time_limit:
+        if episode.course.time == batch.time_limit:
             outcome |= TIME_UP
         batch.outcome[n] = outcome
         batch.reward[n] = episode.reward
         batch.squared_error[n] = episode.squared_error
         batch.posterior_mse[n] = episode.posterior_mse
-        batch.active[n] = episode.active
-        batch.state[n] = episode.state
+        batch.active[n] = episode.course.active
+        batch.energy[n] = episode.course.energy
+        batch.state[n] = episode.course.state
         for i in range(len(episode.observation)):
             batch.observation[n, i] = episode.observation[i]
         for i in range(len(episode.estimate)):

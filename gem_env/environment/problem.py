@@ -1,5 +1,6 @@
 """The environment's arguments, checked, and the hidden model and starting guess they imply."""
 
+import copy
 import warnings
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -8,20 +9,32 @@ import numpy as np
 from gymnasium import spaces
 from numpy.random import Generator
 
-from ..base import check
+from ..base import check, some
 from ..model import (
-    Parameters,
+    HARDWARE,
     Scenario,
     SensingModel,
     as_model,
     blind_sensor,
+    costs,
     pack_parameters,
-    pack_sampler,
+    sensor_names,
     sized_scenario,
+    with_hardware,
 )
-from ..tracking import Tracker, channel_counts, tracker_bytes, tracker_settings
+from ..tracking import (
+    Tracker,
+    channel_counts,
+    checked_battery,
+    checked_faults,
+    core_of,
+    equip,
+    observation_size,
+    tracker_bytes,
+    tracker_settings,
+)
 from .replay import FITTED_STEPS, Replay, prepare_replay
-from .step import World
+from .world import World, new_world
 
 
 class Setup(NamedTuple):
@@ -38,7 +51,14 @@ class Problem:
 
     def __init__(self, given: SimpleNamespace) -> None:
         scenario, model, sizes = given.scenario, given.model, (given.n_sensors, given.n_states)
-        self.settings = tracker_settings(given.learn, given.estimator, given.learner)
+        self.faults, self._battery = checked_faults(given.faults), copy.copy(given.battery)
+        self.hardware = copy.deepcopy({name: vars(given)[name] for name in HARDWARE})
+        self.watches_by_default = self.faults is not None or given.recording is not None
+        watches = self.watches_by_default if given.watch_health is None else given.watch_health
+        fitted = FITTED_STEPS * (given.recording is not None)
+        self.settings = tracker_settings(
+            given.learn, given.estimator, given.learner, fitted, watches
+        )
         self.sensor_cost = check.real("sensor_cost", given.sensor_cost, 0, 1)
         self.error = check.one_of("error", given.error, ("true", "posterior"))
         self.keep_learning = check.flag("keep_learning", given.keep_learning)
@@ -75,11 +95,19 @@ class Problem:
                 "new hidden model"
             )
         self.n_sensors, self.n_states = self.first.truth.n_sensors, self.first.truth.n_states
+        core = core_of(self.first.tracker)
+        self.battery, self.observation_size = core.settings.battery, observation_size(core.state)
+        if (
+            self.battery
+            and (dear := np.flatnonzero(costs(core.guess) > self.battery.capacity)).size
+        ):
+            names = some(sensor_names(core.guess)[k] for k in dear)
+            warnings.warn(f"the battery is too small ever to switch on {names}", stacklevel=3)
         self.matches_states = "means" in self.settings.learn and self.replay is None
 
     def spaces(self) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
         """Return new observation and action spaces."""
-        observations = spaces.Box(0.0, 1.0, (2 * self.n_states + 1,), np.float32)
+        observations = spaces.Box(0.0, 1.0, (self.observation_size,), np.float32)
         return observations, spaces.MultiBinary(self.n_sensors)
 
     def next_setup(self, rng: Generator) -> Setup:
@@ -89,14 +117,19 @@ class Problem:
         instance = int(rng.integers(2**32, 2**63))  # Clear of the instances that people name.
         return self._set_up(instance, self._family.draw(instance))
 
-    def _set_up(self, instance: int | None, truth: SensingModel) -> Setup:
-        learn, estimator, learner, _ = self.settings
+    def _set_up(self, instance: int | None, model: SensingModel) -> Setup:
+        truth, settings = with_hardware(model, **self.hardware), self.settings
+        battery = checked_battery(self._battery, costs(truth))
+        guess, parts = truth, dict[str, Any]()
         if self.replay is not None:
-            tracker = Tracker(truth, learn, estimator, learner, guess_steps=FITTED_STEPS)
-            return Setup(instance, truth, self.replay.world(), tracker)
-        tracker = Tracker(blind_guess(truth, learn), learn, estimator, learner)
-        known = pack_parameters(truth) if "means" in learn else Parameters()
-        return Setup(instance, truth, World(sampler=pack_sampler(truth), truth=known), tracker)
+            parts = self.replay._replace(model=truth).recorded()
+        else:
+            guess = blind_guess(truth, settings.learn)
+            parts = {"truth": pack_parameters(truth)} if "means" in settings.learn else {}
+        learn, estimator, learner, steps, watches, *_ = settings
+        tracker = Tracker(guess, learn, estimator, learner, guess_steps=steps, watch_health=watches)
+        equip(tracker, battery, self.faults)
+        return Setup(instance, truth, new_world(truth, battery, self.faults, **parts), tracker)
 
 
 def _check_no_scenario(scenario: str | None) -> None:

@@ -1,16 +1,15 @@
 """A recording, ready to be replayed."""
 
 import hashlib
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..base import FilePath, check
 from ..fitting import fit
-from ..model import Parameters, SensingModel, as_model, pack_sampler
-from ..recordings import Recording, encoded_readings, encoded_states, marked_rows, moved_rows
-from .step import World
+from ..model import SensingModel, as_model, is_binned, pack_sampler
+from ..recordings import Recording, encoded_states, marked_rows, matched_columns, moved_rows
 
 # The evidence that a fitted or saved model counts as. Learning then follows slow drift only.
 FITTED_STEPS = 5000
@@ -39,16 +38,28 @@ class Replay(NamedTuple):
             f"it; {advice}"
         )
 
-    def world(self) -> World:
-        """Lay the replayed rows out for the kernels."""
-        rows = self.recording[self.train_rows :]
-        return World(
-            sampler=pack_sampler(self.model),
-            truth=Parameters(),
-            recorded_states=self.states(),
-            recorded_values=encoded_readings(rows, self.model),
-            recorded_moved=moved_rows(rows),
-        )
+    def recorded(self) -> dict[str, Any]:
+        """Return the parts of the `World` that hold the replayed rows.
+
+        A sensor with gaps in the recording has lost its readings already. The others lose them at
+        the model's rate.
+        """
+        values, raw = [], []
+        for sensor, (numbers, slots) in zip(
+            self.model.sensors, matched_columns(self.recording, self.model), strict=True
+        ):
+            values.append(slots)
+            raw.append(numbers[self.train_rows :, 0] + (0.0 if is_binned(sensor) else np.nan))
+        sampler, binned = pack_sampler(self.model), any(map(is_binned, self.model.sensors))
+        if len(sampler.loss):
+            sampler.loss[[np.isnan(slots).any() for slots in values]] = 0
+        return {
+            "sampler": sampler,
+            "recorded_states": self.states(),
+            "recorded_values": np.hstack(values)[self.train_rows :],
+            "recorded_raw": np.column_stack(raw) if binned else (0, 0),
+            "recorded_moved": moved_rows(self.recording[self.train_rows :]),
+        }
 
 
 def prepare_replay(

@@ -6,14 +6,16 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from ..model import SensingModel, field_positions, sensor_names, state_names
+from ..model import ON_GRID, SensingModel, field_positions, sensor_names, state_names
 from ..rendering import Scene
 from ..tracking import TrackerState, core_of, sibling
 from .matching import match_states, new_matching
 from .problem import Problem
-from .step import BLOCK_READY, MATCH_DUE, Episode, World
+from .step import BLOCK_READY, MATCH_DUE, Episode
+from .world import Course, World
 
-SCALAR_INFOS = ("squared_error", "posterior_mse", "active", "state")
+INFOS = ("squared_error", "posterior_mse", "active", "state", "estimate", "energy")
+SCALAR_INFOS = tuple(key for key in INFOS if key != "estimate")
 
 
 class Simulation:
@@ -30,7 +32,8 @@ class Simulation:
             sensor_cost=problem.sensor_cost,
             scores_posterior=problem.error == "posterior",
             action=(problem.n_sensors,),
-            observation=(2 * q + 1,),
+            observation=(problem.observation_size,),
+            course=Course(faults=(problem.n_sensors * bool(problem.faults), 3)),
             estimate=(q,),
             names=np.arange(q),
             matching=new_matching(q * problem.matches_states),
@@ -38,13 +41,17 @@ class Simulation:
 
     def reset(self, rng: Generator, seeded: bool) -> NDArray[np.float32]:
         """Start an episode, and return its first observation."""
-        problem, episode = self.problem, self.episode
-        episode.seed, episode.time, episode.state = int(rng.integers(2**63)), 0, problem.n_states
+        problem, episode, course = self.problem, self.episode, self.episode.course
+        course.seed, course.time, course.state = int(rng.integers(2**63)), 0, problem.n_states
+        course.active = course.energy = course.faults[:] = 0
         episode.total_error = episode.total_cost = 0.0
         rows = len(self.setup.world.recorded_states)
-        episode.row = int(rng.integers(rows)) if problem.random_start else 0
+        course.row = int(rng.integers(rows)) if problem.random_start else 0
         if problem.keep_learning and not seeded:
             self.tracker.restart()
+            new = core_of(self.setup.tracker).state  # Each episode has new batteries and faults.
+            self.core.state.hardware.memory[:] = new.hardware.memory
+            self.core.state.health.memory[:] = new.health.memory
         else:
             self.setup = problem.next_setup(rng)
             self.core.become(core_of(self.setup.tracker))
@@ -54,13 +61,12 @@ class Simulation:
         episode.observation, self.started = observation, True
         episode.estimate[episode.names] = prediction = self.tracker.prediction
         episode.squared_error = episode.posterior_mse = max(1 - float(prediction @ prediction), 0.0)
-        episode.active = 0
         return observation
 
     def first_info(self) -> dict[str, Any]:
         """Return a reset's info: no state yet, and the error that the prediction expects."""
-        scalars = {key: getattr(self.episode, key) for key in SCALAR_INFOS}
-        return scalars | {"state": -1, "estimate": self.episode.estimate.copy()}
+        error, estimate = self.episode.posterior_mse, self.episode.estimate.copy()
+        return dict(zip(INFOS, (error, error, 0, -1, estimate, 0.0), strict=True))
 
     @property
     def true_model(self) -> SensingModel:
@@ -88,14 +94,15 @@ class Simulation:
     def scene(self) -> Scene:
         """Describe where this copy stands."""
         episode, state, model = self.episode, self.core.state, self.true_model
-        steps, lit, positions = episode.time, np.zeros(model.n_sensors, bool), None
+        steps, lit, positions = episode.course.time, np.zeros(model.n_sensors, bool), None
+        hardware = state.hardware
         lit[state.read[: state.n_read if steps else 0]] = True
-        if self.problem.scenario == "field":
+        if self.problem.scenario in ON_GRID:
             rng = np.random.default_rng(self.setup.instance)
             positions = field_positions(rng, model.n_sensors, model.n_states)
         return Scene(
             step=steps,
-            state=episode.state if steps else None,
+            state=episode.course.state if steps else None,
             belief=episode.estimate.copy() if steps else self.tracker.prediction,
             lit=lit,
             mse=episode.total_error / max(steps, 1),
@@ -103,4 +110,8 @@ class Simulation:
             states=state_names(model),
             sensors=sensor_names(model),
             positions=positions,
+            warming=(hardware.warmth > 0) & ~lit if len(hardware.warmth) else None,
+            health=tuple(self.tracker.health.values()) if len(state.health.status) else None,
+            charge=hardware.charge / hardware.capacity if len(hardware.charge) else None,
+            day=bool(hardware.day),
         )

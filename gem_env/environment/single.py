@@ -1,6 +1,6 @@
 """The Gymnasium environment."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from types import SimpleNamespace
 from typing import Any
 
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..base import FilePath, check
 from ..compiled import bind
-from ..model import SensingModel
+from ..model import PerSensor, SensingModel
 from ..recordings import Recording
 from ..rendering import FPS, MODES, Viewer
 from ..tracking import Tracker
@@ -33,16 +33,19 @@ class ActiveTrackingEnv(HasSpec, gym.Env[Observation, Any]):
     `MultiBinary(N)`: which sensors are on. Zeros and ones of any numeric or bool type.
 
     ## Observation space
-    float32 `Box(0, 1, (2q + 1,))`.
+    float32 `Box(0, 1)`, of length 2q + 1 unless there is warm-up, a battery or faults.
 
     | entries | meaning |
     |---|---|
     | 0 to q − 1 | the tracker's prediction for the coming step |
     | q to 2q − 1 | its estimate x̂ of the last step |
-    | 2q | the cost of a sensor, λ |
+    | 2q | the price of energy, λ |
+    | N more, with warm-up | how warm each sensor is; at 1 it can answer |
+    | N + 1 more, with a battery | each charge over the capacity; then 1 by day and 0 by night |
+    | N more, with faults | each sensor's health: 1 well, 0 failed, ½ due for another try |
 
     ## Reward
-    −(MSE + λ · active sensors). `error` chooses the MSE.
+    −(MSE + λ · energy). `error` chooses the MSE.
 
     ## Info
     | key | meaning |
@@ -52,6 +55,7 @@ class ActiveTrackingEnv(HasSpec, gym.Env[Observation, Any]):
     | `active` | the number of sensors on |
     | `state` | the true state's index |
     | `estimate` | x̂ |
+    | `energy` | the sum of the costs of the sensors that are on |
 
     `reset` gives the same keys: state −1, the first prediction, and the error that it expects.
 
@@ -72,7 +76,7 @@ class ActiveTrackingEnv(HasSpec, gym.Env[Observation, Any]):
     is the model that the tracker starts from.
 
     ## Arguments
-    - `scenario`: A family of models: paper (the default), sticky, field or tiny.
+    - `scenario`: A family of models: paper (the default), sticky, field, mixed or tiny.
     - `instance`: The hidden model's seed. None draws a new model for each episode.
     - `n_sensors`: N, if not the scenario's.
     - `n_states`: q, if not the scenario's.
@@ -81,9 +85,15 @@ class ActiveTrackingEnv(HasSpec, gym.Env[Observation, Any]):
     - `learn`: What the tracker is not told: any of transition, means and covariances, or none.
     - `estimator`: kalman (the paper's) or bayes (the exact filter).
     - `learner`: online (the paper's) or block.
-    - `sensor_cost`: λ, the cost of one reading, in [0, 1].
+    - `sensor_cost`: λ, the price of a unit of energy, in [0, 1].
     - `error`: The MSE in the reward: true (squared_error) or posterior (posterior_mse).
     - `keep_learning`: Carry what was learned across a reset without a seed.
+    - `cost`: The sensors' energy for a step: one number, one for each, or some by name.
+    - `warmup`: The steps that sensors must be on before they answer, given likewise.
+    - `loss`: The chance that a reading does not arrive, given likewise.
+    - `battery`: Each sensor's capacity (10), harvest (0.2) by day, and spell (50) of day or night.
+    - `faults`: Each sensor's rate (0.002) and duration (100) of failure, and share stuck (0.5).
+    - `watch_health`: Whether the tracker looks for failures; by default in replays and with faults.
     - `state`: The state column of a recording's file, by name or by index.
     - `train_rows`: Rows to fit and train on, which are not scored. Half, or 0 with a model.
     - `random_start`: Start each episode of a replay at a random row, as for training.
@@ -109,6 +119,12 @@ class ActiveTrackingEnv(HasSpec, gym.Env[Observation, Any]):
         sensor_cost: float = 0.04,
         error: str = "true",
         keep_learning: bool = False,
+        cost: PerSensor = None,
+        warmup: PerSensor = None,
+        loss: PerSensor = None,
+        battery: Mapping[str, float | None] | None = None,
+        faults: Mapping[str, float] | None = None,
+        watch_health: bool | None = None,
         state: str | int | None = None,
         train_rows: int | None = None,
         random_start: bool = False,
@@ -154,7 +170,7 @@ class ActiveTrackingEnv(HasSpec, gym.Env[Observation, Any]):
             raise gym.error.ResetNeeded("call reset() before step()")
         step, world, episode, tracker, inbox, observation, estimate = self._hot
         inbox[...] = check.actions(action, inbox.shape)
-        outcome, reward, squared_error, posterior_mse, active, state = step(world, episode, tracker)
+        outcome, reward, error, posterior_mse, active, state, energy = step(world, episode, tracker)
         if outcome:
             if outcome == BAD_ACTION:
                 raise check.not_binary(inbox)
@@ -162,11 +178,12 @@ class ActiveTrackingEnv(HasSpec, gym.Env[Observation, Any]):
         if self.render_mode == "human":
             self.render()
         info = {
-            "squared_error": squared_error,
+            "squared_error": error,
             "posterior_mse": posterior_mse,
             "active": active,
             "state": state,
             "estimate": estimate.copy(),
+            "energy": energy,
         }
         return observation.copy(), reward, False, outcome >= RECORDING_OVER, info
 

@@ -15,13 +15,11 @@ from ..compiled import Function
 from ..rendering import Viewer
 from .batch import Batch, first_bad_action
 from .problem import Problem
-from .simulation import SCALAR_INFOS, Simulation
+from .simulation import INFOS, SCALAR_INFOS, Simulation
 from .single import ActiveTrackingEnv, make_problem, simulation_of
 from .spec import HasSpec
 from .step import BLOCK_READY, MATCH_DUE, RECORDING_OVER
 from .threads import Crew
-
-_INFO_KEYS = (*SCALAR_INFOS, "estimate")
 
 
 def _with_keywords_of(source: type) -> Callable[[Function], Function]:
@@ -85,7 +83,7 @@ class ActiveTrackingVectorEnv(HasSpec, VectorEnv[Array, Any, Array]):
             time_limit=limit,
             addresses=(n, 3),
             actions=(n, problem.n_sensors),
-            observation=(n, 2 * problem.n_states + 1),
+            observation=(n, problem.observation_size),
             estimate=(n, problem.n_states),
             **dict.fromkeys(("resting", "outcome", "reward", *SCALAR_INFOS), (n,)),
         )
@@ -226,7 +224,7 @@ class ActiveTrackingVectorEnv(HasSpec, VectorEnv[Array, Any, Array]):
         if not mask.any():
             return {}
         info = self._info(mask)
-        for key in _INFO_KEYS:
+        for key in INFOS:
             info[key][~mask] = 0
         return info
 
@@ -261,7 +259,7 @@ class ActiveTrackingVectorEnv(HasSpec, VectorEnv[Array, Any, Array]):
     def _connect(self) -> None:
         """Look up once what every step needs. Addresses and threads do not survive a copy."""
         self._views = {name: getattr(self._batch, name) for name in Batch.fields}
-        self._info_views = [(key, f"_{key}", self._views[key]) for key in _INFO_KEYS]
+        self._info_views = [(key, f"_{key}", self._views[key]) for key in INFOS]
         self._everyone = np.ones(self.num_envs, bool)
         self._views["addresses"][:] = [[b.address for b in copy.blocks()] for copy in self._copies]
         self._crew = None

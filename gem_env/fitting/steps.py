@@ -5,10 +5,13 @@ import warnings
 import numpy as np
 
 from ..base import Floats, check
-from ..model import SensingModel, altered, altered_model
-from ..recordings import Recording, mark_rows, moved_rows, sample_rows
+from ..model import GaussianSensor, PerSensor, SensingModel, altered, altered_model, with_hardware
+from ..recordings import Recording, mark_rows, moved_rows, name_rows, sample_rows
+from .answers import fit_loss
 from .choice import choose_forms
 from .forms import States, fit_forms
+from .glitches import without_glitches
+from .habits import fit_habits
 from .unlabelled import fit_unlabelled
 from .validation import Validation
 from .verdict import FEWEST_ROWS, Fit, judge
@@ -16,24 +19,36 @@ from .verdict import FEWEST_ROWS, Fit, judge
 _MOST_ROWS, _MOST_NUMBERS = 20_000, 2**24  # On which forms and weights are chosen.
 
 
-def fit(recording: Recording, n_states: int | None = None, seed: int = 0) -> SensingModel:
+def fit(
+    recording: Recording,
+    n_states: int | None = None,
+    seed: int = 0,
+    *,
+    cost: PerSensor = None,
+    warmup: PerSensor = None,
+) -> SensingModel:
     """Fit a model to every row of a recording, and warn if it does not beat the constant prior.
 
     With known states, each sensor's form (normal, or binned) and weight are chosen by blocked
-    cross-validation. Without them, EM finds `n_states` states.
+    cross-validation. Without them, EM finds `n_states` states. Glitches and outages are left out,
+    each with a warning, and each sensor's `loss` is how often it was silent otherwise.
 
     Args:
         recording: To fit to the first rows alone, give `recording[:rows]`.
         n_states: The number of states, for a recording without a state column.
         seed: Seeds EM's restarts.
+        cost: The sensors' energy for a step: by name, as in {"co2": 5}, or one for all.
+        warmup: The steps that they must be on before they answer, given likewise.
     """
-    result = fit_and_judge(recording, n_states, seed)
+    result = fit_and_judge(recording, n_states, seed, cost=cost, warmup=warmup)
     for caution in result.cautions:
         warnings.warn(caution, stacklevel=2)
     return result.model
 
 
-def fit_and_judge(recording: Recording, n_states: int | None = None, seed: int = 0) -> Fit:
+def fit_and_judge(
+    recording: Recording, n_states: int | None = None, seed: int = 0, **hardware: PerSensor
+) -> Fit:
     """`fit`, with its findings as text."""
     if not isinstance(recording, Recording):
         raise ValueError(
@@ -41,29 +56,39 @@ def fit_and_judge(recording: Recording, n_states: int | None = None, seed: int =
         )
     if len(recording) < FEWEST_ROWS:
         raise ValueError(f"fitting needs at least {FEWEST_ROWS} rows, not {len(recording)}")
+    blanks = [GaussianSensor([0], [1], name) for name in recording.sensors]
+    with_hardware(SensingModel([[1]], blanks), **hardware)  # A mistake there need not wait.
+    cleaned, notes = without_glitches(recording)
     if recording.states is None:
-        found = _without_states(recording, n_states, check.whole("seed", seed))
+        found = _without_states(cleaned, n_states, check.whole("seed", seed))
     elif n_states not in (None, q := len(recording.state_names)):
         raise ValueError(f"n_states is {check.show(n_states)}, but the state column has {q}")
     else:
-        found = _with_states(recording, recording.states)
-    marks = mark_rows(recording, found.model)
-    return found._replace(model=altered_model(found.model, fitted_on=marks))
+        found = _with_states(recording, cleaned, recording.states)
+    model = with_hardware(found.model, **hardware)
+    model = altered_model(model, fitted_on=mark_rows(recording, model))
+    return Fit(model, found.verdicts, [*found.cautions, *notes])
 
 
-def _with_states(recording: Recording, states: States) -> Fit:
+def _with_states(recording: Recording, cleaned: Recording, states: States) -> Fit:
     q, n = len(recording.state_names), len(recording.sensors)
     transition, initial = _chain(recording, states, q)
-    rows = sample_rows(recording, min(_MOST_ROWS, max(_MOST_NUMBERS // (n * q), 500)))
+    rows = sample_rows(cleaned, min(_MOST_ROWS, max(_MOST_NUMBERS // (n * q), 500)))
     forms, weights, held_out = choose_forms(Validation(rows, transition, initial), n)
-    sensors = []
+    sensors, notes = [], []
     for k, name in enumerate(recording.sensors):
-        values = recording.readings[k]
-        fitted = list(fit_forms(values, states, q, recording.labels[k]))[forms[k]]
-        weights[k] *= (np.fmax.reduce(values) > np.fmin.reduce(values)).any()  # It never changed.
-        sensors.append(altered(fitted, name=name, weight=weights[k]))
+        values, labels = cleaned.readings[k], recording.labels[k]
+        fitted = list(fit_forms(values, states, q, labels))[forms[k]]
+        loss, outage = fit_loss(np.isnan(recording.readings[k][:, 0]), states, q)
+        varies = (np.fmax.reduce(values) > np.fmin.reduce(values)).any() or np.ptp(loss) > 0
+        sensor = altered(fitted, name=name, weight=weights[k] * varies, loss=loss)
+        sensors.append(altered(sensor, habits=fit_habits(sensor, values, labels is not None)))
+        if outage.any():
+            where = name_rows(recording, np.flatnonzero(outage))
+            notes.append(f"taken as an outage: {check.show(name)} is silent at {where}")
     model = SensingModel(transition, sensors, initial, recording.state_names)
-    return judge(model, held_out, np.bincount(states, minlength=q))
+    found = judge(model, held_out, np.bincount(states, minlength=q))
+    return found._replace(cautions=[*found.cautions, *notes])
 
 
 def _chain(recording: Recording, states: States, q: int) -> tuple[Floats, Floats]:

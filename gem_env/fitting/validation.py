@@ -12,12 +12,14 @@ from ..model import (
     GaussianSensor,
     Parameters,
     SensingModel,
+    answer_evidence,
     encode_numbers,
     log_densities,
     pack_parameters,
 )
 from ..numerics import dot, scale
 from ..recordings import Recording, moved_rows
+from .answers import fit_loss
 from .forms import States, fit_forms
 
 FOLDS = 5
@@ -63,7 +65,9 @@ class Validation:
             for form, out in enumerate(found):
                 log_densities(out, packed, form, readings)
             folds.append(found[:, :, : self._q])
-        evidence = np.concatenate(folds, axis=1)
+        evidence, silent = np.concatenate(folds, axis=1), np.isnan(values[:, 0])
+        loss, outage = fit_loss(silent, self._states, self._q)
+        evidence += answer_evidence(loss)[1 - silent] * ~outage[:, None]
         # Only differences between states count. The bound keeps sums and gradients finite.
         return np.asarray(np.maximum(evidence - evidence.max(axis=2, keepdims=True), -1e6))
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ..base import Floats
-from ..model import SensingModel, Sensor, gather, lay_out, pooled_sensor, sensor_columns
+from ..model import SensingModel, Sensor, altered, gather, lay_out, pooled_sensor, sensor_columns
 from .batch_em import BatchEM, Rows
 from .m_step import PARTS
 
@@ -21,6 +21,7 @@ _FEWEST_READINGS = 8  # Of a sensor, for the data to replace its guess.
 
 def _pooled_sensor(sensor: Sensor, values: Floats, q: int, learn: Sequence[str]) -> Sensor:
     """Return a sensor whose learned parts fit its readings (T, dimension) in all q states alike."""
+    sensor = altered(sensor, loss=0)  # It may be given by state, and EM does not use it.
     if len(seen := values[~np.isnan(values[:, 0])]) >= _FEWEST_READINGS:
         return pooled_sensor(sensor, seen, q, learn)
     layout, states = lay_out(sensor), np.arange(q) % sensor.n_states

@@ -7,9 +7,11 @@ drawing.
 from .categorical import CategoricalSensor
 from .chain import constant_errors, is_stationary, long_run_law, visits
 from .gaussian import GaussianSensor
+from .hardware import PerSensor, answer_evidence, checked_budget, costs, losses, with_hardware
 from .model import SensingModel, altered_model, as_model, checked_model, sensor_names, state_names
 from .packing import (
     log_densities,
+    misfits,
     overlaps,
     pack_parameters,
     refresh,
@@ -17,8 +19,10 @@ from .packing import (
     unpack_parameters,
 )
 from .parameters import Parameters, Prior, Sampler
-from .sampling import move, pack_sampler, sense, simulate
+from .readings import is_binned, take_reading
+from .sampling import FAULTS, WEATHER, lose, move, pack_sampler, sense, simulate
 from .scenarios import (
+    ON_GRID,
     SCENARIOS,
     Scenario,
     field_positions,
@@ -26,26 +30,32 @@ from .scenarios import (
     make_scenario,
     sized_scenario,
 )
-from .sensor import Sensor, altered
+from .sensor import HARDWARE, Habits, Sensor, altered
 from .sensor_types import (
     add_log_density,
     blind_sensor,
     decode_numbers,
     describe_reading,
     encode_numbers,
-    encode_reading,
     gather,
     lay_out,
     maximise_sensor,
+    misfit,
     moments,
     pooled_sensor,
 )
 
 __all__ = [
+    "FAULTS",
+    "HARDWARE",
+    "ON_GRID",
     "SCENARIOS",
+    "WEATHER",
     "CategoricalSensor",
     "GaussianSensor",
+    "Habits",
     "Parameters",
+    "PerSensor",
     "Prior",
     "Sampler",
     "Scenario",
@@ -54,23 +64,30 @@ __all__ = [
     "add_log_density",
     "altered",
     "altered_model",
+    "answer_evidence",
     "as_model",
     "blind_sensor",
+    "checked_budget",
     "checked_model",
     "constant_errors",
+    "costs",
     "decode_numbers",
     "describe_reading",
     "encode_numbers",
-    "encode_reading",
     "field_positions",
     "gather",
     "grid_cells",
+    "is_binned",
     "is_stationary",
     "lay_out",
     "log_densities",
     "long_run_law",
+    "lose",
+    "losses",
     "make_scenario",
     "maximise_sensor",
+    "misfit",
+    "misfits",
     "moments",
     "move",
     "overlaps",
@@ -84,6 +101,8 @@ __all__ = [
     "simulate",
     "sized_scenario",
     "state_names",
+    "take_reading",
     "unpack_parameters",
     "visits",
+    "with_hardware",
 ]

@@ -4,7 +4,7 @@ Its channels are its one-hot reading, whose means are its probabilities.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,8 @@ class CategoricalSensor(Sensor):
             is the count of edges that are at or below it.
         labels: The symbols' names. A reading may then be one of them, in any case. If any is a
             number, a numeric reading is a label too, and not an index.
-        weight: As for `GaussianSensor`.
+
+    The other arguments are as for `GaussianSensor`.
     """
 
     probabilities: Floats
@@ -43,6 +44,10 @@ class CategoricalSensor(Sensor):
         edges: ArrayLike | None = None,
         labels: Sequence[str] | None = None,
         weight: float = 1.0,
+        cost: float = 1.0,
+        warmup: int = 0,
+        loss: ArrayLike = 0.0,
+        habits: Mapping[str, Any] | None = None,
     ) -> None:
         with about(subject(name)):
             table = check.finite("probabilities", probabilities)
@@ -60,7 +65,7 @@ class CategoricalSensor(Sensor):
                 labels = check.names("labels", labels, symbols)
                 check.names("labels, ignoring case,", [fold(text) for text in labels], symbols)
             table = check.distributions("probabilities", table)
-            self._finish(name, weight, probabilities=table, edges=cuts, labels=labels)
+            self._finish(locals(), probabilities=table, edges=cuts, labels=labels)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as they stand in a model file."""
@@ -73,12 +78,18 @@ class CategoricalSensor(Sensor):
 
 
 CLASS, KEY = CategoricalSensor, "probabilities"
+_TRUTHS = {
+    True: ("true", "on", "yes", "1", "1.0", "y", "t"),
+    False: ("false", "off", "no", "0", "0.0", "n", "f"),
+}
 
 
 def encode_reading(sensor: CategoricalSensor, reading: Any) -> Floats | None:
-    if isinstance(reading, str) and sensor.labels is not None:
+    if isinstance(reading, str | bool | np.bool_) and sensor.labels is not None:
         known = [fold(label) for label in sensor.labels]
-        return np.array([known.index(check.one_of("label", fold(reading), known))], float)
+        spellings = (fold(reading),) if isinstance(reading, str) else _TRUTHS[bool(reading)]
+        word = next((each for each in spellings if each in known), spellings[0])
+        return np.array([known.index(check.one_of("label", word, known))], float)
     value = check.array("the reading", reading).ravel()
     if value.size != 1 or math.isinf(value[0]):
         raise ValueError(f"expected one finite value, got {check.show(reading)}")
@@ -110,7 +121,7 @@ def decode_numbers(sensor: CategoricalSensor, symbols: Floats) -> Floats:
     if sensor.edges is None or not len(sensor.edges):
         return symbols
     inside: Floats = np.r_[np.nextafter(sensor.edges[0], -np.inf), sensor.edges]  # One in each bin.
-    return inside[symbols.astype(int)]
+    return np.where(np.isnan(symbols), np.nan, inside[np.nan_to_num(symbols).astype(int)])
 
 
 def lay_out(sensor: CategoricalSensor) -> Layout:
@@ -174,6 +185,15 @@ def refresh_sensor(model: Parameters, k: int) -> None:
 def add_log_density(model: Parameters, k: int, values: Vector, out: Vector) -> None:
     channel = model.channel[k] + int(values[model.slot[k]])
     add_scaled(out, model.weight[k], model.log_probabilities[channel])
+
+
+@inline
+def misfit(model: Parameters, k: int, values: Vector) -> float:
+    """A broken sensor is taken to give every symbol alike. Half of that chance is a margin."""
+    logs, best = model.log_probabilities[model.channel[k] + int(values[model.slot[k]])], -math.inf
+    for i in range(model.n_states):
+        best = max(best, logs[i])
+    return -math.log(2.0 * model.symbols[k]) - best
 
 
 @inline

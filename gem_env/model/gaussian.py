@@ -1,7 +1,7 @@
 """The Gaussian type of sensor. `sensor_types` says what each function is for."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 
 from ..base import Floats, about, check
 from ..compiled import Matrix, Vector, inline, outline
-from ..compiled.lanes import LANES, fma, load, splat, store
+from ..compiled.lanes import LANES, fma, larger, largest, load, splat, store, where_positive
 from ..numerics import branch, cholesky, fill, normal, triangle
 from .parameters import Parameters, Prior, Sampler
 from .sensor import Layout, Sensor, altered, subject
 
 _LOG_TWO_PI = math.log(2 * math.pi)
+_WILD = 4.0  # How much wider than a healthy sensor's noise a broken one's is taken to be.
 _FADE = 10.0  # Readings over which the pseudo-reading at the guess loses a factor of e.
 
 
@@ -28,6 +29,11 @@ class GaussianSensor(Sensor):
         name: Readings may be given by this name.
         weight: How far a tracker trusts the sensor, in [0, 1]: the power to which its
             likelihood is raised. At 0 its readings are ignored.
+        cost: The energy of being on for a step.
+        warmup: It answers only if it was also on in each of this many previous steps.
+        loss: The chance that a paid reading does not arrive, or (q,) that chance in each state.
+            Silence is then evidence.
+        habits: Set by `fit`: what the healthy sensor did, which is then no sign of a fault.
     """
 
     means: Floats
@@ -40,6 +46,10 @@ class GaussianSensor(Sensor):
         name: str | None = None,
         *,
         weight: float = 1.0,
+        cost: float = 1.0,
+        warmup: int = 0,
+        loss: ArrayLike = 0.0,
+        habits: Mapping[str, Any] | None = None,
     ) -> None:
         with about(subject(name)):
             centres = check.finite("means", means)
@@ -53,7 +63,7 @@ class GaussianSensor(Sensor):
                 spreads = spreads.reshape(q, 1, 1)
             if spreads.shape != (q, n, n):
                 raise ValueError(f"covariances must have shape {(q, n, n)}, not {spreads.shape}")
-            self._finish(name, weight, means=centres, covariances=_checked_covariances(spreads))
+            self._finish(locals(), means=centres, covariances=_checked_covariances(spreads))
 
     @property
     def dimension(self) -> int:  # type: ignore[override]
@@ -188,18 +198,32 @@ def refresh_sensor(model: Parameters, k: int) -> None:
 
 
 @inline
+def _distance(model: Parameters, k: int, values: Vector, j: int) -> Any:
+    """The squared Mahalanobis distance of a reading from the states from j on."""
+    slot, channel, cell, distance = model.slot[k], model.channel[k], model.cell[k], splat(0.0)
+    for c in range(model.size[k]):
+        z = splat(0.0)
+        for d in range(c + 1):
+            residual = values[slot + d] - load(model.means[channel + d], j)
+            z = fma(load(model.whiteners[cell + triangle(c) + d], j), residual, z)
+        distance = fma(z, z, distance)
+    return distance
+
+
+@inline
 def add_log_density(model: Parameters, k: int, values: Vector, out: Vector) -> None:
-    slot, channel, cell = model.slot[k], model.channel[k], model.cell[k]
     for j in range(0, len(out), LANES):
-        distance = splat(0.0)
-        for c in range(model.size[k]):
-            z = splat(0.0)
-            for d in range(c + 1):
-                residual = values[slot + d] - load(model.means[channel + d], j)
-                z = fma(load(model.whiteners[cell + triangle(c) + d], j), residual, z)
-            distance = fma(z, z, distance)
-        log_density = fma(-0.5, distance, load(model.log_scales[k], j))
+        log_density = fma(-0.5, _distance(model, k, values, j), load(model.log_scales[k], j))
         store(out, j, fma(model.weight[k], log_density, load(out, j)))
+
+
+@inline
+def misfit(model: Parameters, k: int, values: Vector) -> float:
+    nearest = splat(-math.inf)
+    for j in range(0, len(model.mask), LANES):
+        distance = _distance(model, k, values, j)
+        nearest = larger(nearest, where_positive(load(model.mask, j), 0.0 - distance, nearest))
+    return -largest(nearest) * (1.0 - 1.0 / _WILD**2) / 2 - model.size[k] * math.log(_WILD)
 
 
 @inline

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from ..base import FilePath, Floats, about, check, check_fields, check_format, read_json, write_file
 from .chain import long_run_law
-from .sensor import Immutable, Sensor
+from .sensor import HARDWARE, Immutable, Sensor
 from .sensor_types import TYPES, sensor_from_dict
 
 FORMAT = 2
-_FIRST_FIELDS = {"states", "initial", "transition", "sensors"}  # All that format 1 has.
+_LATER_FIELDS = {"fitted_on", "habits", *HARDWARE}  # Those that format 1 lacks.
 
 
 class SensingModel(Immutable):
@@ -78,11 +78,12 @@ class SensingModel(Immutable):
             "states": self.states and list(self.states),
             "initial": self.initial.tolist(),
             "transition": self.transition.tolist(),
-            "sensors": [sensor.to_dict() for sensor in self.sensors],
+            "sensors": (sensors := [sensor.to_dict() for sensor in self.sensors]),
             "fitted_on": self.fitted_on and list(self.fitted_on),
         }
         fields = {name: value for name, value in fields.items() if value}
-        return {"format": 1 if fields.keys() <= _FIRST_FIELDS else FORMAT, **fields}
+        later = {*fields, *(name for each in sensors for name in each)} & _LATER_FIELDS
+        return {"format": FORMAT if later else 1, **fields}
 
     @classmethod
     def from_dict(cls, fields: Any) -> "SensingModel":

@@ -12,7 +12,15 @@ from ..compiled.lanes import pad
 from ..numerics import fill, triangle
 from .model import SensingModel, altered_model
 from .parameters import Parameters
-from .sensor_types import add_log_density, gather, lay_out, log_overlap, refresh_sensor, type_index
+from .sensor_types import (
+    add_log_density,
+    gather,
+    lay_out,
+    log_overlap,
+    misfit,
+    refresh_sensor,
+    type_index,
+)
 
 
 def offsets(sizes: Sequence[int] | NDArray[np.int64]) -> NDArray[np.int64]:
@@ -99,3 +107,10 @@ def overlaps(model: Parameters) -> Matrix:
     table = np.empty((triangle(model.n_states - 1), model.n_sensors))
     _tabulate(table, model, np.empty(model.size.max()))
     return table
+
+
+@kernel
+def misfits(out: Vector, model: Parameters, k: int, values: Matrix) -> None:
+    """Write the `misfit` of sensor k's reading in each row (T, slots), or 0 without one."""
+    for t in range(len(values)):
+        out[t] = 0.0 if math.isnan(values[t, model.slot[k]]) else misfit(model, k, values[t])

@@ -54,3 +54,4 @@ class Sampler(Packed):
     entry: Indices  # and in a row of `sensors`
     chain: Matrix  # (q + 1, q) cumulative rows; the last is the initial law
     sensors: Matrix  # (q, entries) each sensor's `sampling_table`
+    loss: Matrix  # (N, q), or empty if every reading arrives

@@ -1,18 +1,25 @@
 """Drawing paths and readings from a model."""
 
+import math
+
 import numpy as np
 
 from ..base import check
 from ..compiled import Indices, Matrix, Vector, inline, kernel
-from ..numerics import branch, choose, cumulative
+from ..numerics import branch, choose, cumulative, uniform
+from .hardware import losses
 from .model import SensingModel
 from .packing import offsets
 from .parameters import Sampler
 from .sensor_types import draw, sampling_table, type_index
 
+# A step's stream has a branch for the move and one for each sensor's noise, and then these.
+LOSSES, WEATHER, FAULTS = range(check.MAX_SENSORS + 1, check.MAX_SENSORS + 4)
+
 
 def pack_sampler(model: SensingModel) -> Sampler:
     """Lay a model out for drawing."""
+    loss = losses(model)
     entries = [sampling_table(sensor) for sensor in model.sensors]
     return Sampler(
         kind=[type_index(sensor) for sensor in model.sensors],
@@ -20,6 +27,7 @@ def pack_sampler(model: SensingModel) -> Sampler:
         entry=offsets([table.shape[1] for table in entries]),
         chain=cumulative(np.vstack([model.transition, model.initial])),
         sensors=np.hstack(entries),
+        loss=loss[: len(loss) * loss.any()],
     )
 
 
@@ -35,6 +43,14 @@ def sense(values: Vector, sampler: Sampler, k: int, state: int, stream: int) -> 
     draw(sampler, k, state, branch(stream, 1 + k), values)
 
 
+@inline
+def lose(values: Vector, sampler: Sampler, k: int, state: int, stream: int) -> None:
+    """Replace sensor k's reading by NaN if it does not arrive."""
+    if len(sampler.loss) and uniform(branch(branch(stream, LOSSES), k)) < sampler.loss[k, state]:
+        for s in range(sampler.slot[k], sampler.slot[k + 1]):
+            values[s] = math.nan
+
+
 @kernel
 def _simulate(states: Indices, values: Matrix, sampler: Sampler, seed: int) -> None:
     state = len(sampler.chain) - 1
@@ -42,10 +58,11 @@ def _simulate(states: Indices, values: Matrix, sampler: Sampler, seed: int) -> N
         state = states[t] = move(sampler, state, branch(seed, t))
         for k in range(len(sampler.kind)):
             sense(values[t], sampler, k, state, branch(seed, t))
+            lose(values[t], sampler, k, state, branch(seed, t))
 
 
 def simulate(model: SensingModel, steps: int, seed: int) -> tuple[Indices, Matrix]:
-    """Draw a path (T,) and the readings of every sensor along it (T, slots)."""
+    """Draw a path (T,) and the readings of every sensor along it (T, slots), NaN if lost."""
     sampler = pack_sampler(model)
     size = 8 * steps * (int(sampler.slot[-1]) + 1)
     check.memory("the recording", size, check.MAX_RECORDING_BYTES, "take fewer steps")

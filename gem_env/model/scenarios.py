@@ -1,4 +1,4 @@
-"""The four families of models. Their definitions, and the order of their draws, are fixed."""
+"""The families of models. Their definitions, and the order of their draws, are fixed."""
 
 import math
 from collections.abc import Callable
@@ -45,13 +45,31 @@ def field_positions(rng: Generator, n: int, q: int) -> Floats:
     return rng.uniform(-0.3, math.isqrt(q) - 1 + 0.3, size=(n, 2))
 
 
-def _field(rng: Generator, n: int, q: int) -> SensingModel:
+def _on_grid(rng: Generator, n: int, q: int) -> tuple[Floats, Floats]:
+    """Return a target's moves on the grid, and each sensor's squared distance from each cell."""
     positions, cells = field_positions(rng, n, q), grid_cells(q)
     neighbours = np.abs(cells[:, None] - cells).sum(axis=2) == 1
     weights = neighbours * rng.uniform(0.2, 1, size=(q, q))
     transition = 0.6 * np.eye(q) + 0.4 * weights / weights.sum(axis=1, keepdims=True)
-    means = np.exp(-((positions[:, None] - cells) ** 2).sum(axis=2) / (2 * 0.8**2))
+    return transition, ((positions[:, None] - cells) ** 2).sum(axis=2)
+
+
+def _field(rng: Generator, n: int, q: int) -> SensingModel:
+    transition, distances = _on_grid(rng, n, q)
+    means = np.exp(-distances / (2 * 0.8**2))
     return SensingModel(transition, [GaussianSensor(row, np.full(q, 0.15**2)) for row in means])
+
+
+def _mixed(rng: Generator, n: int, q: int) -> SensingModel:
+    """`field`, where every fifth sensor is dear, sharp and slow, and the rest cheap and poor."""
+    transition, distances = _on_grid(rng, n, q)
+    sensors = [
+        GaussianSensor(row, np.full(q, 0.25**2), cost=0.5, loss=0.2)
+        if k % 5
+        else GaussianSensor(row, np.full(q, 0.03**2), cost=3, warmup=2)
+        for k, row in enumerate(np.exp(-distances / (2 * 0.8**2)))
+    ]
+    return SensingModel(transition, sensors)
 
 
 def _tiny(rng: Generator, n: int, q: int) -> SensingModel:
@@ -78,8 +96,12 @@ SCENARIOS = {
     "paper": Scenario(partial(_planar, stay=0.0, scale=0.7), 20, 10, 2),
     "sticky": Scenario(partial(_planar, stay=0.9, scale=1.5), 20, 10, 2),
     "field": Scenario(_field, 20, 16, 1),
+    "mixed": Scenario(_mixed, 20, 16, 1),
     "tiny": Scenario(_tiny, 4, 3, 1),
 }
+
+
+ON_GRID = ("field", "mixed")
 
 
 def sized_scenario(name: str, n_sensors: int | None, n_states: int | None) -> Scenario:
@@ -89,8 +111,8 @@ def sized_scenario(name: str, n_sensors: int | None, n_states: int | None) -> Sc
     q = family.n_states if n_states is None else n_states
     n = check.whole("n_sensors", n, 1, check.MAX_SENSORS)
     q = check.whole("n_states", q, 2, check.MAX_STATES)
-    if name == "field" and math.isqrt(q) ** 2 != q:
-        raise ValueError(f"field is a square grid, so n_states must be a square number, not {q}")
+    if name in ON_GRID and math.isqrt(q) ** 2 != q:
+        raise ValueError(f"{name} is a square grid, so n_states must be a square number, not {q}")
     return family._replace(n_sensors=n, n_states=q)
 
 

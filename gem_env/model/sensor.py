@@ -4,7 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base import Floats, check
+from ..base import Floats, check, check_fields
+
+HARDWARE = ("cost", "warmup", "loss")
 
 
 class Immutable:
@@ -31,11 +33,25 @@ class Immutable:
             vars(self)[name] = check.frozen(value) if isinstance(value, np.ndarray) else value
 
 
+class Habits(NamedTuple):
+    """What a healthy sensor has been seen to do, which is then no sign of a fault."""
+
+    repeats: int = 8  # the most times in a row that it gives one value,
+    rest: float | None = None  # apart from this one, as where it saturates
+    misfit: float = 12.0  # the most evidence, in nats, that a run of its readings fits no state
+    low: float | None = None  # the range of its readings, where bins would hide it
+    high: float | None = None
+
+
 class Sensor(Immutable):
-    """The base of every type of sensor."""
+    """The base of every type of sensor. `GaussianSensor` documents the fields."""
 
     name: str | None
-    weight: float
+    weight: float = 1.0
+    cost: float = 1.0
+    warmup: int = 0
+    loss: Any = 0.0  # A float, or an array with one for each state.
+    habits: Habits | None = None
     dimension = 1  # The number of values in a reading.
 
     @property
@@ -43,14 +59,54 @@ class Sensor(Immutable):
         """The number of states: the length of the first array that was given."""
         return next(len(value) for value in vars(self).values() if isinstance(value, np.ndarray))
 
-    def _finish(self, name: str | None, weight: float, **fields: Any) -> None:
-        if name is not None and not isinstance(name, str):
-            raise ValueError(f"name must be text, not {check.show(name)}")
-        self.__setstate__({"name": name, "weight": check.real("weight", weight, 0, 1), **fields})
+    def _finish(self, given: dict[str, Any], **fields: Any) -> None:
+        """Take a type's own checked fields, and check the common ones among the arguments."""
+        if not isinstance(given["name"], str | None):
+            raise ValueError(f"name must be text, not {check.show(given['name'])}")
+        self.__setstate__(fields)
+        common = {
+            "name": given["name"],
+            "weight": check.real("weight", given["weight"], 0, 1),
+            "cost": check.real("cost", given["cost"], 0, check.MAX_COST),
+            "warmup": check.whole("warmup", given["warmup"], 0, check.MAX_WARMUP),
+            "loss": _checked_loss(given["loss"], self.n_states),
+            "habits": _checked_habits(given["habits"]),
+        }
+        self.__setstate__(common)
 
     def _describe(self, **fields: Any) -> dict[str, Any]:
-        fields = {"name": self.name, **fields, "weight": None if self.weight == 1 else self.weight}
-        return {key: np.asarray(v, object).tolist() for key, v in fields.items() if v is not None}
+        for name in "weight", "cost", "warmup", "loss":
+            if np.any(getattr(self, name) != getattr(Sensor, name)):
+                fields[name] = getattr(self, name)
+        fields = {"name": self.name, **fields}
+        plain = {key: np.asarray(v, object).tolist() for key, v in fields.items() if v is not None}
+        if self.habits is not None:
+            plain["habits"] = {k: v for k, v in self.habits._asdict().items() if v is not None}
+        return plain
+
+
+def _checked_loss(given: Any, q: int) -> float | Floats:
+    if not isinstance(given, list | tuple) and not np.ndim(given):
+        return check.real("loss", given, 0, 1)
+    chances = check.finite("loss", given)
+    if chances.shape != (q,) or not ((chances >= 0) & (chances <= 1)).all():
+        raise ValueError(f"loss must be a number in [0, 1], or one for each of the {q} states")
+    return chances if np.ptp(chances) else float(chances[0])
+
+
+def _checked_habits(given: Any) -> Habits | None:
+    if given is None:
+        return None
+    check_fields(
+        fields := given._asdict() if isinstance(given, Habits) else given, [], Habits._fields
+    )
+    repeats, rest, misfit, *ends = Habits(**fields)
+    rest, low, high = (
+        None if x is None else check.real(f"habits.{name}", x, -1e60, 1e60)
+        for name, x in zip(("rest", "low", "high"), (rest, *ends), strict=True)
+    )
+    repeats = check.whole("habits.repeats", repeats, 1, 10**12)
+    return Habits(repeats, rest, check.real("habits.misfit", misfit, 1), low, high)
 
 
 def subject(name: object) -> str:

@@ -52,6 +52,8 @@ sampling_table = _by_class(gaussian.sampling_table)  # (q, entries) for `draw`
 draw = _by_kind(gaussian.draw)  # a reading, into the sensor's slots
 refresh_sensor = _by_kind(gaussian.refresh_sensor)  # what is derived from the parameters
 add_log_density = _by_kind(gaussian.add_log_density)  # log g(state, reading), tempered
+# The log-odds, from one reading, that the sensor is broken and not in its best-fitting state.
+misfit = _by_kind(gaussian.misfit)
 # For the Kalman-like estimator: the tempered means, the factor on the covariances, and whether
 # the channels are one-hot, in which case tempering divided exp(`log_scales`) out.
 moments = _by_kind(gaussian.moments)

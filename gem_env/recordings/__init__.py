@@ -1,8 +1,8 @@
 """Readings of real sensors over time, and how they are put in a model's terms."""
 
 from .marks import mark_rows, marked_rows
-from .matching import encoded_readings, encoded_states
-from .recording import Recording, moved_rows, sample_rows
+from .matching import encoded_readings, encoded_states, matched_columns
+from .recording import Recording, moved_rows, name_rows, sample_rows
 
 __all__ = [
     "Recording",
@@ -10,6 +10,8 @@ __all__ = [
     "encoded_states",
     "mark_rows",
     "marked_rows",
+    "matched_columns",
     "moved_rows",
+    "name_rows",
     "sample_rows",
 ]

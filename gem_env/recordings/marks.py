@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model import SensingModel
-from .matching import encoded_columns
+from .matching import matched_columns
 from .recording import Recording
 
 _RUNS, _SHORTEST = 32, 50
@@ -39,7 +39,7 @@ def marked_rows(recording: Recording, model: SensingModel) -> NDArray[np.bool_]:
 def _row_hashes(recording: Recording, model: SensingModel) -> NDArray[np.uint64]:
     """Hash the readings as the model sees them, with too few bits to show a parser's rounding."""
     hashes = np.ones(len(recording), np.uint64)
-    for columns in encoded_columns(recording, model):
+    for _, columns in matched_columns(recording, model):
         for column in columns.T:
             bits = (np.nan_to_num(column, nan=np.inf) + 0.0).view(np.uint64)
             hashes = (hashes ^ hashes >> 29 ^ (bits + 2**19) >> 20) * np.uint64(_BASE)

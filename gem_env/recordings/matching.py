@@ -18,11 +18,11 @@ def encoded_states(recording: Recording, model: SensingModel) -> NDArray[np.int6
 
 def encoded_readings(recording: Recording, model: SensingModel) -> Floats:
     """Return rows (T, slots) for the model's sensors, found by name or else taken in order."""
-    return np.hstack(list(encoded_columns(recording, model)))
+    return np.hstack([slots for _, slots in matched_columns(recording, model)])
 
 
-def encoded_columns(recording: Recording, model: SensingModel) -> Iterator[Floats]:
-    """Yield `encoded_readings` a sensor at a time."""
+def matched_columns(recording: Recording, model: SensingModel) -> Iterator[tuple[Floats, Floats]]:
+    """Yield each of the model's sensors' readings (T, dimension): as recorded, and encoded."""
     in_order = len(recording.sensors) == model.n_sensors and not any(s.name for s in model.sensors)
     known = set(map(fold, recording.sensors))
     for k, (name, sensor) in enumerate(zip(sensor_names(model), model.sensors, strict=True)):
@@ -33,7 +33,7 @@ def encoded_columns(recording: Recording, model: SensingModel) -> Iterator[Float
         labels = next(filter(None, (recording.labels[place] for place in places)), None)
         with about(f"sensor {check.show(recording.sensors[places[0]])}"):
             encoded = _encoded(sensor, values, labels)
-        yield encoded
+        yield values, encoded
 
 
 def _encoded(sensor: Sensor, values: Floats, labels: tuple[str, ...] | None) -> Floats:

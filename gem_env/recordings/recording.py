@@ -1,7 +1,7 @@
 """Readings of real sensors over time, with or without the true states."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -37,6 +37,8 @@ class Recording:
         starts: The rows at which a stretch of time begins.
         left_out: The columns that are not sensors, each with the reason.
         notes: What else was decided in reading the files.
+        files: The files that were read.
+        lines: (T, 2) each row's file, as an index of `files`, and line; or None.
     """
 
     sensors: tuple[str, ...]
@@ -47,6 +49,8 @@ class Recording:
     starts: tuple[int, ...] = (0,)
     left_out: dict[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    files: tuple[str, ...] = ()
+    lines: NDArray[np.int64] | None = None
 
     def __post_init__(self) -> None:
         n = check.whole("the number of sensors", len(self.readings), 1, check.MAX_SENSORS)
@@ -63,6 +67,9 @@ class Recording:
         lengths = {len(values) for values in (*readings, states) if values is not None}
         if len(lengths) > 1 or (rows := lengths.pop()) == 0:
             raise ValueError("a recording needs at least one row, and as many for every column")
+        if self.lines is not None:  # They are dropped if the rows were replaced by others.
+            lines = check.frozen(np.array(self.lines, np.int64))
+            vars(self)["lines"] = lines if lines.shape == (rows, 2) else None
         starts = {0, *(check.whole("a start", row, 0, rows - 1) for row in self.starts)}
         vars(self).update(sensors=sensors, readings=readings, labels=labels, states=states)
         vars(self).update(state_names=names, starts=tuple(sorted(starts)))
@@ -115,6 +122,8 @@ class Recording:
             **sensors_of(table, place, columns, drop, groups or {}),
             starts=tuple(table.starts),
             notes=tuple(dict.fromkeys(table.notes)),
+            files=tuple(table.sources),
+            lines=table.lines(),
         )
 
     @classmethod
@@ -177,7 +186,23 @@ class Recording:
 def _taken(whole: Recording, rows: Any, starts: list[int]) -> Recording:
     readings = tuple(values[rows] for values in whole.readings)
     states = None if whole.states is None else whole.states[rows]
-    return replace(whole, readings=readings, states=states, starts=tuple(starts))
+    lines = None if whole.lines is None else whole.lines[rows]
+    return replace(whole, readings=readings, states=states, starts=tuple(starts), lines=lines)
+
+
+def name_rows(recording: Recording, rows: Sequence[int] | NDArray[np.int64]) -> str:
+    """Name some rows, in order: by line if they were read from files, else counted from 1."""
+    runs = np.split(np.asarray(rows), np.flatnonzero(np.diff(rows) != 1) + 1)
+
+    def name(row: int) -> str:
+        if recording.lines is None:
+            return str(row + 1)
+        file, line = recording.lines[row].tolist()
+        return f"{line}" + (f" of {recording.files[file]}" if len(recording.files) > 1 else "")
+
+    names = (" to ".join(dict.fromkeys([name(run[0]), name(run[-1])])) for run in runs)
+    unit = "row" if recording.lines is None else "line"
+    return f"{unit}{'s' * (len(rows) > 1)} {some(names, 12)}"
 
 
 def moved_rows(recording: Recording) -> NDArray[np.int64]:

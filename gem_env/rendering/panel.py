@@ -40,7 +40,16 @@ class Panel:
         (self._cost,) = self._scores.plot([], [], "--", c=GREEN, label="cost")
         self._scores.set(xlabel="step", ylabel="running mean", ylim=(0, 1.2))
         self._scores.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        (self._warming,) = strip.plot([], [], "^", ms=10, mfc="white", mec="black", label="warming")
+        (self._unwell,) = strip.plot([], [], "x", ms=10, mew=2, c="#CC79A7", label="unwell")
+        (self._charge,) = strip.plot([], [], lw=3, c=GREEN, solid_capstyle="butt", label="charge")
+        parts = (
+            (self._warming, scene.warming),
+            (self._unwell, scene.health),
+            (self._charge, scene.charge),
+        )
         self.handles = [self._truth, self._on, self._off, self._mse, self._cost]
+        self.handles += [artist for artist, shown in parts if shown is not None]
 
     def _lay_out_map(self, axes: Axes, scene: Scene) -> None:
         side = math.isqrt(len(scene.belief))
@@ -73,6 +82,14 @@ class Panel:
         self._truth.set_data(*states[np.arange(q) == scene.state].T)
         self._on.set_data(*sensors[scene.lit].T)
         self._off.set_data(*sensors[~scene.lit].T)
+        self._unwell.set_data(*sensors[scene.unwell].T)
+        if scene.warming is not None:
+            self._warming.set_data(*sensors[scene.warming].T)
+        if scene.charge is not None:  # An upright bar beside each sensor.
+            beside, height = (0.4, 1.6) if scene.positions is None else (0.13, 0.3)
+            ends = np.c_[np.zeros(n), scene.charge, np.full(n, np.nan)] - 0.5
+            x, y = np.repeat(sensors[:, 0] + beside, 3), sensors[:, 1:] + height * ends
+            self._charge.set_data(x, y.ravel())
         self._heading.set_text(self._title + scene.caption)
         if self._history and scene.step < self._history[-1][0]:
             self._history.clear()

@@ -1,6 +1,7 @@
 """A frame as plain text."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -15,7 +16,18 @@ def as_text(scene: Scene) -> str:
     mapped = scene.positions is not None and len(scene.belief) <= _MOST_LINES**2
     on = [label(scene.sensors[k]) for k in np.flatnonzero(scene.lit)]
     lines = [scene.caption, *(_map(scene) if mapped else _bars(scene))]
-    return "\n".join([*lines, f"on: {', '.join(on) or 'none'}", ""])
+    return "\n".join([*lines, f"on: {', '.join(on) or 'none'}", *_hardware(scene), ""])
+
+
+def _hardware(scene: Scene) -> Iterator[str]:
+    names = np.array([label(name) for name in scene.sensors])
+    if scene.warming is not None:
+        yield f"warming: {', '.join(names[scene.warming]) or 'none'}"
+    if scene.health is not None and scene.unwell.any():
+        unwell = (f"{names[k]} ({scene.health[k]})" for k in np.flatnonzero(scene.unwell))
+        yield f"unwell: {', '.join(unwell)}"
+    if scene.charge is not None:
+        yield f"charge in percent: {' '.join(f'{100 * share:.0f}' for share in scene.charge)}"
 
 
 def _map(scene: Scene) -> list[str]:

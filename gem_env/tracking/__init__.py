@@ -3,19 +3,43 @@
 It never sees the truth. Agents and the environment reach its inside through `core_of`.
 """
 
-from .settings import ESTIMATORS, LEARNERS, channel_counts, tracker_bytes, tracker_settings
-from .state import TrackerState, observe, restart, track
+from .hardware import Battery, Faults, Hardware, can_pay, checked_battery, checked_faults, is_ready
+from .health import failures, is_due, usefulness
+from .settings import (
+    ESTIMATORS,
+    LEARNERS,
+    TrackerSettings,
+    channel_counts,
+    equipment,
+    tracker_bytes,
+    tracker_settings,
+)
+from .state import TrackerState, gauge_places, observation_size, observe, restart, track
 from .stored import describe_tracker, recall_tracker
-from .tracker import Tracker, core_of, sibling, stored_tracker
+from .tracker import Tracker, core_of, equip, sibling, stored_tracker
 
 __all__ = [
     "ESTIMATORS",
     "LEARNERS",
+    "Battery",
+    "Faults",
+    "Hardware",
     "Tracker",
+    "TrackerSettings",
     "TrackerState",
+    "can_pay",
     "channel_counts",
+    "checked_battery",
+    "checked_faults",
     "core_of",
     "describe_tracker",
+    "equip",
+    "equipment",
+    "failures",
+    "gauge_places",
+    "is_due",
+    "is_ready",
+    "observation_size",
     "observe",
     "recall_tracker",
     "restart",
@@ -24,4 +48,5 @@ __all__ = [
     "track",
     "tracker_bytes",
     "tracker_settings",
+    "usefulness",
 ]

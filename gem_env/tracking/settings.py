@@ -1,12 +1,13 @@
 """A tracker's settings, and the memory that they call for."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..base import check
 from ..compiled.lanes import padded
 from ..learners import HISTORY_STEPS, PARTS
 from ..model import SensingModel, lay_out
+from .hardware import Battery, Faults
 
 ESTIMATORS = ("kalman", "bayes")
 LEARNERS = ("online", "block")
@@ -19,6 +20,9 @@ class TrackerSettings(NamedTuple):
     estimator: str
     learner: str
     guess_steps: int
+    watch_health: bool
+    battery: Battery | None = None  # This and the next are set by the environment.
+    faults: Faults | None = None  # Only their rates, by which `best-fixed` simulates.
 
     @property
     def learns_sensors(self) -> bool:
@@ -31,7 +35,11 @@ class TrackerSettings(NamedTuple):
 
 
 def tracker_settings(
-    learn: Iterable[str] | str, estimator: str, learner: str, guess_steps: int = 0
+    learn: Iterable[str] | str,
+    estimator: str,
+    learner: str,
+    guess_steps: int = 0,
+    watch_health: bool = False,
 ) -> TrackerSettings:
     """Check a tracker's arguments."""
     if not isinstance(learn, Iterable):
@@ -44,7 +52,14 @@ def tracker_settings(
         check.one_of("estimator", estimator, ESTIMATORS),
         check.one_of("learner", learner, LEARNERS),
         check.whole("guess_steps", guess_steps, 0, 10**12),
+        check.flag("watch_health", watch_health),
     )
+
+
+def equipment(settings: TrackerSettings) -> dict[str, Any]:
+    """Return `battery` and `faults` as the environment takes them."""
+    parts = {"battery": settings.battery, "faults": settings.faults}
+    return {name: part and part._asdict() for name, part in parts.items()}
 
 
 def tracker_bytes(settings: TrackerSettings, q: int, channels: Sequence[int]) -> int:

@@ -1,5 +1,9 @@
 """What a tracker knows, and its step: estimate, then learn."""
 
+import math
+
+import numpy as np
+
 from ..compiled import Indices, Packed, Singles, Vector, inline, kernel, outline
 from ..compiled.lanes import pad
 from ..estimators import Kalman, Linearised, condition, kalman_estimate, new_kalman, predict
@@ -16,7 +20,10 @@ from ..learners import (
     remember,
 )
 from ..model import Parameters, Prior, SensingModel, add_log_density, pack_parameters
-from ..numerics import fill, scale
+from ..numerics import add_scaled, fill, scale
+from .conflicts import Conflicts, cross_check, extend_streak
+from .hardware import Hardware, new_hardware, warm
+from .health import Health, examine, is_due, new_health, usefulness
 from .settings import TrackerSettings, channel_counts, tracker_bytes
 
 
@@ -28,9 +35,11 @@ class TrackerState(Packed):
     steps: int
     moved: int  # 0 until the first step of a stretch is done
     log_likelihood: float
-    n_read: int  # This step's input: how many sensors answered,
+    shows_health: int
+    screens: int  # 1 if there is warm-up, telling silence or health to look after
+    n_read: int  # This step's input: how many sensors were on (after it, how many counted),
     read: Indices  # (N + 1,) which,
-    values: Vector  # and a row of readings, in which only their slots count
+    values: Vector  # and a row of readings, in which only their slots count; NaN for none
     belief: Vector  # (Q,) the exact filter, which learning uses under either estimator
     belief_ahead: Vector  # (Q,)
     estimate: Vector  # (Q,) x̂(t|t)
@@ -41,6 +50,8 @@ class TrackerState(Packed):
     kalman: Kalman
     online: OnlineEM
     history: History  # empty without the block learner
+    hardware: Hardware
+    health: Health
 
 
 def new_state(model: SensingModel, settings: TrackerSettings) -> TrackerState:
@@ -49,7 +60,14 @@ def new_state(model: SensingModel, settings: TrackerSettings) -> TrackerState:
     packed, start = pack_parameters(model), pad(model.initial)
     slots, history = int(packed.slot[-1]), HISTORY_STEPS * settings.uses("block")
     kalman, online = settings.estimator == "kalman", settings.uses("online")
+    hardware, health = new_hardware(model, settings.battery), Health(conflicts=Conflicts())
+    if settings.watch_health:
+        health = new_health(model, not settings.learns_sensors or settings.guess_steps > 0)
     return TrackerState(
+        shows_health=settings.watch_health and settings.faults is not None,
+        screens=any(map(len, (hardware.warmup, hardware.evidence, health.status))),
+        hardware=hardware,
+        health=health,
         uses_kalman=kalman,
         learns_online=online,
         read=(model.n_sensors + 1,),
@@ -71,6 +89,10 @@ def new_state(model: SensingModel, settings: TrackerSettings) -> TrackerState:
 def restart(tracker: TrackerState) -> None:
     """Begin a new stretch of time, keeping what was learned."""
     tracker.moved = 0
+    for k in range(len(tracker.hardware.warmth)):
+        tracker.hardware.warmth[k] = 0
+    for k in range(len(tracker.health.conflicts.seen)):
+        tracker.health.conflicts.streak[k] = 0
     scale(tracker.belief_ahead, 1.0, tracker.model.initial)
     scale(tracker.prediction, 1.0, tracker.model.initial)
 
@@ -83,18 +105,66 @@ def look_ahead(tracker: TrackerState) -> None:
 
 
 @outline
+def _screen(tracker: TrackerState) -> None:
+    """Drop the sensors that are cold or unwell, and weigh whether each of the rest answered."""
+    model, hardware, health, read = tracker.model, tracker.hardware, tracker.health, tracker.read
+    values, conflicts, kept = tracker.values, health.conflicts, 0
+    ready = warm(hardware, read[: tracker.n_read]) if len(hardware.warmup) else tracker.n_read
+    for n in range(ready):
+        k = read[kept] = read[n]
+        if len(health.status) and not examine(health, model, k, values, tracker.steps):
+            continue
+        kept += 1
+        answered = not math.isnan(values[model.slot[k]])
+        if len(hardware.evidence):
+            add_scaled(tracker.log_density, model.weight[k], hardware.evidence[2 * k + answered])
+        if len(conflicts.streak) == 0:
+            continue
+        if answered and model.symbols[k] and math.isnan(health.raw[k]):
+            fill(conflicts.own[k], 0.0)
+            add_log_density(model, k, values, conflicts.own[k])
+        elif not answered and conflicts.telling[k]:
+            scale(conflicts.own[k], model.weight[k], hardware.evidence[2 * k])
+        else:
+            continue
+        extend_streak(conflicts, k, tracker.belief_ahead, tracker.steps)
+    tracker.n_read = kept
+
+
+@inline
+def _drop_silent(tracker: TrackerState) -> None:
+    read, kept = tracker.read, 0
+    for n in range(tracker.n_read):
+        read[kept] = read[n]
+        kept += not math.isnan(tracker.values[tracker.model.slot[read[n]]])
+    tracker.n_read = kept
+
+
+@outline
 def track(tracker: TrackerState) -> bool:
     """Take in this step's readings. Return whether a block is ready for the block learner."""
-    model, values, read = tracker.model, tracker.values, tracker.read[: tracker.n_read]
+    model, values, prediction = tracker.model, tracker.values, tracker.prediction
     belief, ahead, moved = tracker.belief, tracker.belief_ahead, tracker.moved != 0
     if tracker.learns_online:
         backward_kernel(tracker.online, model, belief, ahead, moved)
     fill(tracker.log_density, 0.0)
+    if tracker.screens:
+        _screen(tracker)
+    if tracker.uses_kalman and len(tracker.hardware.evidence):  # Silence is no linear reading.
+        condition(tracker.estimate, prediction, tracker.log_density, model.n_states)
+        prediction = tracker.estimate
+    _drop_silent(tracker)
+    read = tracker.read[: tracker.n_read]
     for n in range(len(read)):
         add_log_density(model, read[n], values, tracker.log_density)
-    tracker.log_likelihood += condition(belief, ahead, tracker.log_density, model.n_states)
+    evidence = condition(belief, ahead, tracker.log_density, model.n_states)
+    tracker.log_likelihood += evidence
+    if len(tracker.health.conflicts.streak):
+        cross_check(
+            tracker.health.conflicts, model, ahead, tracker.log_density, evidence, tracker.steps
+        )
     if tracker.uses_kalman:
-        kalman_estimate(tracker.estimate, tracker.kalman, model, tracker.prediction, read, values)
+        kalman_estimate(tracker.estimate, tracker.kalman, model, prediction, read, values)
     else:
         scale(tracker.estimate, 1.0, belief)
     if tracker.learns_online:
@@ -108,14 +178,41 @@ def track(tracker: TrackerState) -> bool:
     return len(tracker.history.moved) > 0 and tracker.steps % BLOCK_STEPS == 0
 
 
+def observation_size(tracker: TrackerState) -> int:
+    """Return the length of what `observe` writes."""
+    hardware, health = tracker.hardware, tracker.shows_health * tracker.model.n_sensors
+    gauges = len(hardware.warmth) + len(hardware.charge) + bool(len(hardware.charge))
+    return 2 * tracker.model.n_states + 1 + gauges + health
+
+
+def gauge_places(tracker: TrackerState) -> list[list[int]]:
+    """Return, for each sensor, where an observation has λ and that sensor's hardware."""
+    n, price, hardware = tracker.model.n_sensors, 2 * tracker.model.n_states, tracker.hardware
+    charges = [n, 1] * bool(len(hardware.charge))
+    sizes = [1, *[n] * bool(len(hardware.warmth)), *charges, *[n] * tracker.shows_health]
+    starts = price + np.cumsum(sizes) - sizes
+    return [[int(a + k % size) for a, size in zip(starts, sizes, strict=True)] for k in range(n)]
+
+
 @inline
 def observe(out: Singles, tracker: TrackerState, sensor_cost: float) -> None:
-    """Write an agent's observation (2q + 1,): the prediction, the last estimate and λ."""
-    q = tracker.model.n_states
+    """Write an agent's observation: the prediction, the last estimate, λ, and any hardware."""
+    q, hardware = tracker.model.n_states, tracker.hardware
     for i in range(q):
         out[i] = tracker.prediction[i]
         out[q + i] = tracker.estimate[i]
-    out[2 * q] = sensor_cost
+    out[2 * q], place = sensor_cost, 2 * q + 1
+    for k in range(len(hardware.warmth)):
+        out[place + k] = hardware.warmth[k] / hardware.warmup[k] if hardware.warmup[k] else 1.0
+    place += len(hardware.warmth)
+    for k in range(len(hardware.charge)):
+        out[place + k] = hardware.charge[k] / hardware.capacity
+    if len(hardware.charge):
+        place += len(hardware.charge) + 1
+        out[place - 1] = hardware.day
+    for k in range(len(out) - place):
+        due = is_due(tracker.health, k, tracker.steps)
+        out[place + k] = max(usefulness(tracker.health, k, 0), 0.5 * due)
 
 
 # The same, for use from Python.

@@ -6,9 +6,12 @@ import numpy as np
 
 from ..base import MAX_COUNT, Entry, about, check, check_fields, dump_entries, fill_entries
 from ..learners import BLOCK_STEPS, statistic_rows
-from ..model import Parameters, Prior, SensingModel, refresh, unpack_parameters
+from ..model import Parameters, Prior, SensingModel, costs, refresh, unpack_parameters
 from .core import TrackerCore
-from .settings import TrackerSettings, tracker_settings
+from .hardware import checked_battery, checked_faults
+from .health import Health
+from .settings import TrackerSettings, equipment, tracker_settings
+from .state import new_state
 
 _BELIEFS = ("belief", "belief_ahead", "estimate", "prediction")
 _ONE = 1 + 1e-9
@@ -16,16 +19,22 @@ _ONE = 1 + 1e-9
 
 def describe_tracker(tracker: TrackerCore) -> dict[str, Any]:
     """Return a tracker's arguments and state as plain data."""
-    state = dump_entries(_entries(tracker))
-    return {"model": tracker.guess.to_dict(), **tracker.settings._asdict(), "state": state}
+    state = dump_entries(_entries(tracker, tracker.settings.watch_health))
+    settings = tracker.settings._asdict() | equipment(tracker.settings)
+    return {"model": tracker.guess.to_dict(), **settings, "state": state}
 
 
 def stored_arguments(fields: Any) -> tuple[SensingModel, TrackerSettings]:
     """Return the arguments with which a stored tracker was made."""
-    check_fields(fields, ["model", *TrackerSettings._fields, "state"])
+    first, later = TrackerSettings._fields[:4], TrackerSettings._fields[4:]
+    check_fields(fields, ["model", *first, "state"], later)  # Format 1 has the first alone.
     with about("model"):
         model = SensingModel.from_dict(fields["model"])
-    return model, tracker_settings(*(fields[name] for name in TrackerSettings._fields))
+    settings = tracker_settings(
+        *(fields[name] for name in first), fields.get("watch_health", False)
+    )
+    battery = checked_battery(fields.get("battery"), costs(model))
+    return model, settings._replace(battery=battery, faults=checked_faults(fields.get("faults")))
 
 
 def recall_tracker(tracker: TrackerCore, fields: Any) -> None:
@@ -33,13 +42,17 @@ def recall_tracker(tracker: TrackerCore, fields: Any) -> None:
     model, settings = stored_arguments(fields)
     if model != tracker.guess:
         raise ValueError("it was saved with another model")
+    watched = settings.watch_health
+    if "watch_health" not in fields:  # Format 1 has no health, so any that is watched starts anew.
+        settings = settings._replace(watch_health=tracker.settings.watch_health)
+        tracker.state.health.memory[:] = new_state(model, tracker.settings).health.memory
     check.same("it holds another tracker", settings._asdict(), tracker.settings._asdict())
     state, stored = tracker.state, fields["state"]
     steps = stored.get("steps") if isinstance(stored, dict) else None
     state.steps = check.whole("steps", steps, 0, MAX_COUNT)
     started = settings.uses("block") and state.steps >= BLOCK_STEPS
     tracker.block = tracker.new_block_learner() if started else None
-    fill_entries(_entries(tracker), stored)
+    fill_entries(_entries(tracker, watched), stored)
     _check_state(tracker)
 
 
@@ -56,6 +69,8 @@ def _check_state(tracker: TrackerCore) -> None:
         seen = state.history.values[:, slot]
         if symbols and not np.isin(seen[~np.isnan(seen)], range(symbols)).all():
             raise ValueError("history holds a symbol that its sensor does not have")
+    if (state.hardware.warmth > state.hardware.warmup).any():
+        raise ValueError("warmth is beyond a sensor's warm-up")
     rows = statistic_rows(state.model, tracker.settings.learns_sensors)
     # Only a normal sensor's moments may be negative.
     counts = np.repeat([1, *state.model.symbols], np.diff(state.model.statistic, prepend=0)) > 0
@@ -66,7 +81,7 @@ def _check_state(tracker: TrackerCore) -> None:
         raise ValueError("the learner's statistics hold a negative count")
 
 
-def _entries(tracker: TrackerCore) -> dict[str, Entry]:
+def _entries(tracker: TrackerCore, watched: bool) -> dict[str, Entry]:
     state, settings, q = tracker.state, tracker.settings, tracker.guess.n_states
     states, filled = np.s_[..., :q], np.s_[: state.steps]
     entries = {
@@ -95,7 +110,26 @@ def _entries(tracker: TrackerCore) -> dict[str, Entry]:
             "block.averaged": Entry(block, "averaged", part=states),
             "block.seen": Entry(block, "seen", 0),
         }
-    return entries
+    if len(state.hardware.warmth):
+        entries["warmth"] = Entry(state.hardware, "warmth", 0, check.MAX_WARMUP)
+    if settings.battery:
+        entries["charge"] = Entry(state.hardware, "charge", 0, settings.battery.capacity)
+        entries["day"] = Entry(state.hardware, "day", 0, 1)
+    return entries | (_health_entries(state.health, q) if watched else {})
+
+
+def _health_entries(health: Health, q: int) -> dict[str, Entry]:
+    counts = dict.fromkeys(("run", "gap", "retry", "log"), (0, MAX_COUNT))
+    bounds = {"status": (0, 3), "since": (-1, MAX_COUNT), "working": (0, 1), **counts}
+    others = {"misfit": (0,), "repeats": (1,), "changes": (1,), "last": ()}
+    entries = {name: Entry(health, name, *ends) for name, ends in {**bounds, **others}.items()}
+    if len((work := health.conflicts).streak):
+        entries |= {
+            name: Entry(work, name, 0, MAX_COUNT) for name in ("streak", "seen", "conflict")
+        }
+        entries["surprise"] = Entry(work, "surprise")
+        entries["without"] = Entry(work, "without", 0, _ONE, np.s_[..., :q])
+    return {f"health.{name}": entry for name, entry in entries.items()}
 
 
 def _model_entries(prefix: str, model: Parameters, prior: Prior) -> dict[str, Entry]:

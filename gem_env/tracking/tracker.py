@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base import FilePath, Floats, about, check, read_snapshot, write_snapshot
-from ..model import SensingModel, checked_model, encode_reading, unpack_parameters
+from ..model import SensingModel, checked_model, take_reading, unpack_parameters
 from .core import TrackerCore
+from .hardware import Battery, Faults
+from .health import STATUSES
 from .settings import tracker_settings
-from .state import run_observe, run_restart, run_track
+from .state import observation_size, run_observe, run_restart, run_track
 from .stored import describe_tracker, recall_tracker, stored_arguments
 
 
@@ -26,6 +28,7 @@ class Tracker:
         learner: "online", the paper's EM, or "block".
         guess_steps: How many steps of evidence the guess is worth. Raise it for a fitted
             model, which the first readings would otherwise replace.
+        watch_health: Whether to look for sensors that fail, and leave their readings out.
     """
 
     def __init__(
@@ -36,31 +39,32 @@ class Tracker:
         learner: str = "online",
         *,
         guess_steps: int = 0,
+        watch_health: bool = True,
     ) -> None:
-        settings = tracker_settings(learn, estimator, learner, guess_steps)
+        settings = tracker_settings(learn, estimator, learner, guess_steps, watch_health)
         self._core = TrackerCore(checked_model(model), settings)
 
     def update(self, readings: Mapping[Any, Any]) -> Floats:
         """Take one step, and return the belief about the current state (q,).
 
-        `readings` maps sensors, by index or name, to what they read. It may be empty. None or
-        NaN is a sensor that did not answer. If a reading is refused, nothing changes.
+        `readings` maps the sensors that were on, by index or name, to what they read. It may be
+        empty. None, NaN, a masked value, `pd.NA`, "unavailable" or "unknown" is no answer. A sensor
+        that is still warming up is ignored. If a reading is refused, nothing changes.
         """
         if not isinstance(readings, Mapping):
             raise ValueError(f"readings must map sensors to values, not {check.show(readings)}")
-        encoded: dict[int, Floats | None] = {}
-        sensors = self._core.guess.sensors
+        taken: dict[int, tuple[Floats | float, float]] = {}
         for key, reading in readings.items():
             k = self._index(key)
             with about(f"sensor {check.show(key)}"):
-                if k in encoded:
+                if k in taken:
                     raise ValueError("it is given twice, by name and by index")
-                encoded[k] = None if reading is None else encode_reading(sensors[k], reading)
-        state, slots = self._core.state, self._core.state.model.slot
-        answered = [k for k in sorted(encoded) if encoded[k] is not None]
-        for k in answered:
-            state.values[slots[k] : slots[k + 1]] = encoded[k]
-        state.n_read, state.read[: len(answered)] = len(answered), answered
+                taken[k] = take_reading(self._core.guess.sensors[k], reading)
+        state = self._core.state
+        values, slots, raw = state.values, state.model.slot, state.health.raw
+        for k in taken:
+            values[slots[k] : slots[k + 1]], raw[k : k + 1] = taken[k]
+        state.n_read, state.read[: len(taken)] = len(taken), sorted(taken)
         if run_track(state):
             self._core.learn_block()
         return self.estimate
@@ -72,8 +76,8 @@ class Tracker:
         self._core.restarts += 1
 
     def observation(self, sensor_cost: float = 0.04) -> NDArray[np.float32]:
-        """Return what an agent acts on: the prediction, the last estimate and λ."""
-        observation = np.empty(2 * self.n_states + 1, np.float32)
+        """Return what an agent acts on: the prediction, the last estimate, λ, and any warmth."""
+        observation = np.empty(observation_size(self._core.state), np.float32)
         run_observe(observation, self._core.state, check.real("sensor_cost", sensor_cost, 0, 1))
         return observation
 
@@ -105,8 +109,18 @@ class Tracker:
         return unpack_parameters(core.state.model, core.guess) if self.learn else core.guess
 
     @property
+    def health(self) -> dict[str | int, str]:
+        """Each sensor's status when it was last on: ok, silent, stuck or implausible.
+
+        A sensor goes by its name, or its index if it has none. Unwatched sensors are all ok.
+        """
+        status = self._core.state.health.status.tolist() or [0] * self.n_sensors
+        sensors = enumerate(self._core.guess.sensors)
+        return {k if s.name is None else s.name: STATUSES[status[k]] for k, s in sensors}
+
+    @property
     def log_likelihood(self) -> float:
-        """Of all readings so far, by the exact filter under the model as it then stood."""
+        """Of all readings that counted, by the exact filter under the model as it then stood."""
         return self._core.state.log_likelihood
 
     @property
@@ -165,9 +179,21 @@ def sibling(tracker: Tracker) -> Tracker:
     return copy.deepcopy(tracker, {id(x): x for x in (core.guess, core.names, core.settings)})
 
 
+def equip(tracker: Tracker, battery: Battery | None, faults: Faults | None) -> Tracker:
+    """Give a tracker that has seen nothing the gauges that an environment feeds, and return it."""
+    core = core_of(tracker)
+    if (battery, faults) != (core.settings.battery, core.settings.faults):
+        settings = core.settings._replace(battery=battery, faults=faults)
+        core.become(TrackerCore(core.guess, settings))
+    return tracker
+
+
 def stored_tracker(fields: Any, kind: type[Tracker] = Tracker) -> Tracker:
     """Build the tracker that `describe_tracker` described."""
     model, settings = stored_arguments(fields)
-    tracker = kind(model, **settings._asdict())
-    recall_tracker(core_of(tracker), fields)
+    learn, estimator, learner, guess_steps, watch_health, battery, faults = settings
+    tracker = kind(
+        model, learn, estimator, learner, guess_steps=guess_steps, watch_health=watch_health
+    )
+    recall_tracker(core_of(equip(tracker, battery, faults)), fields)
     return tracker

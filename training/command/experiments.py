@@ -68,14 +68,14 @@ def frontier(
     agents: Agents = None,
     budgets: Annotated[
         str | None,
-        Option("--budgets", "--budget", help="Such as 1,2,4; by default 5% to 40% of the sensors."),
+        Option("--budgets", "--budget", help="Such as 1,2,4; by default 5% to 40% of all energy."),
     ] = None,
     sensor_costs: Annotated[
         str | None, Option(help="Sweep λ instead, such as 0.01,0.04,0.1.")
     ] = None,
     out: Out = None,
 ) -> None:
-    """Sweep the budget or λ, and plot each agent's error against its active sensors.
+    """Sweep the budget or λ, and plot each agent's error against its energy.
 
     \b
     Example:
@@ -88,7 +88,8 @@ def frontier(
     levels = [] if budgets is None else parsing.numbers("--budgets", budgets)
     costs = [] if sensor_costs is None else parsing.numbers("--sensor-costs", sensor_costs)
     if not levels and not costs:
-        levels = sorted({math.ceil(setting.n_sensors * share / 20) for share in (1, 2, 3, 5, 8)})
+        most = setting.most_energy
+        levels = sorted({min(math.ceil(most * share / 20), most) for share in (1, 2, 3, 5, 8)})
     sweep = Frontier(_comparison(setting, protocol, agents, None, ppo=False), levels, costs)
     sweep.run(out_folder(out, sweep.config), workers)
 
@@ -183,10 +184,11 @@ def train(
     folder = out_folder(out, run.config)
     train(run, folder, tensorboard)
     best = read_record(folder / PROGRESS)["best"]
+    spent = best.get("validation_energy", best["validation_active"])
     say(
         f"Best checkpoint, at {best['steps']:,} steps: MSE {best['validation_mse']:.4f} with "
-        f"{best['validation_active']:.2f} sensors in validation."
+        f"{spent:.2f} {'sensors' if setting.spending == 'active' else 'energy'} in validation."
     )
-    if misses_budget(best["validation_active"], budget):
+    if misses_budget(spent, budget):
         warnings.warn(f"the policy misses its budget of {budget:g}", stacklevel=1)
     say(f"Saved in {folder}. Give that to `gem-env compare --agents`, with the same environment.")

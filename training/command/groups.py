@@ -3,13 +3,17 @@
 import functools
 import inspect
 import re
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
 from gem_env import ActiveTrackingEnv, Recording
+from gem_env.base import check
+from gem_env.environment import TASKS
+from gem_env.model import HARDWARE
 
 from ..console import say
 from ..runs import Setting, Workers, digest
@@ -20,15 +24,21 @@ Command = Callable[..., Any]
 _NOT_FLAGS = ("instance", "keep_learning", "state", "random_start", "render_mode")
 # and those that have another type on the command line.
 _FLAG_TYPES = {"model": Path | None, "recording": list[Path] | None, "learn": str}
+_FLAG_TYPES |= dict.fromkeys((*HARDWARE, "battery", "faults"), list[str] | None)
+_METAVARS = {
+    **dict.fromkeys(("model", "recording"), "FILE"),
+    **dict.fromkeys(HARDWARE, "X|X,X,..|SENSOR=X"),
+    **dict.fromkeys(("battery", "faults"), "default|KEY=X,.."),
+}
 Out = Annotated[
     Path | None, Option(help="The output folder; by default one under runs/.", metavar="DIR")
 ]
 Budget = Annotated[
-    float | None, Option(help="Hold the mean number of active sensors here, instead of using λ.")
+    float | None, Option(help="Hold the mean energy of a step here, instead of using λ.")
 ]
 Estimator = Annotated[str, Option(help="kalman (the paper's) or bayes (exact).")]
 Learner = Annotated[str, Option(help="online (the paper's) or block.")]
-SensorCost = Annotated[float, Option(help="λ, the cost of one reading.")]
+SensorCost = Annotated[float, Option(help="λ, the price of a unit of energy.")]
 Config = Annotated[Path | None, Option(help="A TOML file of settings.", metavar="FILE")]
 Set = Annotated[
     list[str] | None, Option("--set", help="One setting; may be repeated.", metavar="KEY=VALUE")
@@ -115,8 +125,9 @@ def _environment_flags(group: Command) -> Command:
         if name not in _NOT_FLAGS:
             kind, default = _FLAG_TYPES.get(name, argument.annotation), argument.default
             default = ",".join(default) if isinstance(default, tuple) else default
-            metavar = "FILE" if "Path" in str(kind) else None
-            hint: Any = Annotated[kind, Option(help=meanings.get(name), metavar=metavar)]
+            hint: Any = Annotated[
+                kind, Option(help=meanings.get(name), metavar=_METAVARS.get(name))
+            ]
             flags.append(argument.replace(annotation=hint, default=default))
     vars(group)["__signature__"] = inspect.Signature(flags)
     return group
@@ -124,8 +135,19 @@ def _environment_flags(group: Command) -> Command:
 
 @with_groups(reading=reading)
 @_environment_flags
-def environment(reading: dict[str, Any], **arguments: Any) -> Setting:
+def environment(
+    context: Context,
+    reading: dict[str, Any],
+    task: Annotated[str | None, Option(help=f"One of {', '.join(TASKS)}.")] = None,
+    **arguments: Any,
+) -> Setting:
     """Read the environment's arguments."""
+    for name in HARDWARE:
+        arguments[name] = parsing.per_sensor(f"--{name}", arguments[name])
+    for name in "battery", "faults":
+        arguments[name] = parsing.fields(f"--{name}", arguments[name]) if arguments[name] else None
+    if task is not None:
+        return _task(task, arguments, context, reading)
     recording, model = arguments["recording"], arguments["model"]
     if not recording and (reading or arguments["train_rows"] is not None):
         flag = next(iter(reading), "train-rows").replace("groups", "group")
@@ -133,6 +155,23 @@ def environment(reading: dict[str, Any], **arguments: Any) -> Setting:
     files = recording or ([] if model is None else [model])
     arguments["recording"] = load_recording(recording, reading) if recording else None
     return Setting(" + ".join(file.name for file in files) or None, **arguments)
+
+
+def _task(
+    name: str, arguments: dict[str, Any], context: Context, reading: dict[str, Any]
+) -> Setting:
+    """Return a task. Flags that were typed change it, and then it loses its name."""
+    fixed = TASKS[check.one_of("task", name, TASKS)]
+    sources = {flag: context.get_parameter_source(flag) for flag in arguments}
+    typed = {flag: arguments[flag] for flag, x in sources.items() if x and x.name != "DEFAULT"}
+    if reading or {"scenario", "model", "recording", "train_rows"} & set(typed):
+        raise ValueError("--task has its own model; leave out --scenario, --model and --recording")
+    task, setting = Setting(f"task {name}", **fixed), Setting(**fixed | typed)
+    if setting.description == task.description:
+        return task
+    flags = ", ".join(f"--{flag.replace('_', '-')}" for flag in typed)
+    warnings.warn(f"with {flags} this is no longer the task {name}", stacklevel=1)
+    return setting
 
 
 def workers(

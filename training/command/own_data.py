@@ -31,6 +31,12 @@ def fit(
     ] = None,
     train_rows: Annotated[int | None, Option(help="Fit to this many first rows only.")] = None,
     seed: Annotated[int, Option(help="Seeds EM's restarts.")] = 0,
+    cost: Annotated[
+        list[str] | None, Option(help="The energy of a step; by default 1.", metavar="SENSOR=X")
+    ] = None,
+    warmup: Annotated[
+        list[str] | None, Option(help="Steps on before it answers.", metavar="SENSOR=STEPS")
+    ] = None,
 ) -> None:
     """Fit a model to a recording.
 
@@ -44,10 +50,14 @@ def fit(
         raise ValueError("give --state COLUMN, or --n-states if the states were not recorded")
     check_target(out, files)
     replaces = check_replaceable(out, "a model", SensingModel.load)
+    hardware = {
+        "cost": parsing.per_sensor("--cost", cost),
+        "warmup": parsing.per_sensor("--warmup", warmup),
+    }
     recording = groups.load_recording(files, reading)
     if train_rows is not None:
         recording = recording[: check.whole("--train-rows", train_rows, 1, len(recording))]
-    model, verdicts, cautions = fit_and_judge(recording, n_states, seed)
+    model, verdicts, cautions = fit_and_judge(recording, n_states, seed, **hardware)
     model.save(out)
     rows = [[str(sensor.name), _form(sensor), f"{sensor.weight:g}"] for sensor in model.sensors]
     title = f"Fitted to {len(recording):,} rows. A sensor of weight 0 is not trusted."
@@ -80,19 +90,30 @@ def track(
         Path | None,
         Option(help="Save the state here at each step, and go on from it.", metavar="FILE"),
     ] = None,
+    missing: Annotated[
+        list[str] | None, Option(help="Readings that mean no answer, such as -9999,ERR.")
+    ] = None,
+    watch_health: Annotated[bool, Option(help="Look for sensors that fail.")] = True,
     assignments: Set = None,
 ) -> None:
     """Track live, over JSON lines on standard input and output.
 
     Each output line lists the sensors to "wake". Answer it with an object of their readings, by
-    name or index; leave out any that failed. A bad line gets an "error" line and changes nothing.
+    name or index; leave out any that did not answer. A bad line gets an "error" line and changes
+    nothing. Each change in a sensor's "health" also goes to standard error.
     After a gap in time, send the line "restart", with its quotation marks.
 
     \b
     Example:
       echo '{"light": 412.5}' | gem-env track --model model.json --budget 1
     """
-    tracker = Tracker(SensingModel.load(model), learn, estimator, learner, guess_steps=FITTED_STEPS)
+    start, absent = (
+        SensingModel.load(model),
+        parsing.words("--missing", ",".join(missing)) if missing else [],
+    )
+    tracker = Tracker(
+        start, learn, estimator, learner, guess_steps=FITTED_STEPS, watch_health=watch_health
+    )
     options = parsing.own_settings(parsing.settings(None, assignments), agent, ())
     chooser = build_agent(source_of(agent, budget), tracker, budget, options)
     chooser.reset(check.whole("--seed", seed))
@@ -102,4 +123,4 @@ def track(
             raise ValueError(f"the agent {agent} has no save and restore, which --checkpoint needs")
         check_target(checkpoint, [model])
     with keeping(checkpoint, chooser, seed, sensor_cost) as save:
-        serve(tracker, chooser, sensor_cost, save, sys.stdin.buffer, sys.stdout)
+        serve(tracker, chooser, sensor_cost, save, sys.stdin.buffer, sys.stdout, absent)

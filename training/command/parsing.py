@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -69,17 +70,48 @@ def settings(file: Path | None, assignments: list[str] | None) -> dict[str, Any]
         with about(file):
             result = _toml(decode(data)[0])
     for assignment in assignments or []:
-        key, _, text = assignment.partition("=")
-        if not key.strip() or not text.strip():
-            raise ValueError(f"--set takes KEY=VALUE, not {check.show(assignment)}")
-        try:
-            value = _toml(f"value = {text}")["value"]
-        except ValueError:
-            value = {"True": True, "False": False}.get(text, text)
-        for part in reversed(key.strip().split(".")):
+        key, value = _assigned("--set", assignment)
+        for part in reversed(key.split(".")):
             value = {part: value}
         result = merged(result, value)
     return result
+
+
+def _assigned(flag: str, assignment: str) -> tuple[str, Any]:
+    key, _, text = assignment.partition("=")
+    if not key.strip() or not text.strip():
+        raise ValueError(f"{flag} takes KEY=VALUE, not {check.show(assignment)}")
+    return key.strip(), _value(text)
+
+
+def _value(text: str) -> Any:
+    try:
+        return _toml(f"value = {text}")["value"]
+    except ValueError:
+        return {"True": True, "False": False}.get(text, text)
+
+
+def fields(flag: str, texts: list[str]) -> dict[str, Any]:
+    """Read KEY=NUMBER,KEY=NUMBER, where a number may be none. The word default gives no keys."""
+    items = [item for text in texts if text != "default" for item in text.split(",")]
+    pairs = [_assigned(flag, item) for item in items]
+    _distinct(flag, [key for key, _ in pairs])
+    return {key: _number(value) for key, value in pairs}
+
+
+def _number(value: Any) -> Any:
+    """Also read what TOML does not, such as .5. Whoever takes the value checks it."""
+    with suppress(ValueError):
+        return float(value) if isinstance(value, str) else value
+    return None if value.lower() == "none" else value
+
+
+def per_sensor(flag: str, texts: list[str] | None) -> Any:
+    """Read one value for all sensors, one for each, or some by name."""
+    if not texts or "=" in "".join(texts):
+        return fields(flag, texts) if texts else None
+    values = [_number(_value(item)) for item in ",".join(texts).split(",")]
+    return values if len(values) > 1 else values[0]
 
 
 def own_settings(given: dict[str, Any], name: str, others: Collection[str]) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from ..reports.statistics import mean_of, paired_db, select
 from ..runs import Workers, claim
 from .comparison import Comparison, run_comparisons
 from .contenders import Kind
+from .health import failure_table
 from .summary import RUNNERS, line_rows, summary_table
 
 
@@ -22,6 +23,8 @@ def compare(comparison: Comparison, out: Path, workers: Workers) -> None:
     with claim(out, comparison.config):
         rows = run_comparisons([comparison], out, workers)
         tables = [summary_table(comparison, rows)]
+        if comparison.setting.replay and (failed := failure_table(comparison.setting.replay, rows)):
+            tables.append(failed)
         if comparison.baseline in comparison.named(Kind.AGENT):
             tables.append(_estimator_table(comparison, rows, out, workers))
         publish(out, "Comparison of sensing agents", tables, _pictures(comparison, rows))
@@ -53,7 +56,7 @@ def _pictures(comparison: Comparison, rows: Sequence[Row]) -> list[Picture]:
     if not agents:
         return pictures
 
-    title = "MSE" if objective == "mse" else "cost = MSE + λ · active sensors"
+    title = "MSE" if objective == "mse" else f"cost = MSE + λ · {comparison.setting.spending_title}"
     caption = "Each agent's mean, with its 95% interval. Lower is better."
     with drawing(pictures, "scores", caption, title, "agent", 1.5 + 0.33 * len(agents)) as axes:
         ranked = sorted(agents, key=lambda name: -mean_of(agents[name], objective).mean)
@@ -68,10 +71,10 @@ def _pictures(comparison: Comparison, rows: Sequence[Row]) -> list[Picture]:
         axes.set_ylim(-0.6, len(ranked) - 0.4)
 
     caption = "Error against energy. Lower and further left is better."
-    with drawing(pictures, "tradeoff", caption, "mean active sensors", "MSE") as axes:
+    with drawing(pictures, "tradeoff", caption, comparison.setting.spending_title, "MSE") as axes:
         for n, (name, own) in enumerate(agents.items()):
             style = series_style(n, linestyle="none", markersize=9, alpha=0.8)
-            point = [mean_of(own, column).mean for column in ("active", "mse")]
+            point = [mean_of(own, column).mean for column in ("energy", "mse")]
             axes.plot(*point, label=label(name), **style)
         axes.set_ylim(bottom=0)
 

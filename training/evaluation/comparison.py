@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 COLUMNS = (
     *("agent", "instance", "seed", "mse", "posterior_mse", "active", "cost"),
-    *("sensor_cost", "budget", "train_seed", "train_steps", "numerical_error"),
+    *("sensor_cost", "budget", "train_seed", "train_steps", "numerical_error", "energy"),
 )
 
 
@@ -95,8 +95,7 @@ class Comparison:
         check.whole("--train-seeds", self.train_seeds, 1, 1000)
         if self.train_seeds > len(self.seeds):
             raise ValueError(f"--train-seeds {self.train_seeds} needs at least as many --seeds")
-        if self.budget is not None:
-            check.real("budget", self.budget, 0, self.setting.n_sensors)
+        self.setting.check_budget(self.budget)
         if self.setting.scenario is None and len(self.instances) > 1:
             raise ValueError("a model or a recording is one instance; vary --seeds instead")
         for name in self.options:

@@ -16,6 +16,7 @@ from gem_agents import Rollout, rollout
 from gem_agents.core import check_agent, trackers_of
 from gem_agents.registry import AGENTS
 from gem_env.base import Floats, check, check_fields
+from gem_env.tracking import core_of, failures
 
 from ..console import Row
 from ..learning import ALGORITHMS
@@ -123,18 +124,21 @@ def evaluate(
     with guard():
         env = setting.make(instance)
         result = rollout(env, build_agent(source, env, budget, options), steps, seed)
-    curve = {"curve": binned(result.squared_error)}
-    return averages(result, skip, setting.sensor_cost) | curve
+    row = averages(result, skip, setting.sensor_cost) | {"curve": binned(result.squared_error)}
+    if setting.replay:
+        row["failures"] = list(failures(core_of(trackers_of(env)[0]).state.health))
+    return row
 
 
 def averages(result: Rollout, skip: int, sensor_cost: float) -> Row:
     """Average a run after its first steps."""
-    mse, active = float(result.squared_error[skip:].mean()), float(result.active[skip:].mean())
+    mse, energy = float(result.squared_error[skip:].mean()), float(result.energy[skip:].mean())
     return {
         "mse": mse,
         "posterior_mse": float(result.posterior_mse[skip:].mean()),
-        "active": active,
-        "cost": mse + sensor_cost * active,
+        "active": float(result.active[skip:].mean()),
+        "energy": energy,
+        "cost": mse + sensor_cost * energy,
     }
 
 

@@ -15,6 +15,7 @@ from ..reports.statistics import mean_of, select
 from ..runs import Workers, claim
 from .comparison import Comparison, run_comparisons
 from .contenders import Kind
+from .health import failure_table
 from .summary import RUNNERS, line_rows, summary_table
 
 
@@ -53,22 +54,24 @@ class Frontier:
                 if c.agents
             }
             tables = [summary_table(self.comparisons[n], own) for n, own in levels.items()]
+            replay = self.base.setting.replay
+            tables += filter(None, [replay and failure_table(replay, rows)])
             publish(out, "Error against energy", tables, self._pictures(list(levels.values())))
 
     def _pictures(self, levels: Sequence[Sequence[Row]]) -> list[Picture]:
         def points(name: str) -> Any:
-            """Return [[active, MSE], [their margins]], each with a value for every level."""
+            """Return [[energy, MSE], [their margins]], each with a value for every level."""
             found = [own for rows in levels if (own := line_rows(rows, name))]
-            return np.transpose([[mean_of(own, "active"), mean_of(own, "mse")] for own in found])
+            return np.transpose([[mean_of(own, "energy"), mean_of(own, "mse")] for own in found])
 
         pictures: list[Picture] = []
         caption = "Each agent's error at each level, with 95% intervals. Lower left is better."
         with drawing(
-            pictures, "frontier", caption, "mean active sensors", "MSE (log scale)"
+            pictures, "frontier", caption, self.base.setting.spending_title, "MSE (log scale)"
         ) as axes:
             for n, name in enumerate(self.base.named(*RUNNERS)):
-                (active, mse), (across, up) = points(name)
-                axes.errorbar(active, mse, up, across, label=label(name), **series_style(n))
+                (energy, mse), (across, up) = points(name)
+                axes.errorbar(energy, mse, up, across, label=label(name), **series_style(n))
             for n, name in enumerate(self.base.named(Kind.REFERENCE)):
                 if len(line := points(name)) and not line[0, 0].any():
                     axes.axhline(line[0, 1, 0], label=name, **reference_style(n))

@@ -17,7 +17,8 @@ REFERENCES = {
     "lower-bound": (
         "lower-bound is told the previous state and the true model, picks the best subset and "
         "filters exactly. It bounds the mean over all paths of the steps that are scored. It is "
-        "tight on a fast chain; on a slow one it is loose, and a few runs can be lucky."
+        "tight on a fast chain; on a slow one it is loose, and a few runs can be lucky. "
+        "Warm-up, batteries and faults leave it true, but looser."
     ),
     "optimal": "optimal is the best policy that knows the model and filters exactly.",
 }
@@ -38,6 +39,8 @@ def reference_row(
     model = setting.true_model(instance)
     if setting.replay and name != "prior":
         return {"missing": "it needs the true model, and a recording has none"}
+    if name == "optimal" and {"battery", "faults"} & set(setting.description.get("hardware", ())):
+        return {"missing": "it does not apply to batteries or faults"}
     span = {"steps": scored.stop, "skip": scored.start}
     if name in ("prior", "genie"):
         mse = (
@@ -45,14 +48,15 @@ def reference_row(
             if name == "genie"
             else _prior_mse(model, setting.replay, scored)
         )
-        return {"mse": mse, "active": 0.0, "cost": mse}
+        return {"mse": mse, "active": 0.0, "energy": 0.0, "cost": mse}
     try:
         line = optimal if name == "optimal" else lower_bound
         bound = line(model, setting.sensor_cost, budget, **span)
     except OutOfReach as cause:
         return {"missing": str(cause)}
-    row = bound._asdict()
-    return {"numerical_error": row.pop("error"), **row}
+    cost, mse, energy, error = bound
+    row = {"mse": mse, "energy": energy, "cost": cost, "numerical_error": error}
+    return row | {setting.spending: energy}
 
 
 def _prior_mse(model: SensingModel, replay: Replay | None, scored: range) -> float:

@@ -41,7 +41,7 @@ def summary_table(comparison: Comparison, rows: Sequence[Row]) -> Table:
         if own := line_rows(rows, name):
             lines.append([f"{name}*", "", *_scores(own), "", "", ""])
     header = [
-        *("agent", "training steps", "MSE", "active", "cost"),
+        *("agent", "training steps", "MSE", comparison.setting.spending, "cost"),
         *(f"MSE vs {versus} (dB)", f"cost vs {versus} (dB)"),
         f"{'MSE' if objective == 'mse' else 'cost'} above bound",
     ]
@@ -51,19 +51,19 @@ def summary_table(comparison: Comparison, rows: Sequence[Row]) -> Table:
 
 
 def _scores(rows: Sequence[Row]) -> list[str]:
-    formats = {"mse": ".4f", "active": ".2f", "cost": ".4f"}
+    formats = {"mse": ".4f", "energy": ".2f", "cost": ".4f"}
     return [format(mean_of(rows, column).mean, spec) for column, spec in formats.items()]
 
 
 def _miss(rows: Sequence[Row]) -> int:
-    return misses_budget(mean_of(rows, "active").mean, rows[0]["budget"])
+    return misses_budget(mean_of(rows, "energy").mean, rows[0]["budget"])
 
 
 def _budget_notes(agents: dict[str, list[Row]]) -> Iterator[str]:
     if over := [name for name, own in agents.items() if _miss(own) > 0]:
         yield f"Over the budget, and so no fair rival: {', '.join(over)}."
     if under := [
-        f"{name} spends {mean_of(own, 'active').mean:.2f} of {own[0]['budget']:g}"
+        f"{name} spends {mean_of(own, 'energy').mean:.2f} of {own[0]['budget']:g}"
         for name, own in agents.items()
         if _miss(own) < 0
     ]:
@@ -85,7 +85,9 @@ def _notes(comparison: Comparison, rows: Sequence[Row]) -> list[str]:
         over = " or ".join(_UNITS[unit] for unit in _UNITS if unit in units.values())
         several = len(comparison.instances) * len(comparison.seeds) > 1
         intervals = f"± is a 95% interval over {over}" if several else "one run gives no interval"
-        notes.append(f"cost = MSE + λ · active. Below 0 dB is better; {intervals}.")
+        notes.append(
+            f"cost = MSE + λ · {comparison.setting.spending}. Below 0 dB is better; {intervals}."
+        )
         notes += _budget_notes({name: select(rows, agent=name) for name in names})
         if comparison.setting.estimator == "kalman" and line_rows(rows, "lower-bound"):
             notes.append(

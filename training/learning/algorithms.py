@@ -65,6 +65,8 @@ def build_model(name: str, settings: dict[str, Any], env: Any, seed: int | None)
         arguments["learning_rate"] = LinearSchedule(rate, rate / 20, 1.0)
     # SB3 writes into this dictionary.
     arguments["policy_kwargs"] = dict(settings.get("policy_kwargs", {}))
+    if algorithm.shared:
+        arguments["policy_kwargs"]["gauges"] = env.gauges
     policy = SharedPolicy if algorithm.shared else algorithm.policy
     try:
         return algorithm.load()(policy, env, seed=seed, device="cpu", **arguments)

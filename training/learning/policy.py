@@ -17,8 +17,9 @@ from gem_agents.trained import PolicyAgent
 from gem_env.adapters import CODINGS
 from gem_env.base import about, check, read_bytes
 from gem_env.environment import Replay, fingerprint, problem_of
+from gem_env.tracking import core_of, equipment, observation_size
 
-from ..runs import CONFIG, describe, read_record
+from ..runs import CONFIG, describe, read_record, write_record
 from .algorithms import ALGORITHMS, build_model
 from .vec_env import SensingVecEnv
 
@@ -66,6 +67,11 @@ def policy_agent(
 def is_trained(folder: Path) -> bool:
     """Whether a folder holds a finished run."""
     return (folder / PROGRESS).exists() and bool(read_record(folder / PROGRESS)["finished"])
+
+
+def write_progress(folder: Path, progress: dict[str, Any]) -> None:
+    """Store a run's curve. Format 2 adds the energy, where that is not the count of sensors."""
+    write_record(folder / PROGRESS, progress, 2 if "energy" in progress["curve"][-1] else 1)
 
 
 @dataclass(frozen=True)
@@ -144,8 +150,17 @@ class TrainedPolicy:
                 self._check_unseen(problem.replay)
             self.check(describe(problem))
         self.check(sizes | {"estimator": tracker.estimator})
-        algorithm = ALGORITHMS[self.algo]
-        arguments = {"model": tracker.model, "learn": ()}
+        algorithm, core = ALGORITHMS[self.algo], core_of(tracker)
+        size = self.environment.get("hardware", {}).get(
+            "observation_size", 2 * tracker.n_states + 1
+        )
+        if size != observation_size(core.state):
+            raise ValueError(
+                f"{self.name} was trained with other warm-up, batteries or faults: it observes "
+                f"{size} numbers, not {observation_size(core.state)}"
+            )
+        arguments = {"model": tracker.model, "learn": (), **equipment(core.settings)}
+        arguments["watch_health"] = core.settings.watch_health
         copies = self.settings["n_envs"]
         stage = SensingVecEnv(copies, None, arguments, algorithm.actions, algorithm.shared)
         with about(self.name), torch.random.fork_rng([]):

@@ -26,8 +26,7 @@ class Training:
 
     def __post_init__(self) -> None:
         check.whole("the training seed", self.seed, 0, 2**31 - 1)
-        if self.budget is not None:
-            check.real("budget", self.budget, 0, self.setting.n_sensors)
+        self.setting.check_budget(self.budget)
 
     @property
     def config(self) -> dict[str, Any]:

@@ -12,8 +12,8 @@ from stable_baselines3.common.callbacks import BaseCallback
 from gem_agents import rollout
 from gem_env.base import write_file
 
-from ..runs import write_record, write_rows
-from .policy import PROGRESS, policy_agent
+from ..runs import write_rows
+from .policy import policy_agent, write_progress
 from .run import Training
 
 CHECKPOINTS = 10
@@ -35,7 +35,7 @@ class Supervisor(BaseCallback):
     ) -> None:
         super().__init__()
         self._run, self._folder, self._progress, self._show = run, folder, progress, show
-        self._at_checkpoint, self._at_dual_step = np.zeros(3), np.zeros(3)
+        self._at_checkpoint, self._at_dual_step = np.zeros(4), np.zeros(4)
         self._excess = 0.0
 
     @property
@@ -46,12 +46,12 @@ class Supervisor(BaseCallback):
         return True
 
     def _on_rollout_start(self) -> None:
-        steps, _, active = self._env.totals - self._at_dual_step
+        steps, _, _, energy = self._env.totals - self._at_dual_step
         if steps >= _DUAL_STEPS:
             self._at_dual_step = self._env.totals.copy()
             self._show(self.model.num_timesteps)
             if self._run.budget is not None:
-                self._ascend((active / steps - self._run.budget) / max(self._run.budget, 1))
+                self._ascend((energy / steps - self._run.budget) / max(self._run.budget, 1))
         if (self._env.totals - self._at_checkpoint)[0] >= self._run.settings["steps"] / CHECKPOINTS:
             self._checkpoint()
 
@@ -67,10 +67,11 @@ class Supervisor(BaseCallback):
         self._excess = excess
 
     def _checkpoint(self) -> None:
-        steps, error, active = self._env.totals - self._at_checkpoint
+        steps, error, active, energy = self._env.totals - self._at_checkpoint
         self._at_checkpoint = self._env.totals.copy()
         cost = self._env.get_attr("sensor_cost", 0)[0]
         means = {"mse": error / steps, "active": active / steps, "sensor_cost": cost}
+        means[self._run.setting.spending] = energy / steps
         point = {"steps": self.model.num_timesteps, **means, **self._validate(cost)}
         for name, value in point.items():
             self.logger.record(f"tracking/{name}", value)
@@ -81,7 +82,7 @@ class Supervisor(BaseCallback):
         write_file(path, archive.getvalue())
         self._progress["curve"].append(point)
         write_rows(self._folder / "curve.csv", list(point), self._progress["curve"])
-        write_record(self._folder / PROGRESS, self._progress)
+        write_progress(self._folder, self._progress)
 
     def _validate(self, sensor_cost: float) -> dict[str, float]:
         run = self._run
@@ -91,4 +92,5 @@ class Supervisor(BaseCallback):
         result = rollout(env, agent, steps, run.validation_seed)
         mse, active = float(result.squared_error.mean()), float(result.active.mean())
         cost = -float(result.reward.mean())
-        return {"validation_mse": mse, "validation_active": active, "validation_cost": cost}
+        found = {"validation_mse": mse, "validation_active": active, "validation_cost": cost}
+        return found | {f"validation_{run.setting.spending}": float(result.energy.mean())}

@@ -11,8 +11,8 @@ from stable_baselines3.common.logger import Logger, make_output_format
 from gem_env.base import about, write_file
 
 from ..console import progress_bar
-from ..runs import LOCK, claim, read_record, write_output, write_record
-from .policy import POLICY, PROGRESS, is_trained, load_weights
+from ..runs import LOCK, claim, read_record, write_output
+from .policy import POLICY, PROGRESS, is_trained, load_weights, write_progress
 from .repeatable import torch_alone
 from .run import Training
 from .supervisor import Supervisor, checkpoint_path
@@ -43,14 +43,14 @@ def _finish(run: Training, model: Any, folder: Path, tensorboard: bool) -> None:
         show(total)
     best = min(progress["curve"], key=lambda point: _shortfall(point, run.budget))
     write_output(folder / POLICY, checkpoint_path(folder, best["steps"]).read_bytes())
-    write_record(folder / PROGRESS, progress | {"finished": True, "best": best})
+    write_progress(folder, progress | {"finished": True, "best": best})
 
 
 def _shortfall(point: dict[str, Any], budget: float | None) -> tuple[float, float]:
     """Rank a checkpoint. Under a budget, one whose own training met it comes first."""
     if budget is None:
         return 0, point["validation_cost"]
-    miss = abs(point["active"] - budget) / max(budget, 1)
+    miss = abs(point.get("energy", point["active"]) - budget) / max(budget, 1)
     return math.floor(miss / 0.04), point["validation_mse"]
 
 

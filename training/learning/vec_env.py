@@ -13,6 +13,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 from gem_env import ActiveTrackingVectorEnv
 from gem_env.adapters import CODINGS, Interface
 from gem_env.environment import SCALAR_INFOS
+from gem_env.tracking import core_of, gauge_places
 
 
 class SensingVecEnv(VecEnv):
@@ -30,6 +31,7 @@ class SensingVecEnv(VecEnv):
             n_envs, autoreset_mode=AutoresetMode.DISABLED, **arguments
         )
         trackers = self.envs.get_attr("tracker")
+        self.gauges = gauge_places(core_of(trackers[0]).state)
         coding = CODINGS[actions](trackers[0].n_sensors)
         self._interface = Interface(trackers, coding, features)
         observations = self._interface.observation_space(self.envs.single_observation_space)
@@ -37,7 +39,7 @@ class SensingVecEnv(VecEnv):
         self.metadata = dict(self.envs.metadata)
         self._returns, self._lengths = np.zeros(n_envs), np.zeros(n_envs, int)
         self._born = time.time()
-        self.totals = np.zeros(3)  # Steps, squared error and active sensors, over all copies.
+        self.totals = np.zeros(4)  # Steps, squared error, active sensors and energy, of all copies.
         if seed is not None:
             self.seed(seed)
 
@@ -64,7 +66,8 @@ class SensingVecEnv(VecEnv):
                 own[key] = value
         self._returns += rewards
         self._lengths += 1
-        self.totals += self.num_envs, sum(columns["squared_error"]), sum(columns["active"])
+        sums = (sum(columns[key]) for key in ("squared_error", "active", "energy"))
+        self.totals += self.num_envs, *sums
         if ended.any():
             elapsed = round(time.time() - self._born, 6)
             for n in np.flatnonzero(ended):

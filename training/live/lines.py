@@ -1,14 +1,17 @@
 """`gem-env track`: a tracker and its agent, spoken to in JSON lines."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import IO, Any
 
 import numpy as np
 
 from gem_env import Tracker
-from gem_env.base import decode, parse_json
+from gem_env.base import check, decode, fold, parse_json
 from gem_env.model import state_names
+
+from ..console import say
 
 MAX_LINE_BYTES = 2**24
 
@@ -20,13 +23,14 @@ def serve(
     save: Callable[[], None],
     source: IO[bytes],
     sink: IO[str],
+    missing: Sequence[str] = (),
 ) -> None:
     """Say which sensors to wake, and then answer each line of readings with one line."""
-    model = tracker.model
-    states = state_names(model)
-    keys = [k if sensor.name is None else sensor.name for k, sensor in enumerate(model.sensors)]
+    states, health = state_names(tracker.model), tracker.health
+    keys, absent, woken = list(health), set(map(_token, missing)), list[int]()
     # A key in JSON is text. Where a name looks like an index, the name wins.
-    indices = {str(k): k for k in range(len(keys)) if str(k) not in keys}
+    places = {str(k): k for k in range(len(keys))}
+    places |= {key: k for k, key in enumerate(keys) if isinstance(key, str)}
 
     def send(message: dict[str, Any]) -> None:
         print(json.dumps(message), file=sink, flush=True)
@@ -36,7 +40,20 @@ def serve(
         save()  # Before the decision, which a restart then makes again in the same way.
         belief: dict[str, Any] = dict(zip(states, tracker.estimate.tolist(), strict=True))
         found = {"state": max(belief, key=belief.__getitem__), "belief": belief}
-        send(message | found | {"wake": [keys[k] for k in np.flatnonzero(agent.act(observation))]})
+        woken[:] = np.flatnonzero(agent.act(observation)).tolist()
+        for key, status in tracker.health.items():
+            if status != health[key]:
+                health[key] = status
+                say(f"step {tracker.steps}: sensor {check.show(key)} is {status}", stderr=True)
+        send(message | found | {"wake": [keys[k] for k in woken], "health": health})
+
+    def update(readings: dict[str, Any]) -> None:
+        heard = set(map(places.get, readings))
+        given: dict[Any, Any] = {k: None for k in woken if k not in heard}
+        for key, value in readings.items():
+            own = key if key in health else places.get(key, key)
+            given[own] = None if _token(value) in absent else value
+        tracker.update(given)
 
     answer()
     for number, line in enumerate(_lines(source), 1):
@@ -44,11 +61,20 @@ def serve(
             if (readings := _readings(line)) is None:
                 tracker.restart()
             else:
-                tracker.update({indices.get(key, key): value for key, value in readings.items()})
+                update(readings)
         except ValueError as error:
             send({"error": str(error), "line": number})
         else:
             answer()
+
+
+def _token(value: Any) -> float | str | None:
+    """Return a reading as `--missing` compares it: -9999 and "-9999.0" are the same."""
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        return None
+    with suppress(ValueError, OverflowError):
+        return float(value)
+    return fold(str(value))
 
 
 def _lines(source: IO[bytes]) -> Iterator[bytes | None]:

@@ -36,7 +36,8 @@ def claim(folder: Path, config: dict[str, Any]) -> Iterator[None]:
             _note_versions(folder, config)
         else:
             write_record(folder / _WRITTEN, {})
-            write_record(folder / CONFIG, config | {"versions": versions()})
+            number = 2 if "hardware" in config.get("environment", ()) else 1
+            write_record(folder / CONFIG, config | {"versions": versions()}, number)
         yield
 
 

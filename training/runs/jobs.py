@@ -51,7 +51,7 @@ class Workers:
         waiting = [n for n, path in enumerate(paths) if not path.exists()]
 
         def keep(n: int, row: Row) -> None:
-            write_record(paths[waiting[n]], jobs[waiting[n]].labels | row)
+            write_record(paths[waiting[n]], jobs[waiting[n]].labels | row, number=2)
 
         self.run(label, [jobs[n].call for n in waiting], keep)
         return [read_record(path) for path in paths]

@@ -2,15 +2,18 @@
 
 import hashlib
 import json
+import math
 from pathlib import Path
 from typing import Any, cast
 
 import gymnasium as gym
+import numpy as np
 
 from gem_env import ActiveTrackingEnv, SensingModel
 from gem_env.base import check
 from gem_env.environment import Problem, Replay, fingerprint, make_problem
-from gem_env.model import altered_model, as_model
+from gem_env.model import HARDWARE, altered_model, as_model, checked_budget, costs, with_hardware
+from gem_env.tracking import core_of, equipment
 
 from .folder import output
 
@@ -38,7 +41,22 @@ def describe(problem: Problem) -> dict[str, Any]:
         "sensor_cost": problem.sensor_cost,
         "error": problem.error,
         "keep_learning": problem.keep_learning,
+        **({"hardware": hardware} if (hardware := _describe_hardware(problem)) else {}),
     }
+
+
+def _describe_hardware(problem: Problem) -> dict[str, Any]:
+    """Return what differs from ideal sensors. A model's own hardware is in its fingerprint."""
+    sensors, settings = problem.first.truth.sensors, core_of(problem.first.tracker).settings
+    found: dict[str, Any] = {name: part for name, part in equipment(settings).items() if part}
+    for name in HARDWARE:
+        if problem.scenario and problem.hardware[name] is not None:
+            found[name] = [np.asarray(getattr(sensor, name)).tolist() for sensor in sensors]
+    if settings.watch_health != problem.watches_by_default:
+        found["watch_health"] = settings.watch_health
+    if problem.observation_size != 2 * problem.n_states + 1:
+        found["observation_size"] = problem.observation_size
+    return found
 
 
 def _unmarked(model: SensingModel) -> SensingModel:
@@ -68,6 +86,13 @@ class Setting:
         self.scenario = problem.scenario
         self.n_sensors, self.n_states = problem.n_sensors, problem.n_states
         self.sensor_cost, self.estimator = problem.sensor_cost, problem.settings.estimator
+        self._model, self._battery, self._faults = (
+            problem.first.truth,
+            problem.battery,
+            problem.faults,
+        )
+        # What reports call the energy. If every sensor costs 1, it is their count.
+        self.spending = "active" if (costs(self._model) == 1).all() else "energy"
         self.replay = problem.replay and problem.replay._replace(
             model=given or problem.replay.model
         )
@@ -123,18 +148,44 @@ class Setting:
             name += ", of the rows after --train-rows,"
         check.whole(name, steps, 1, self.most_steps or 10**8)
 
+    def check_budget(self, budget: float | None) -> None:
+        """Refuse a budget that every sensor together could not spend."""
+        checked_budget(budget, self._model)
+
+    @property
+    def most_energy(self) -> float:
+        """The energy of a step with every sensor on."""
+        return math.fsum(costs(self._model)) if self.spending == "energy" else self.n_sensors
+
+    @property
+    def spending_title(self) -> str:
+        """The name of an axis of energy."""
+        return "mean active sensors" if self.spending == "active" else "mean energy"
+
     def save_model(self, folder: Path) -> None:
         """Keep the model that a replay starts from, which live tracking needs."""
         if self.replay is not None:
             with output(folder / "model.json") as path:
-                self.replay.model.save(path)
+                given = {name: self.arguments.get(name) for name in HARDWARE}
+                with_hardware(self.replay.model, **given).save(path)
 
     def __str__(self) -> str:
         learned = ", ".join(self.description["learn"])
         learning = f"{self.description['learner']} learner for {learned}"
         fixed = "no learning" if self.replay else "known model"
         rows = f" from row {self.replay.train_rows + 1:,}" if self.replay else ""
+        sensors = self._model.sensors
+        hardware = {
+            "costs": self.spending == "energy",
+            "warm-up": any(sensor.warmup for sensor in sensors),
+            "losses": not self.replay and any(np.any(sensor.loss) for sensor in sensors),
+            "batteries": self._battery,
+            "faults": self._faults,
+        }
+        extras = ", ".join(name for name, present in hardware.items() if present)
         return (
             f"{self.source or self.scenario}{rows}: {self.n_sensors} sensors, {self.n_states} "
             f"states, {self.estimator} estimator, {learning if learned else fixed}"
+            + f"; with {extras}"
+            * bool(extras)
         )

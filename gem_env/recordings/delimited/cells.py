@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from ...base import check
 
 NO_LABEL = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "?"})
-NO_NUMBER = NO_LABEL | {"none", "-", "--", "–", "—"}
+NO_NUMBER = NO_LABEL | {"none", "unavailable", "unknown", "-", "--", "–", "—"}
 
 _SPACES = " '’\u00a0\u202f"
 _OTHER = {".": ",", ",": "."}

@@ -46,7 +46,7 @@ class Table:
         self.notes: list[str] = []
         self.only_later: set[str] = set()  # Dropped columns that the first file lacks.
         self.rows = 0
-        self._sources: list[str] = []
+        self.sources: list[str] = []
         self._lines: list[NDArray[np.int64]] = []
 
     def read(self, path: FilePath) -> None:
@@ -60,7 +60,7 @@ class Table:
             places, mark = self._places(layout), self._decimal
             stamps: list[str] = []
             self.starts.append(self.rows)
-            self._sources.append(source)
+            self.sources.append(source)
             for numbers, cells in _chunks(text, layout):
                 found = ((n, cell) for n, row in zip(numbers, cells, strict=True) for cell in row)
                 mark = mark or decimal_mark(found, layout.delimiter)
@@ -96,14 +96,19 @@ class Table:
             return int(index) % len(names)
         known = ", ".join(check.show(column.name) for column in self.columns[:40])
         raise ValueError(
-            f"{self._sources[0]}: there is no column {check.show(key)}; give an index from 0 to "
+            f"{self.sources[0]}: there is no column {check.show(key)}; give an index from 0 to "
             f"{len(names) - 1}, -1 for the last, or one of {known}"
         )
 
+    def lines(self) -> NDArray[np.int64]:
+        """Return each row's file, as an index of `sources`, and line: (rows, 2)."""
+        files = np.searchsorted(self.starts, np.arange(self.rows), side="right") - 1
+        return np.column_stack([files, np.concatenate(self._lines)])
+
     def where(self, row: int) -> str:
         """Name a row's file and line."""
-        source = self._sources[np.searchsorted(self.starts, row, side="right") - 1]
-        return f"{source}: line {np.concatenate(self._lines)[row]}"
+        file, line = self.lines()[row]
+        return f"{self.sources[file]}: line {line}"
 
     def _places(self, layout: Layout) -> Sequence[int]:
         """Return where this file has each column, or -1. The first file defines them."""
@@ -120,7 +125,7 @@ class Table:
         known = [fold(column.name) for column in self.columns]
         if odd := sorted((set(known) ^ set(places)) - self._optional):
             raise ValueError(
-                f"its columns differ from {self._sources[0]}'s in {check.show(odd)}; drop those"
+                f"its columns differ from {self.sources[0]}'s in {check.show(odd)}; drop those"
             )
         self.only_later |= set(places) - set(known)
         return [places.get(name, -1) for name in known]

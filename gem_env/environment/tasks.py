@@ -1,0 +1,40 @@
+"""The benchmark's tasks. Each is frozen: a change to one is a new version of its id."""
+
+import copy
+from typing import Any
+
+import gymnasium
+
+from ..base import check
+
+_FIELD = {"scenario": "field", "estimator": "bayes"}
+_KNOWN = _FIELD | {"learn": ()}
+
+TASKS: dict[str, dict[str, Any]] = {
+    "paper": {},
+    "field": _FIELD,
+    "warmup": _KNOWN | {"warmup": 2, "sensor_cost": 0.02},
+    "solar": _KNOWN
+    | {"battery": {"capacity": 10, "harvest": 0.2, "spell": 50}, "sensor_cost": 0.0},
+    "mixed": _KNOWN | {"scenario": "mixed", "sensor_cost": 0.02},
+    "faulty": _KNOWN | {"faults": {"rate": 0.002, "duration": 150, "stuck": 0.5}},
+    "large": _KNOWN | {"n_sensors": 200, "n_states": 100},
+}
+
+
+def task_id(name: str) -> str:
+    """Return a task's Gymnasium id."""
+    check.one_of("task", name, TASKS)
+    return "ActiveTracking-v0" if name == "paper" else f"ActiveTracking-{name.title()}-v0"
+
+
+def register_tasks() -> None:
+    """Make every task known to Gymnasium."""
+    for name, arguments in TASKS.items():
+        gymnasium.register(
+            task_id(name),
+            entry_point="gem_env:ActiveTrackingEnv",
+            vector_entry_point="gem_env:ActiveTrackingVectorEnv",
+            max_episode_steps=2000,
+            kwargs=copy.deepcopy(arguments),
+        )
