@@ -1,7 +1,15 @@
 """Reference lines. They are told the truth, so they are not agents."""
 
-from .bound import lower_bound
+from .bound import bound_and_luck, lower_bound
 from .optimum import is_small, optimal
 from .oracle import Bound, OutOfReach, genie_mse
 
-__all__ = ["Bound", "OutOfReach", "genie_mse", "is_small", "lower_bound", "optimal"]
+__all__ = [
+    "Bound",
+    "OutOfReach",
+    "bound_and_luck",
+    "genie_mse",
+    "is_small",
+    "lower_bound",
+    "optimal",
+]

@@ -135,17 +135,23 @@ def lower_bound(
 
     It holds in the long run or, given `steps`, for a run of that length from the model's `initial`,
     with the first `skip` steps left out. It bounds the mean over paths: one run can be lucky.
-    Where a run's luck is over half of the bound, it raises a `ValueError`.
 
     `error` is the Monte Carlo standard error. Taking the least of noisy estimates errs on the low
     side, which keeps the bound valid. A search that would take too long raises a `ValueError`.
     """
+    return bound_and_luck(model, sensor_cost, budget, checked_span(steps, skip))[0]
+
+
+def bound_and_luck(
+    model: SensingModel, sensor_cost: float, budget: float | None, span: range | None
+) -> tuple[Bound, bool]:
+    """Return the bound, and whether the luck of one run's path is over half of it."""
     sensor_cost, budget = checked_goal(model, sensor_cost, budget)
     if model.n_sensors > _MAX_SENSORS or model.n_states > _MAX_STATES:
         raise OutOfReach(
             f"the exact search takes at most {_MAX_SENSORS} sensors and {_MAX_STATES} states"
         )
-    rows, weights = predictions(model, span := checked_span(steps, skip))
+    rows, weights = predictions(model, span)
     laws, kinds = np.unique(rows, axis=0, return_inverse=True)
     shares = weights @ np.eye(len(laws))[kinds.ravel()]
 
@@ -170,13 +176,10 @@ def lower_bound(
     mse, active, _ = (shares @ results).tolist()
     error = float(np.linalg.norm(shares * np.array(results)[:, 2]))
     by_state = (np.array(results) @ [1, price, 0])[kinds.ravel()[: model.n_states]]
-    if span and luck(model, span, by_state) > (mse + price * active) / 2 + 1e-3:
-        raise OutOfReach(
-            "in these steps the cost depends more on the path's luck than on the agent"
-        )
+    lucky = span is not None and luck(model, span, by_state) > (mse + price * active) / 2 + 1e-3
     if budget is not None:
         mse, active = max(mse + price * (active - budget), 0.0), budget
-    return Bound(mse + sensor_cost * active, mse, active, error)
+    return Bound(mse + sensor_cost * active, mse, active, error), lucky
 
 
 def _trials(model: SensingModel, law: Floats, seed: int) -> Trials:

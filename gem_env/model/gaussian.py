@@ -120,7 +120,8 @@ def encode_numbers(sensor: GaussianSensor, values: Floats) -> Floats:
     return values
 
 
-decode_numbers = encode_numbers
+def decode_numbers(sensor: GaussianSensor, values: Floats) -> Floats:
+    return values
 
 
 def lay_out(sensor: GaussianSensor) -> Layout:

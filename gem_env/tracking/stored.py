@@ -30,9 +30,7 @@ def stored_arguments(fields: Any) -> tuple[SensingModel, TrackerSettings]:
     check_fields(fields, ["model", *first, "state"], later)  # Format 1 has the first alone.
     with about("model"):
         model = SensingModel.from_dict(fields["model"])
-    settings = tracker_settings(
-        *(fields[name] for name in first), fields.get("watch_health", False)
-    )
+    settings = tracker_settings(**{k: fields[k] for k in (*first, "watch_health") if k in fields})
     battery = checked_battery(fields.get("battery"), costs(model))
     return model, settings._replace(battery=battery, faults=checked_faults(fields.get("faults")))
 
@@ -120,9 +118,14 @@ def _entries(tracker: TrackerCore, watched: bool) -> dict[str, Entry]:
 
 def _health_entries(health: Health, q: int) -> dict[str, Entry]:
     counts = dict.fromkeys(("run", "gap", "retry", "log"), (0, MAX_COUNT))
-    bounds = {"status": (0, 3), "since": (-1, MAX_COUNT), "working": (0, 1), **counts}
-    others = {"misfit": (0,), "repeats": (1,), "changes": (1,), "last": ()}
-    entries = {name: Entry(health, name, *ends) for name, ends in {**bounds, **others}.items()}
+    bounds: dict[str, Any] = {
+        "status": (0, 3),
+        "since": (-1, MAX_COUNT),
+        "working": (0, 1),
+        **counts,
+    }
+    bounds |= {"misfit": (0,), "repeats": (1,), "changes": (1,), "last": ()}
+    entries = {name: Entry(health, name, *ends) for name, ends in bounds.items()}
     if len((work := health.conflicts).streak):
         entries |= {
             name: Entry(work, name, 0, MAX_COUNT) for name in ("streak", "seen", "conflict")

@@ -23,7 +23,7 @@ Command = Callable[..., Any]
 # Arguments of the environment that each command settles in its own way,
 _NOT_FLAGS = ("instance", "keep_learning", "state", "random_start", "render_mode")
 # and those that have another type on the command line.
-_FLAG_TYPES = {"model": Path | None, "recording": list[Path] | None, "learn": str}
+_FLAG_TYPES: dict[str, Any] = {"model": Path | None, "recording": list[Path] | None, "learn": str}
 _FLAG_TYPES |= dict.fromkeys((*HARDWARE, "battery", "faults"), list[str] | None)
 _METAVARS = {
     **dict.fromkeys(("model", "recording"), "FILE"),

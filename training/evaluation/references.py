@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gem_agents import genie_mse, lower_bound, optimal
-from gem_agents.references import OutOfReach, is_small
+from gem_agents import genie_mse, optimal
+from gem_agents.references import OutOfReach, bound_and_luck, is_small
 from gem_env import SensingModel
 from gem_env.environment import Replay
 from gem_env.model import constant_errors, visits
@@ -50,10 +50,14 @@ def reference_row(
         )
         return {"mse": mse, "active": 0.0, "energy": 0.0, "cost": mse}
     try:
-        line = optimal if name == "optimal" else lower_bound
-        bound = line(model, setting.sensor_cost, budget, **span)
+        if name == "optimal":
+            bound, lucky = optimal(model, setting.sensor_cost, budget, **span), False
+        else:
+            bound, lucky = bound_and_luck(model, setting.sensor_cost, budget, scored)
     except OutOfReach as cause:
         return {"missing": str(cause)}
+    if lucky:
+        return {"missing": "in these steps the cost depends more on the path's luck than on agents"}
     cost, mse, energy, error = bound
     row = {"mse": mse, "energy": energy, "cost": cost, "numerical_error": error}
     return row | {setting.spending: energy}

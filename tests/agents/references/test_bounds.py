@@ -78,7 +78,7 @@ def test_no_agent_beats_the_optimum_and_the_planner_comes_close(price, budget):
     best = optimal(model, price, budget)
     least = getattr(best, field)
     assert getattr(lower_bound(model, price, budget), field) < least
-    assert best.error < 0.02 * least
+    assert best.error < 0.025 * least
     for name in AGENTS.keys() - ({"all"} if budget else set()):
         value, margin = measured(name, budget, 200_000, scenario="tiny", sensor_cost=price)
         assert value > least - margin

@@ -9,7 +9,8 @@ from gem_env import GaussianSensor, SensingModel, Tracker, make_scenario
 
 
 def assert_follows_the_paper(truth, guess, learn, estimator, steps, share):
-    tracker, paper = Tracker(guess, learn, estimator), PaperTracker(guess, learn, estimator)
+    tracker = Tracker(guess, learn, estimator, watch_health=False)
+    paper = PaperTracker(guess, learn, estimator)
     close = {"atol": 1e-8, "rtol": 0}
     for readings in draw(truth, steps, share=share)[1]:
         np.testing.assert_allclose(tracker.update(readings), paper.update(readings), **close)
@@ -48,7 +49,8 @@ def test_exact_filter_agrees_with_hmmlearn():
 def test_exact_filter_agrees_with_stata():
     known = json.loads(public_data("known/fedfunds_stata.json").read_text())
     sensor = GaussianSensor(known["means"], [known["sigma"] ** 2] * 2)
-    tracker = Tracker(SensingModel(known["transition_row_stochastic"], [sensor]))
+    model = SensingModel(known["transition_row_stochastic"], [sensor])
+    tracker = Tracker(model, watch_health=False)  # The highest rates fit neither state.
     for row in np.loadtxt(public_data("known/fedfunds_stata.csv"), delimiter=",", skiprows=1):
         np.testing.assert_allclose(tracker.prediction, row[1:3], atol=1e-5)
         np.testing.assert_allclose(tracker.update({0: row[0]}), row[3:5], atol=1e-5)

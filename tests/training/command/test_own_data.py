@@ -1,10 +1,12 @@
 import io
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import command, live, refusal, results
 
@@ -117,6 +119,36 @@ def test_track_restarts_after_a_gap(track):
     assert answers[1]["belief"] == answers[4]["belief"]
 
 
+def test_track_reports_health_and_takes_marks_for_no_answer(monkeypatch):
+    broken = [{"sensor0": 85, "sensor1": "unavailable", "sensor2": -9999}, dict.fromkeys("0123", 0)]
+    data = "".join(json.dumps(line) + "\n" for line in broken).encode()
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(data)))
+    out, err = command("track --model fitted.json --agent all --missing -9999")
+    statuses = [list(json.loads(line)["health"].values()) for line in out.splitlines()]
+    assert statuses == [["ok"] * 4, ["implausible", *["silent"] * 3], ["ok"] * 4]
+    assert "step 1: sensor 'sensor0' is implausible" in err
+    assert len(err.splitlines()) == 8
+
+
+def test_a_replays_report_lists_the_sensors_that_failed():
+    table = pd.read_csv("log.csv")
+    table.loc[450:499, "sensor1"] = None
+    table.to_csv("log.csv", index=False)
+    printed = command(f"compare {REPLAY} --agents all --seeds 0 --out run")[0]
+    assert re.search("sensor1 +silent +50 +line 452 +line 501", printed)
+    assert "line 452" in Path("run/report.html").read_text("utf-8")
+
+
+def test_fit_takes_hardware_by_name_and_track_honours_it(track):
+    command("fit log.csv --state state --cost sensor0=3 --warmup sensor2=2 --out fitted.json")
+    sensors = SensingModel.load("fitted.json").sensors
+    assert [(s.cost, s.warmup) for s in sensors] == [(3, 0), (1, 0), (1, 2), (1, 0)]
+    shares = [x["belief"]["2"] for x in track([f'{{"2": 1.{n}}}' for n in range(3)], "--agent all")]
+    assert shares[2] == pytest.approx(shares[0], abs=0.01)
+    assert shares[3] > shares[0] + 0.2
+    assert "no sensor 'door'" in refusal("fit log.csv --state state --cost door=3")
+
+
 def test_track_takes_the_agents_settings(track):
     for setting in "max_active=1", "planner.max_active=1":
         assert max(len(answer["wake"]) for answer in track(LINES[:30], f"--set {setting}")) == 1
@@ -172,7 +204,8 @@ def test_a_checkpoint_takes_a_new_budget_and_keeps_what_was_learned(track, agent
     assert track([], f"{flags} --budget 1")[0]["step"] == 70
     assert Tracker.load("state.json").model == learned != SensingModel.load("fitted.json")
     answers = track(LINES[:200], f"{flags} --budget 1")
-    assert np.mean([len(answer["wake"]) for answer in answers]) == pytest.approx(1, abs=0.5)
+    # These lines ignore `wake`, so GEM finds no sensor worth having.
+    assert 0.5 * (agent != "gem") < np.mean([len(answer["wake"]) for answer in answers]) < 1.5
 
 
 def test_a_checkpoint_says_that_the_price_changed_and_refuses_another_seed(track):

@@ -107,6 +107,23 @@ def test_an_agent_that_misses_its_budget_either_way_is_flagged():
 def test_a_bound_is_for_the_steps_that_are_scored():
     chain = [[0.99999, 5e-6, 5e-6], [0, 0.5, 0.5], [0, 0.5, 0.5]]
     SensingModel(chain, [GaussianSensor([0, 1, 1.5], [1, 1, 1])], [1, 0, 0]).save("wear.json")
-    command("compare --model wear.json --agents lower-bound,genie,prior --steps 2000 --out run")
-    cost = results("run").set_index("agent")["cost"]
-    assert cost.tolist() == pytest.approx([0.005, 0.005, 0.02], rel=0.02)
+    line = "compare --model wear.json --agents genie,prior,lower-bound --steps 2000 --out run"
+    assert "the path's luck" in " ".join(command(line)[0].split())
+    assert results("run")["cost"].dropna().tolist() == pytest.approx([0.005, 0.02], rel=0.02)
+
+
+def test_a_task_and_its_flags_give_the_same_energy_and_cost():
+    line = "compare --agents all,gem --steps 300 --seeds 0"
+    command(f"{line} --task solar --out task")
+    flags = "--scenario field --estimator bayes --learn none --sensor-cost 0 --battery default"
+    command(f"{line} {flags} --out flags")
+    assert results("task").equals(results("flags"))
+    assert 1 < results("task")["energy"].max() < 4
+    assert "--scenario" in refusal(f"{line} --task solar --scenario tiny")
+    assert "warmup" in refusal(f"{line} --task warm")
+
+
+def test_a_line_that_does_not_apply_to_the_hardware_says_so():
+    line = "compare --scenario tiny --agents all,optimal --steps 50 --seeds 0"
+    for flags in "--warmup 1", "--battery capacity=5", "--faults default":
+        assert "does not apply" in " ".join(command(f"{line} {flags}")[0].split())

@@ -1,0 +1,43 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from helpers import ESTIMATORS, make_env
+
+import gem_agents
+from gem_env.environment.tasks import task_id
+
+
+def run(task, name, budget=None, steps=8000, **arguments):
+    env = gym.make(task_id(task), instance=3, max_episode_steps=-1, **arguments)
+    return gem_agents.rollout(env, gem_agents.make(name, env, budget), steps, seed=0)
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_with_ideal_sensors_the_planner_is_greedy(estimator):
+    planner, greedy = (run("field", name, estimator=estimator) for name in ("planner", "greedy"))
+    np.testing.assert_array_equal(planner.reward, greedy.reward)
+
+
+@pytest.mark.parametrize("task", ["warmup", "solar", "mixed", "faulty"])
+def test_looking_ahead_pays(task):
+    planner, *rivals = (-run(task, n).reward.mean() for n in ("planner", "greedy", "best-fixed"))
+    assert planner < 0.9 * min(rivals)
+
+
+@pytest.mark.parametrize("name", ["planner", "greedy", "uniform", "round-robin"])
+def test_a_budget_is_of_energy(name):
+    result = run("mixed", name, 4, 20_000)
+    assert result.energy.mean() == pytest.approx(4, rel=0.02)
+    assert result.active.mean() != pytest.approx(4, rel=0.02)
+
+
+@pytest.mark.parametrize("name", ["planner", "gem", "best-fixed"])
+def test_a_rollout_equals_stepping_by_hand(name):
+    hardware = {"warmup": [0, 1, 2, 0], "cost": [1, 2, 0.5, 1], "battery": {}, "faults": {}}
+    env = make_env(scenario="tiny", estimator="bayes", learn=(), **hardware)
+    expected = gem_agents.rollout(env, gem_agents.make(name, env), 400, seed=0).reward
+    agent, (observation, _) = gem_agents.make(name, env), env.reset(seed=0)
+    agent.reset(0)
+    for reward in expected:
+        observation, found, *_ = env.step(agent.act(observation))
+        assert found == reward

@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+from helpers import draw, make_env
+
+import gem_agents
+from gem_env import GaussianSensor, Recording, SensingModel, Tracker, fit
+
+SENSORS = [GaussianSensor([20, 21], [variance] * 2) for variance in (0.02, 0.12, 0.15, 0.2)]
+MODEL = SensingModel([[0.96, 0.04], [0.04, 0.96]], SENSORS)
+
+
+def table(seed, steps=1600):
+    states, rows = draw(MODEL, steps, seed)
+    return np.array(states), np.array([np.hstack(list(row.values())) for row in rows])
+
+
+def log(states, values):
+    names = tuple("abcd"[: values.shape[1]])
+    return Recording(names, tuple(values.T), states=states, state_names=("out", "in"))
+
+
+def replayed(states, values, budget=1):
+    env = make_env(recording=log(states, values), estimator="bayes")
+    agent = gem_agents.make("planner", env, budget)
+    return gem_agents.rollout(env, agent, len(states) // 2, seed=0).squared_error.mean()
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_replay_survives_a_mix_of_faults(seed):
+    (states, values), rng = table(seed), np.random.default_rng(seed)
+    healthy = replayed(states, values[:, 2:])
+    for k in 0, 1:
+        rest = values[rng.integers(600, 1200) :, k]
+        rest[:] = [np.nan, 85, rest[0], 32 + 1.8 * rest, rng.normal(20, 40, len(rest))][
+            (seed + 2 * k) % 5
+        ]
+    assert replayed(states, values) < 1.25 * healthy + 0.02
+
+
+def test_a_sensor_that_seldom_answers_is_not_worth_the_budget():
+    states, values = table(0)
+    values[np.arange(len(values)) % 10 > 0, 0] = np.nan
+    assert fit(log(states, values)).sensors[0].loss == pytest.approx(0.9, abs=0.01)
+    assert replayed(states, values) < 1.1 * replayed(states, values[:, 1:])
+
+
+def test_silence_is_evidence_where_it_follows_the_state():
+    states, values = table(1)
+    heard = np.random.default_rng(0).random(len(states)) < np.array([0.02, 0.9])[states]
+    beacon = np.where(heard, values[:, 0] - states, np.nan)[:, None]
+    np.testing.assert_allclose(fit(log(states, beacon)).sensors[0].loss, [0.98, 0.1], atol=0.03)
+    assert replayed(states, beacon) < 0.1
+
+
+def test_one_long_outage_is_no_evidence():
+    states, values = table(2)
+    states[500:900], values[500:900] = 1, values[500:900] + 1 - states[500:900, None]
+    values[500:900, 0] = np.nan
+    model = fit(log(states, values))
+    assert model.sensors[0].loss == 0
+    np.testing.assert_allclose(Tracker(model).update({"a": None}), model.initial)
+
+
+def test_glitches_are_named_and_leave_the_model_as_it_was():
+    states, values = table(3, 400)
+    clean = fit(log(states, values))
+    values[[7, 150, 300], 1] = 85
+    log(states, values).save("log.csv")
+    with pytest.warns(UserWarning, match="'b' is far .* lines 9, 152, 302"):
+        found = fit(Recording.load("log.csv", "state"))
+    np.testing.assert_allclose(found.sensors[1].means, clean.sensors[1].means, atol=0.02)
+    np.testing.assert_allclose(
+        found.sensors[1].covariances, clean.sensors[1].covariances, rtol=0.05
+    )
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_well_separated_levels_are_all_found(seed):
+    levels = 100.0 * np.arange(12)
+    values = np.tile(levels, 40) + np.random.default_rng(seed).normal(size=480)
+    model = fit(Recording(("level",), (values,)), n_states=12, seed=seed)
+    np.testing.assert_allclose(np.sort(model.sensors[0].means.ravel()), levels, atol=1)
