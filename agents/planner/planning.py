@@ -94,6 +94,8 @@ def plan_step(address: int, tracker: TrackerState, observation: Singles, action:
         for k in range(len(action)):
             if action[k] and tracker.hardware.warmup[k]:
                 insist(work, k)
+            elif tracker.hardware.warmup[k] and least <= 0:
+                work.able[k] = 0
     work.now.weight, work.soon.weight, work.later.weight = 1.0, 0.0, 0.0
     spent = choose(action, work, model, price, least, most)
     if len(plan.survey):

@@ -5,6 +5,8 @@ import json
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from gem_env import ActiveTrackingEnv, SensingModel
 from gem_env.base import Floats
 from gem_env.tracking import Battery
@@ -19,8 +21,9 @@ _MOST_WORK = 2 * 10**7  # Steps times N q².
 _ROUNDS = 8
 # The weight of all steps after the longest warm-up.
 _PATIENCES = (0.2, 0.45, 0.7, 0.9, 0.99)
-_EAGERNESSES = (0.25, 0.4, 0.6, 0.8, 1.05, 1.5, 2.2)
+_EAGERNESSES = (0.25, 0.4, 0.65, 1.0, 1.5, 2.2)
 _START = 1, 3  # Places in those two.
+_NOISE = 0.02  # A simulation that is better by a smaller share may be lucky.
 
 
 class Goal(NamedTuple):
@@ -73,9 +76,12 @@ class _Rehearsal(Greedy):
     def price_charge(self, battery: Battery) -> None:
         """Simulate and solve in turns, since what each sensor adds depends on the others."""
         values, q = Values(self.model, battery), self.n_states
+        # A sensor that must first warm up earns only part of what it would if it were ready.
+        waits = np.array([sensor.warmup for sensor in self.model.sensors])
+        shares = self.plan.warming.persistence**waits
         for _ in range(_ROUNDS):
             rollout(self._env, self, self._steps)
-            values.count(self.plan.survey[:, :q], self.plan.survey[:, q:])
+            values.count(self.plan.survey[:, :q], shares * self.plan.survey[:, q:])
             self.plan.charge_prices = values.prices(self.price)
 
     def warm_by(self, patience: int, eagerness: int) -> None:
@@ -104,7 +110,7 @@ class _Rehearsal(Greedy):
             near = [(i, j), (i + 1, j), (i - 1, j), (i, j - 1), (i, j + 1), (i + 1, j - 1)]
             inside = range(len(_PATIENCES)), range(len(_EAGERNESSES))
             best = min((x for x in near if x[0] in inside[0] and x[1] in inside[1]), key=cost)
-        self.warm_by(*best)
+        self.warm_by(*(best if cost(best) < (1 - _NOISE) * cost(_START) else _START))
 
 
 @functools.lru_cache(32)

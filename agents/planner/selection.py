@@ -117,9 +117,12 @@ def _take(action: Vector, work: Selection) -> float:
 def choose(
     action: Vector, work: Selection, model: Parameters, price: float, least: float, most: float
 ) -> float:
-    """Write the action, and return its energy. Uneven sensors are also tried by gain over cost."""
-    lowest, spent = math.inf, 0.0
-    for path in range(2 - work.even):
+    """Write the action, and return its energy. Unequal prices are also tried by gain over cost."""
+    lowest, spent, paths = math.inf, 0.0, 1
+    for k in range(0 if work.even else len(action)):
+        if work.cost[k] != work.cost[0] or work.surcharge[k] != work.surcharge[0]:
+            paths = 2
+    for path in range(paths):
         cost = _follow(work, model, price, least, most, path == 1)
         if path == 0 or cost < lowest:
             lowest, spent = cost, _take(action, work)

@@ -16,6 +16,8 @@ from gem_env.tracking import Hardware
 
 from .selection import Selection
 
+_FADING = 6
+
 
 class Warming(Packed):
     """It is empty unless sensors warm up."""
@@ -37,8 +39,11 @@ def new_warming(hardware: Hardware, q: int) -> Warming:
 def foresee(warming: Warming, transition: Floats) -> None:
     """Work out the mean predictions from the chain and the persistence."""
     step, one = warming.persistence * transition, np.eye(len(transition))
-    ready, series = np.linalg.matrix_power(step, warming.longest), np.linalg.inv(one - step)
-    for out, total in (warming.soon, (step - ready) @ series), (warming.later, ready @ series):
+    ready = np.linalg.matrix_power(step, warming.longest)
+    soon = (step - ready) @ np.linalg.inv(one - step)
+    # Readings will have sharpened the far predictions, so they fade faster than the weights.
+    later = ready @ np.linalg.inv(one - warming.persistence**_FADING * transition)
+    for out, total in (warming.soon, soon), (warming.later, later):
         out[:] = pad(np.maximum(total, 0) / np.maximum(total.sum(axis=1, keepdims=True), 1e-300))
 
 

@@ -26,7 +26,7 @@ def test_looking_ahead_pays(task):
 
 @pytest.mark.parametrize("name", ["planner", "greedy", "uniform", "round-robin"])
 def test_a_budget_is_of_energy(name):
-    result = run("mixed", name, 4, 20_000)
+    result = run("field", name, 4, 20_000, cost=[1, 2] * 10, warmup=[0, 0, 0, 1] * 5)
     assert result.energy.mean() == pytest.approx(4, rel=0.02)
     assert result.active.mean() != pytest.approx(4, rel=0.02)
 

@@ -10,10 +10,13 @@ from gem_env.model import FAULTS, WEATHER, with_hardware
 from gem_env.numerics import branch, uniform
 from gem_env.tracking import core_of
 
-COST, WARMUP = np.array([1, 0.5, 2, 0]), np.array([0, 1, 3, 2])
+COST, WARMUP = np.array([1, 0.5, 1.25, 0]), np.array([0, 1, 3, 2])
 HARDWARE = {"cost": COST, "warmup": WARMUP, "loss": [0, 0.3, 0.1, 0]}
 BATTERY = {"capacity": 9, "harvest": 0.8, "spell": 15}
 TINY = {"scenario": "tiny", "estimator": "bayes", "learn": ()}
+
+
+pytestmark = pytest.mark.filterwarnings("ignore:overflow")  # The generator, run uncompiled.
 
 
 def every_reading(steps, **arguments):

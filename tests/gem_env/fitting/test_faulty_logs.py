@@ -16,7 +16,9 @@ def table(seed, steps=1600):
 
 def log(states, values):
     names = tuple("abcd"[: values.shape[1]])
-    return Recording(names, tuple(values.T), states=states, state_names=("out", "in"))
+    return Recording(
+        sensors=names, readings=tuple(values.T), states=states, state_names=("out", "in")
+    )
 
 
 def replayed(states, values, budget=1):
@@ -78,5 +80,5 @@ def test_glitches_are_named_and_leave_the_model_as_it_was():
 def test_well_separated_levels_are_all_found(seed):
     levels = 100.0 * np.arange(12)
     values = np.tile(levels, 40) + np.random.default_rng(seed).normal(size=480)
-    model = fit(Recording(("level",), (values,)), n_states=12, seed=seed)
+    model = fit(Recording(sensors=["level"], readings=[values]), n_states=12, seed=seed)
     np.testing.assert_allclose(np.sort(model.sensors[0].means.ravel()), levels, atol=1)
