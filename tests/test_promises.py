@@ -23,6 +23,7 @@ from gem_training.command.app import app
 
 FIXTURES = Path(__file__).parent / "fixtures"
 FORMAT_1 = FIXTURES / "format-1"
+FORMAT_2 = FIXTURES / "format-2"
 CLASSES = FIXTURES / "format-1-classes"
 
 
@@ -61,19 +62,30 @@ def test_the_public_names_and_signatures_are_pinned():
     assert list(public_api()) == (FIXTURES / "public_api.txt").read_text("utf-8").splitlines()
 
 
-def test_a_stored_model_opens_whole():
-    stored = FORMAT_1 / "model.json"
+@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2])
+def test_a_stored_model_opens_whole(folder):
+    stored = folder / "model.json"
     assert SensingModel.load(stored).to_dict() == json.loads(stored.read_text("utf-8"))
 
 
-def assert_continues(agent, name):
-    expected = json.loads((FORMAT_1 / "continuations.json").read_text())
+def assert_continues(agent, name, folder=FORMAT_1):
+    expected = json.loads((folder / "continuations.json").read_text())
     np.testing.assert_allclose(live(agent, expected["readings"]), expected[name], atol=1e-6)
 
 
 @pytest.mark.parametrize("name", ["gem", "planner", "best-fixed", "round-robin"])
 def test_a_stored_agent_and_its_tracker_go_on_as_they_did(name):
     assert_continues(gem_agents.load(FORMAT_1 / f"{name}.json"), name)
+
+
+@pytest.mark.parametrize("name", ["gem", "planner", "greedy", "best-fixed", "round-robin"])
+def test_a_stored_agent_with_hardware_and_a_failed_sensor_goes_on_as_it_did(name):
+    agent = gem_agents.load(FORMAT_2 / f"{name}.json")
+    assert_continues(agent, name, FORMAT_2)
+
+
+def test_a_stored_checkpoint_keeps_its_health():
+    assert Tracker.load(FORMAT_2 / "checkpoint.json").health["sensor0"] == "silent"
 
 
 def test_a_stored_tracker_goes_on_as_it_did():

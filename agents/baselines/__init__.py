@@ -2,5 +2,6 @@
 
 from .best_fixed import BestFixed
 from .blind import AllOff, AllOn, RoundRobin, Uniform
+from .search import Search
 
-__all__ = ["AllOff", "AllOn", "BestFixed", "RoundRobin", "Uniform"]
+__all__ = ["AllOff", "AllOn", "BestFixed", "RoundRobin", "Search", "Uniform"]

@@ -38,6 +38,7 @@ class Planner(Greedy):
         if self._rehearses:
             entries |= {
                 "charge_prices": Entry(plan, "charge_prices", 0),
+                "held": Entry(plan, "held", 0, 1),
                 "persistence": Entry(plan.warming, "persistence", 1e-3, 1 - 1e-9),
                 "eagerness": Entry(plan.warming, "eagerness", 1e-3, 1e3),
                 "soon": Entry(plan.warming, "soon", 0, 2),
@@ -67,6 +68,7 @@ class Planner(Greedy):
             policy = rehearse(goal)
             plan.warming.persistence, plan.warming.eagerness = policy.persistence, policy.eagerness
             plan.charge_prices, plan.log_price = policy.charge_prices, policy.log_price
+            plan.held = policy.held
             self._solved_at, self._solved_for = evidence, price
         if plan.warming.longest:
             foresee(plan.warming, self._core.state.model.transition[:, : self.n_states])

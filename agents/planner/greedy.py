@@ -74,6 +74,7 @@ class Greedy(CompiledAgent):
             trusted=np.flatnonzero(weight >= _TRUSTED * weight.max()),
             selection=self._new_selection(len(hardware.warmup) > 0),
             warming=new_warming(hardware, self.n_states),
+            held=hardware.warmup.shape,
             charge_prices=(levels, self.n_states),
             survey=(self._surveyed, self.n_states + self.n_sensors),
         )

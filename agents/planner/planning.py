@@ -28,6 +28,7 @@ class Plan(Packed):
     trusted: Indices  # the sensors that are worth exploring
     selection: Selection
     warming: Warming
+    held: Indices  # (N,) 1 for a fixed subset that does as well, while its members are in order
     charge_prices: Matrix  # empty without batteries
     survey: Matrix  # (T, q + N) or empty: each step's last estimate and marginal gains
 
@@ -39,7 +40,12 @@ _plan_at = pointer_to(Plan)
 def _appraise(plan: Plan, tracker: TrackerState, observation: Singles) -> None:
     """Set each sensor's chance of answering and its surcharge, and insist on any that is due."""
     work, hardware, health = plan.selection, tracker.hardware, tracker.health
-    q = tracker.model.n_states
+    q, members, unwell = tracker.model.n_states, 0, 0
+    for k in range(len(plan.held)):
+        members += plan.held[k]
+        unwell += plan.held[k] * (usefulness(health, k, 0) < 0.5)
+    for k in range(len(plan.held)):
+        work.surcharge[k] = (2.0 - 4.0 * plan.held[k]) * (members > 0 and unwell == 0)
     for k in range(len(work.cost)):
         work.able[k] = can_pay(hardware, k, work.cost[k])
         chance = work.arrival[k] * usefulness(health, k, tracker.steps)

@@ -6,11 +6,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gem_env import ActiveTrackingEnv, SensingModel
 from gem_env.base import Floats
 from gem_env.tracking import Battery
 
+from ..baselines import Search
 from ..core import rollout
 from .charge import Values
 from .greedy import Greedy
@@ -23,6 +25,7 @@ _ROUNDS = 8
 _PATIENCES = (0.2, 0.45, 0.7, 0.9, 0.99)
 _EAGERNESSES = (0.25, 0.4, 0.65, 1.0, 1.5, 2.2)
 _START = 1, 3  # Places in those two.
+_STEADY = 0.8  # The share of its readings that a policy takes from its favourite sensors.
 _NOISE = 0.02  # A simulation that is better by a smaller share may be lucky.
 
 
@@ -42,6 +45,7 @@ class Policy(NamedTuple):
 
     persistence: float
     eagerness: float
+    held: NDArray[np.int64]
     charge_prices: Floats
     log_price: float  # that met the budget
 
@@ -112,6 +116,24 @@ class _Rehearsal(Greedy):
             best = min((x for x in near if x[0] in inside[0] and x[1] in inside[1]), key=cost)
         self.warm_by(*(best if cost(best) < (1 - _NOISE) * cost(_START) else _START))
 
+    def consider_holding(self) -> None:
+        """If adapting gains nothing, as on a chain that is hard to follow, keep one subset."""
+        env, actions = self._env, []
+        observation, _ = env.reset(seed=0)
+        for _ in range(self._steps // 2):
+            actions.append(self.act(observation))
+            observation = env.step(actions[-1])[0]
+        use = np.sort(np.mean(actions, axis=0))[::-1]
+        if use[: round(use.sum())].sum() <= _STEADY * use.sum():
+            return
+        subset = Search(self.model, self._core.settings, self.price, None, 2).best_from(())
+        members, costs = np.isin(np.arange(self.n_sensors), subset), []
+        for held in 0, members:
+            self.plan.held = held
+            env.reset(seed=1)
+            costs.append(-rollout(env, self, 3 * self._steps).reward.mean())
+        self.plan.held = members * (costs[0] > (1 - _NOISE / 2) * costs[1])
+
 
 @functools.lru_cache(32)
 def rehearse(goal: Goal) -> Policy:
@@ -124,4 +146,7 @@ def rehearse(goal: Goal) -> Policy:
         rehearsal.price_charge(goal.battery)
     if warming.longest:
         rehearsal.choose_warming()
-    return Policy(warming.persistence, warming.eagerness, plan.charge_prices.copy(), plan.log_price)
+    if warming.longest and (goal.battery, goal.budget, goal.cap) == (None, None, None):
+        rehearsal.consider_holding()
+    tables = plan.held.copy(), plan.charge_prices.copy()
+    return Policy(warming.persistence, warming.eagerness, *tables, plan.log_price)

@@ -31,7 +31,7 @@ def choose_forms(validation: Validation, n: int) -> tuple[list[int], Floats, Hel
     weights = _weigh(validation, evidence, weights)
     tuned, simple = validation.score(np.tensordot(weights, evidence, 1)), validation.score(plain)
     # Choosing flatters the errors a little. Where the readings are what a model assumes, keep it.
-    if simple.errors.mean() <= _TIE * tuned.errors.mean() + 0.01:
+    if simple.errors.mean() <= min(_TIE * tuned.errors.mean(), 2 * simple.claimed.mean()) + 0.01:
         return [0] * n, np.ones(n), simple
     return forms, weights, tuned
 

@@ -16,7 +16,8 @@ from ..model import (
 )
 from .glitches import equal_runs
 
-_MARGIN = 2  # On the worst that the fitted rows show.
+_MARGIN = 2  # On the longest repeat that the fitted rows show,
+_WIDE = 4  # and on their range and misfit, whose tails are heavier.
 
 
 def fit_habits(sensor: Sensor, values: Floats, labelled: bool) -> Habits | None:
@@ -39,9 +40,10 @@ def fit_habits(sensor: Sensor, values: Floats, labelled: bool) -> Habits | None:
     sums = np.zeros(len(values) + 1)
     misfits(sums[1:], alone, 0, np.array(values if labelled else encode_numbers(sensor, values)))
     sums = np.cumsum(np.minimum(sums, 1e6))
-    misfit = max(usual.misfit, _MARGIN * math.ceil((sums - np.minimum.accumulate(sums)).max()))
+    misfit = max(usual.misfit, _WIDE * math.ceil((sums - np.minimum.accumulate(sums)).max()))
 
     low, high = float(values.min()), float(values.max())
     if is_binned(sensor) and high > low:
-        return Habits(repeats, rest, misfit, 2 * low - high, 2 * high - low)
+        reach = _WIDE * (high - low)
+        return Habits(repeats, rest, misfit, low - reach, high + reach)
     return Habits(repeats, rest, misfit)

@@ -31,6 +31,7 @@ class HeldOut(NamedTuple):
     states: States
     errors: Floats
     found: NDArray[np.bool_]  # whether the true state was the likeliest
+    claimed: Floats  # the error that the filter expected
 
 
 class Validation:
@@ -79,8 +80,9 @@ class Validation:
 
     def score(self, evidence: Floats) -> HeldOut:
         """Return how the filter did in each row."""
-        errors = self.errors(evidence)
-        return HeldOut(self._states, errors, self._work.beliefs.argmax(axis=1) == self._states)
+        errors, beliefs = self.errors(evidence), self._work.beliefs
+        found = beliefs.argmax(axis=1) == self._states
+        return HeldOut(self._states, errors, found, 1 - (beliefs**2).sum(axis=1))
 
     def descent(self, evidence: Floats) -> tuple[float, Floats]:
         """Return the mean error and its gradient in the evidence."""

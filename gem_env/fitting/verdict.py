@@ -23,7 +23,7 @@ class Fit(NamedTuple):
 
 def judge(model: SensingModel, held_out: HeldOut, counts: NDArray[np.int64]) -> Fit:
     """Compare the held-out errors with the prior's. `counts` is the rows of each state."""
-    states, errors, found = held_out
+    states, errors, found, _ = held_out
     prior, names = constant_errors(model.initial, states), state_names(model)
     scores = f"MSE {errors.mean():.3f}, against the constant prior's {prior.mean():.3f}"
     recalls = [f"{names[i]} {found[states == i].mean():.0%}" for i in np.unique(states)]

@@ -194,13 +194,17 @@ def name_rows(recording: Recording, rows: Sequence[int] | NDArray[np.int64]) -> 
     """Name some rows, in order: by line if they were read from files, else counted from 1."""
     runs = np.split(np.asarray(rows), np.flatnonzero(np.diff(rows) != 1) + 1)
 
-    def name(row: int) -> str:
+    def name(row: int) -> tuple[int, str]:
         if recording.lines is None:
-            return str(row + 1)
+            return row + 1, ""
         file, line = recording.lines[row].tolist()
-        return f"{line}" + (f" of {recording.files[file]}" if len(recording.files) > 1 else "")
+        return line, f" of {recording.files[file]}" if len(recording.files) > 1 else ""
 
-    names = (" to ".join(dict.fromkeys([name(run[0]), name(run[-1])])) for run in runs)
+    def span(first: tuple[int, str], last: tuple[int, str]) -> str:
+        start = f"{first[0]}{first[1] * (first[1] != last[1])} to " * (first != last)
+        return f"{start}{last[0]}{last[1]}"
+
+    names = (span(name(run[0]), name(run[-1])) for run in runs)
     unit = "row" if recording.lines is None else "line"
     return f"{unit}{'s' * (len(rows) > 1)} {some(names, 12)}"
 

@@ -41,3 +41,13 @@ def test_a_rollout_equals_stepping_by_hand(name):
     for reward in expected:
         observation, found, *_ = env.step(agent.act(observation))
         assert found == reward
+
+
+def test_where_adapting_gains_nothing_the_planner_loses_nothing():
+    planner, fixed = (run("warmup", name, scenario="sticky") for name in ("planner", "best-fixed"))
+    assert planner.reward.mean() >= fixed.reward.mean() - 1e-9
+
+
+def test_a_slow_sensor_on_a_battery_is_used():
+    planner, greedy = (run("solar", name, steps=3000, warmup=1) for name in ("planner", "greedy"))
+    assert planner.squared_error.mean() < 0.8 * greedy.squared_error.mean()
