@@ -40,6 +40,11 @@ class Search:
             **equipment(settings),
         )
         self._agent, self._costs, self._budget = AllOff(self._env), costs(model), budget
+        self._full_costs = self._costs
+        if battery := settings.battery:  # One that is always on spends what it harvests, at most.
+            income = battery.harvest / (2 if battery.spell else 1)
+            self._costs = np.minimum(self._costs, income) * (self._costs <= battery.capacity)
+            self._budget = budget and min(budget, math.fsum(self._costs))
         self._hold, self._known = hold, dict[Any, float]()
         # With equal costs and no warm-up, a subset's merit hardly depends on its part-timer.
         self._even = not np.ptp(self._costs) and hold == 1
@@ -52,7 +57,9 @@ class Search:
         if self._budget is None or not self._is_full(subset):
             return len(subset)
         spare = self._budget - self._costs[list(subset[:-1])].sum()
-        return min(len(subset) - 1 + spare / self._costs[subset[-1]], len(subset)) if subset else 0
+        if not subset or spare >= self._costs[subset[-1]] - 1e-12:
+            return len(subset)
+        return float(len(subset) - 1 + spare / self._full_costs[subset[-1]])
 
     def best_from(self, subset: Subset) -> Subset:
         """Grow a subset, then improve it by single changes."""

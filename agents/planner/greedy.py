@@ -68,6 +68,7 @@ class Greedy(CompiledAgent):
             seed=seed,
             budget=-1 if self.budget is None else self.budget,
             log_price=_FIRST_LOG_PRICE,
+            night=3 * (battery.spell or 0) if (battery := self._core.settings.battery) else 0,
             dearest=self._costs.max() or 1,
             looks_ahead=self._looks_ahead,
             hold=1 + 3 * self._longest_warmup * self._looks_ahead,

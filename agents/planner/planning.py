@@ -21,6 +21,7 @@ class Plan(Packed):
     budget: float  # N̄, or -1 to take the price from the observation
     credit: float  # energy that the budget allowed and that was not spent
     log_price: float
+    night: float  # steps through which batteries may leave the budget unspent
     dearest: float  # the largest cost, or 1
     looks_ahead: int  # 0 for `greedy`, which minds neither warmth, charge nor health
     exploration: float  # random sensors a step,
@@ -81,7 +82,7 @@ def plan_step(address: int, tracker: TrackerState, observation: Singles, action:
         work.now.prediction[i] = observation[i]
     price, least, most = float(np.float64(observation[2 * q])), 0.0, math.inf
     # Under a budget the price is steered so that the credit stays near 0, and never leaves ±bank.
-    bank = plan.budget * (min(10.0 + plan.steps / 200.0, 100.0) + plan.hold - 1)
+    bank = plan.budget * (min(10.0 + plan.steps / 200.0, 100.0) + plan.hold - 1 + plan.night)
     bank += (plan.hold - 0.5) * plan.dearest
     if plan.budget >= 0:
         price = math.exp(plan.log_price - plan.credit / bank)
@@ -103,13 +104,16 @@ def plan_step(address: int, tracker: TrackerState, observation: Singles, action:
             elif tracker.hardware.warmup[k] and least <= 0:
                 work.able[k] = 0
     work.now.weight, work.soon.weight, work.later.weight = 1.0, 0.0, 0.0
-    spent = choose(action, work, model, price, least, most)
+    choose(action, work, model, price, least, most)
     if len(plan.survey):
         row = plan.survey[plan.steps % len(plan.survey)]
         for i in range(q):
             row[i] = observation[q + i]
         marginal_gains(row[q:], work, model, action, price)
     if plan.budget >= 0:
+        spent = 0.0
+        for k in range(len(action)):
+            spent += action[k] * work.cost[k] * can_pay(tracker.hardware, k, work.cost[k])
         plan.credit = min(plan.credit - spent, bank)
         pace = max(0.3 / math.sqrt(1.0 + plan.steps), 0.002)
         plan.log_price = min(max(plan.log_price - pace * plan.credit / bank, -30.0), 3.0)

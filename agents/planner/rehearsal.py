@@ -128,7 +128,7 @@ class _Rehearsal(Greedy):
             return
         subset = Search(self.model, self._core.settings, self.price, None, 2).best_from(())
         members, costs = np.isin(np.arange(self.n_sensors), subset), []
-        for held in 0, members:
+        for held in 0 * members, 1 * members:
             self.plan.held = held
             env.reset(seed=1)
             costs.append(-rollout(env, self, 3 * self._steps).reward.mean())

@@ -7,6 +7,8 @@ from gem_env.model import Parameters
 
 from .prospect import Prospect, add, begin, gain_of, try_each
 
+_ROUGH = 1e4  # Looking ahead is uncertain anyway, so it neglects errors this much larger.
+
 
 class Selection(Packed):
     """What is known of each sensor for this step, and scratch space."""
@@ -66,9 +68,10 @@ def _follow(
     work: Selection, model: Parameters, price: float, least: float, most: float, by_ratio: bool
 ) -> float:
     """Follow a greedy path, and keep its best beginning that spends enough. Return its cost."""
-    now, soon, later = work.now, work.soon, work.later
+    now, soon, later, rough = work.now, work.soon, work.later, _ROUGH * price
+    fine = rough if later.weight else price
     error = lowest = (
-        begin(now, model, price) + begin(soon, model, price) + begin(later, model, price)
+        begin(now, model, fine) + begin(soon, model, rough) + begin(later, model, rough)
     )
     count, place, spent, extra, last_gain = 0, 0, 0.0, 0.0, 0.0
     for k in range(len(work.taken)):
@@ -97,36 +100,35 @@ def _follow(
         if over and spent >= least and not insisted:
             break
         last_gain = 0.0 if insisted and not work.even else gain
-        add(now, model, k, price)
-        add(soon, model, k, price)
-        add(later, model, k, price)
+        add(now, model, k, fine)
+        add(soon, model, k, rough)
+        add(later, model, k, rough)
     return lowest
 
 
 @inline
-def _take(action: Vector, work: Selection) -> float:
-    spent = 0.0
+def _take(action: Vector, work: Selection) -> None:
     for k in range(len(action)):
         action[k] = 0.0
     for n in range(work.kept):
-        action[work.order[n]], spent = 1.0, spent + work.cost[work.order[n]]
-    return spent
+        action[work.order[n]] = 1.0
 
 
 @outline
 def choose(
     action: Vector, work: Selection, model: Parameters, price: float, least: float, most: float
-) -> float:
-    """Write the action, and return its energy. Unequal prices are also tried by gain over cost."""
-    lowest, spent, paths = math.inf, 0.0, 1
+) -> None:
+    """Write the action. Unequal prices are also tried by gain over cost."""
+    lowest, paths = math.inf, 1
     for k in range(0 if work.even else len(action)):
         if work.cost[k] != work.cost[0] or work.surcharge[k] != work.surcharge[0]:
             paths = 2
-    for path in range(paths):
+    first = paths - 1 if work.later.weight else 0  # Looking ahead has time for one path only.
+    for path in range(first, paths):
         cost = _follow(work, model, price, least, most, path == 1)
-        if path == 0 or cost < lowest:
-            lowest, spent = cost, _take(action, work)
-    return spent
+        if path == first or cost < lowest:
+            lowest = cost
+            _take(action, work)
 
 
 @outline

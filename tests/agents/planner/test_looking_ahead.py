@@ -51,3 +51,10 @@ def test_where_adapting_gains_nothing_the_planner_loses_nothing():
 def test_a_slow_sensor_on_a_battery_is_used():
     planner, greedy = (run("solar", name, steps=3000, warmup=1) for name in ("planner", "greedy"))
     assert planner.squared_error.mean() < 0.8 * greedy.squared_error.mean()
+
+
+@pytest.mark.parametrize("name", ["planner", "greedy", "best-fixed"])
+def test_a_budget_counts_what_batteries_really_paid(name):
+    battery = {"spell": 10}
+    result = run("solar", name, 0.25, 30_000, scenario="tiny", battery=battery)
+    assert result.energy.mean() == pytest.approx(0.25, rel=0.03)
