@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from gem_env.base import MAX_COUNT, Entry, Floats
 from gem_env.compiled import Matrix, Packed, Singles, Vector, bind, callback, kernel
-from gem_env.environment import Episode, Simulation, World, advance
+from gem_env.environment import Episode, Simulation, Step, World, take_step
 from gem_env.tracking import TrackerState
 
 from .agent import OUT_OF_RANGE, Action, Agent
@@ -32,6 +32,7 @@ def is_observation(observation: Singles) -> bool:
 
 @kernel
 def run_steps(
+    step: Step,
     decide: Decide,
     address: int,
     world: World,
@@ -42,7 +43,7 @@ def run_steps(
     """Fill the log's rows, or stop at a step with an outcome. Return the steps and the outcome."""
     for t in range(len(log)):
         decide(address, tracker, episode.observation, episode.action)
-        outcome = advance(world, episode, tracker, episode.action)
+        outcome = step(world, episode, tracker)[0]
         log[t, 0] = episode.reward
         log[t, 1] = episode.squared_error
         log[t, 2] = episode.posterior_mse
@@ -85,12 +86,13 @@ class CompiledAgent(Agent):
         """Decide and step in the compiled loop, once for each row of the log."""
         blocks, episode = simulation.blocks(), simulation.episode
         decide = callback(self._decide, 0, blocks[2], episode.observation, episode.action)
-        loop = bind(run_steps, decide, 0, *blocks, log)
+        stepper = callback(take_step, *blocks)
+        loop = bind(run_steps, stepper, decide, 0, *blocks, log)
         while len(log):
             shown = episode.observation.item(2 * self.n_states)  # It lags a change of λ by a step.
             most = _CHUNK if shown == np.float32(simulation.sensor_cost) else 1
             chunk = log[: min(self._allow(shown), most)]
-            steps, outcome = loop(decide, self._memory.address, *blocks, chunk)
+            steps, outcome = loop(stepper, decide, self._memory.address, *blocks, chunk)
             self._allowance -= steps
             simulation.attend(outcome)
             log = log[steps:]

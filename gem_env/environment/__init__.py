@@ -7,7 +7,7 @@ from .problem import Problem
 from .replay import FITTED_STEPS, Replay, fingerprint
 from .simulation import SCALAR_INFOS, Simulation
 from .single import ActiveTrackingEnv, make_problem, simulation_of
-from .step import Episode, advance
+from .step import Episode, Step, take_step
 from .tasks import TASKS, register_tasks
 from .vector import ActiveTrackingVectorEnv, problem_of
 from .world import World
@@ -22,11 +22,12 @@ __all__ = [
     "Problem",
     "Replay",
     "Simulation",
+    "Step",
     "World",
-    "advance",
     "fingerprint",
     "make_problem",
     "problem_of",
     "register_tasks",
     "simulation_of",
+    "take_step",
 ]

@@ -3,7 +3,7 @@
 from ..compiled import inline, kernel
 from ..compiled.packed import IndexMatrix, Indices, Matrix, Packed, SingleMatrix, Vector, pointer_to
 from ..tracking import TrackerState
-from .step import Episode, advance, is_binary
+from .step import Episode, Step, is_binary
 from .world import World
 
 TIME_UP = 16  # An outcome bit, beside those of a single step.
@@ -40,14 +40,16 @@ def first_bad_action(batch: Batch) -> int:
 
 
 @inline
-def step_copies(batch: Batch, start: int, stop: int) -> None:
+def step_copies(step: Step, batch: Batch, start: int, stop: int) -> None:
     """Step a range of copies."""
     for n in range(start, stop):
         if batch.resting[n]:
             batch.outcome[n] = 0
             continue
         world, episode = _world_at(batch.addresses[n, 0]), _episode_at(batch.addresses[n, 1])
-        outcome = advance(world, episode, _tracker_at(batch.addresses[n, 2]), batch.actions[n])
+        for k in range(len(episode.action)):
+            episode.action[k] = batch.actions[n, k]
+        outcome = step(world, episode, _tracker_at(batch.addresses[n, 2]))[0]
         if episode.course.time == batch.time_limit:
             outcome |= TIME_UP
         batch.outcome[n] = outcome

@@ -17,7 +17,7 @@ from ..tracking import Tracker
 from .problem import Problem
 from .simulation import Simulation
 from .spec import HasSpec
-from .step import BAD_ACTION, RECORDING_OVER, step
+from .step import BAD_ACTION, RECORDING_OVER, take_step
 
 Observation = NDArray[np.float32]
 
@@ -203,7 +203,7 @@ class ActiveTrackingEnv(HasSpec, gym.Env[Observation, Any]):
         """Look up once what every step needs."""
         blocks, episode = self._simulation.blocks(), self._simulation.episode
         views = episode.action, episode.observation, episode.estimate
-        self._hot = (bind(step, *blocks), *blocks, *views)
+        self._hot = (bind(take_step, *blocks), *blocks, *views)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_hot"}

@@ -1,6 +1,8 @@
 """One step of the environment: action → world → tracker → score → observation."""
 
-from ..compiled import Indices, Packed, Singles, Vector, inline, kernel, outline
+from collections.abc import Callable
+
+from ..compiled import Indices, Packed, Singles, Vector, inline, kernel
 from ..numerics import dot
 from ..tracking import TrackerState, observe, restart, track
 from .matching import Matching, compare_beliefs
@@ -54,8 +56,8 @@ def _score(episode: Episode, estimate: Vector) -> None:
     episode.total_cost += episode.squared_error + price
 
 
-@outline
-def advance(world: World, episode: Episode, tracker: TrackerState, action: Vector) -> int:
+@inline
+def _advance(world: World, episode: Episode, tracker: TrackerState, action: Vector) -> int:
     """Take one step with a binary action (N,), and return the outcome bits."""
     course = episode.course
     unfold(world, course, tracker, action)
@@ -74,12 +76,16 @@ def advance(world: World, episode: Episode, tracker: TrackerState, action: Vecto
     return outcome
 
 
+# Loops take `take_step` as a pointer, so that it is compiled once for all of them.
+Step = Callable[[World, Episode, TrackerState], tuple[int, float, float, float, int, int, float]]
+
+
 @kernel
-def step(
+def take_step(
     world: World, episode: Episode, tracker: TrackerState
 ) -> tuple[int, float, float, float, int, int, float]:
     """Step with `episode.action`. Return the outcome bits, the reward and the info's scalars."""
     valid = is_binary(episode.action)
-    outcome = advance(world, episode, tracker, episode.action) if valid else BAD_ACTION
+    outcome = _advance(world, episode, tracker, episode.action) if valid else BAD_ACTION
     course, error, expected = episode.course, episode.squared_error, episode.posterior_mse
     return outcome, episode.reward, error, expected, course.active, course.state, course.energy

@@ -17,6 +17,7 @@ import numpy as np
 from ..compiled import atomic_add, atomic_load, atomic_swap, bind, inline, kernel, outline
 from ..compiled.packed import IndexMatrix, Indices, Packed
 from .batch import Batch, step_copies
+from .step import Step
 
 LINE = 8  # Words in a cache line. Each counter has its own.
 _CLAIM = 4  # Copies taken at a time.
@@ -37,25 +38,25 @@ def _has_work(shares: Shares, thread: int) -> bool:
 
 
 @outline
-def _work(batch: Batch, shares: Shares, own: int) -> None:
+def _work(step: Step, batch: Batch, shares: Shares, own: int) -> None:
     done = 0
     for turn in range(len(shares.cursors)):
         thread = (own + turn) % len(shares.cursors)
         while _has_work(shares, thread):
             start = atomic_add(shares.cursors[thread], _CLAIM)
             stop = max(min(start + _CLAIM, shares.bounds[thread + 1]), start)
-            step_copies(batch, start, stop)
+            step_copies(step, batch, start, stop)
             done += stop - start
     atomic_add(shares.finished, done)
 
 
 @kernel
-def lead(batch: Batch, shares: Shares) -> int:
+def lead(step: Step, batch: Batch, shares: Shares) -> int:
     """Step every copy, with whoever helps. Return all of their outcome bits together."""
     atomic_swap(shares.finished, 0)
     for thread in range(len(shares.cursors)):
         atomic_swap(shares.cursors[thread], shares.bounds[thread])
-    _work(batch, shares, 0)
+    _work(step, batch, shares, 0)
     while atomic_load(shares.finished, 0) < len(batch.outcome):
         pass
     outcomes = 0
@@ -65,13 +66,13 @@ def lead(batch: Batch, shares: Shares) -> int:
 
 
 @kernel
-def assist(batch: Batch, shares: Shares, own: int) -> None:
+def assist(step: Step, batch: Batch, shares: Shares, own: int) -> None:
     """Help with steps for as long as they follow each other closely."""
     idle = 0
     while idle < _PATIENCE:
         idle += 1
         if _has_work(shares, own):
-            _work(batch, shares, own)
+            _work(step, batch, shares, own)
             idle = 0
 
 
@@ -84,16 +85,16 @@ def usable_cores() -> int:
 class Crew:
     """The calling thread and its helpers. No helper touches a copy outside `step`."""
 
-    def __init__(self, batch: Batch, threads: int) -> None:
-        self._batch, self._pid = batch, os.getpid()
+    def __init__(self, step: Step, batch: Batch, threads: int) -> None:
+        self._step, self._batch, self._pid = step, batch, os.getpid()
         threads = min(threads, usable_cores())  # A helper waits busily, so it needs a core.
         bounds = len(batch.outcome) * np.arange(threads + 1) // threads
         cursors = np.tile(bounds[1:, None], LINE)
         self._shares = Shares(bounds=bounds, cursors=cursors, finished=(LINE,))
-        self._lead = bind(lead, batch, self._shares)
+        self._lead = bind(lead, step, batch, self._shares)
         self._bells: list[SimpleQueue[bool]] = [SimpleQueue() for _ in range(1, threads)]
         for own, bell in enumerate(self._bells, 1):
-            work = batch, self._shares, own
+            work = step, batch, self._shares, own
             serve = bind(assist, *work)
             threading.Thread(target=_serve, args=(bell, serve, work), daemon=True).start()
         self.close = weakref.finalize(self, _dismiss, self._bells)
@@ -108,7 +109,7 @@ class Crew:
         for bell in self._bells:
             if bell.empty():
                 bell.put(True)
-        return self._lead(self._batch, self._shares)
+        return self._lead(self._step, self._batch, self._shares)
 
 
 def _serve(bell: SimpleQueue[bool], serve: Callable[..., None], work: tuple[Any, ...]) -> None:

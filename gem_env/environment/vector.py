@@ -11,14 +11,14 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from ..base import Array, check
-from ..compiled import Function
+from ..compiled import Function, callback
 from ..rendering import Viewer
 from .batch import Batch, first_bad_action
 from .problem import Problem
 from .simulation import INFOS, SCALAR_INFOS, Simulation
 from .single import ActiveTrackingEnv, make_problem, simulation_of
 from .spec import HasSpec
-from .step import BLOCK_READY, MATCH_DUE, RECORDING_OVER
+from .step import BLOCK_READY, MATCH_DUE, RECORDING_OVER, take_step
 from .threads import Crew
 
 
@@ -167,7 +167,9 @@ class ActiveTrackingVectorEnv(HasSpec, VectorEnv[Array, Any, Array]):
         if (bad := first_bad_action(self._batch)) >= 0:
             raise check.not_binary(views["actions"][bad], f"the action of copy {bad}")
         if self._crew is None or not self._crew.present:
-            self._crew = Crew(self._batch, self._threads)
+            self._crew = Crew(
+                callback(take_step, *self._copies[0].blocks()), self._batch, self._threads
+            )
         outcomes = self._crew.step()
         if outcomes & (BLOCK_READY | MATCH_DUE):
             for i in np.flatnonzero(views["outcome"]).tolist():

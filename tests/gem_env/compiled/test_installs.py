@@ -6,14 +6,22 @@ from pathlib import Path
 
 import gem_env
 
-SCRIPT = """
+STEP = """
 import sys, gymnasium as gym
 env = gym.make("gem_env:ActiveTracking-v0", render_mode="rgb_array")
 env.reset(seed=0)
-print(env.step([1] * 20)[1])
-assert not {"torch", "pandas", "matplotlib"} & set(sys.modules)
-assert sys.modules["gem_env"].__file__.startswith(sys.argv[1])
+env.step([1] * 20)
+print({"torch", "pandas", "matplotlib"} & set(sys.modules))
 """
+SCRIPT = """
+import sys, gem_env
+print(gem_env.Recording.simulate(gem_env.make_scenario(), 9).readings[0].sum())
+assert gem_env.__file__.startswith(sys.argv[1])
+"""
+
+
+def test_a_step_imports_no_large_library():
+    assert subprocess.check_output([sys.executable, "-c", STEP], text=True) == "set()\n"
 
 
 def test_workers_start_cold_together_with_nowhere_to_write():
@@ -31,8 +39,8 @@ def test_workers_start_cold_together_with_nowhere_to_write():
         )
         for extra in ({}, *[{"NUMBA_CACHE_DIR": "shared-cache"}] * 2)
     ]
-    (reward,) = {float(worker.communicate()[0]) for worker in workers}
-    assert reward < -0.8
+    (total,) = {float(worker.communicate()[0]) for worker in workers}
+    assert total == gem_env.Recording.simulate(gem_env.make_scenario(), 9).readings[0].sum()
     assert [worker.returncode for worker in workers] == [0, 0, 0]
 
 

@@ -12,11 +12,12 @@ import json, gymnasium as gym, numpy as np, gem_agents, gem_env
 from helpers import PARTS, make_env, random_model
 mixed, out = random_model(0, symbols=[3]), []
 for name, steps, arguments in [
-    ("planner", 200, {}),
-    ("planner", 200, {"scenario": "field", "estimator": "bayes", "learner": "block"}),
-    ("planner", 200, {"model": mixed, "learn": PARTS}),
+    ("planner", 70, {}),
+    ("planner", 40, {"scenario": "tiny", "faults": {"rate": 0.1}, "loss": 0.1}),
+    ("planner", 140, {"scenario": "field", "estimator": "bayes", "learner": "block"}),
+    ("planner", 100, {"model": mixed, "learn": PARTS}),
     ("gem", 200, {"model": mixed, "learn": PARTS, "learner": "block"}),
-    ("uniform", 20, {"scenario": "tiny"}),
+    ("uniform", 20, {"scenario": "tiny", "warmup": 1, "battery": {"capacity": 3}}),
 ]:
     env = make_env(**arguments)
     out.append(np.array(gem_agents.rollout(env, gem_agents.make(name, env, 2), steps, 0)).tolist())

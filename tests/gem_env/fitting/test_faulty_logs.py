@@ -65,7 +65,8 @@ def test_one_long_outage_is_no_evidence():
 
 def test_glitches_are_named_and_leave_the_model_as_it_was():
     states, values = table(3, 400)
-    clean = fit(log(states, values))
+    log(states, values).save("log.csv")
+    clean = fit(Recording.load("log.csv", "state"))
     values[[7, 150, 300], 1] = 85
     log(states, values).save("log.csv")
     with pytest.warns(UserWarning, match="'b' is far .* lines 9, 152, 302"):
