@@ -5,12 +5,15 @@ BIN := $(abspath $(VENV))/bin
 # Modules are compiled when first imported, not at installation, so that work must be kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint
+.PHONY: demo test test-all lint
 
 demo: $(VENV)/.has-train
 	$(BIN)/gem-env compare --jobs -1
 
 test: $(VENV)/.has-dev
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m "not slow"
+
+test-all: $(VENV)/.has-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 # mypy and import-linter need each package in a folder of its import name.

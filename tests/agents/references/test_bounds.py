@@ -72,7 +72,9 @@ def test_a_perfect_sensor_on_a_cycle_is_read_only_once():
     assert optimal(model, 0.1).cost == pytest.approx(0, abs=1e-6)
 
 
-@pytest.mark.parametrize(("price", "budget"), [(0.02, None), (0.1, None), (0.04, 1)])
+@pytest.mark.parametrize(
+    ("price", "budget"), [(0.02, None), (0.1, None), pytest.param(0.04, 1, marks=pytest.mark.slow)]
+)
 def test_no_agent_beats_the_optimum_and_the_planner_comes_close(price, budget):
     model, field = make_scenario("tiny"), "cost" if budget is None else "mse"
     best = optimal(model, price, budget)

@@ -4,6 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import gem_env
 
 STEP = """
@@ -70,6 +72,7 @@ def test_cached_kernels_run_without_the_compiler():
     assert second == [*first[:-1], "False"]
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_is_compiled_again_and_a_failed_write_is_no_error():
     program = "from gem_env import *; print(Recording.simulate(make_scenario('tiny'), 9).states)"
 

@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 
 RUNS = """
 import json, gymnasium as gym, numpy as np, gem_agents, gem_env
@@ -52,6 +53,7 @@ def output(program, **variables):
     return subprocess.check_output(line, env=variables, text=True)
 
 
+@pytest.mark.slow
 def test_plain_python_matches_the_compiled_kernels():
     plain, compiled = (json.loads(output(RUNS, NUMBA_DISABLE_JIT=off)) for off in "10")
     for ours, theirs in zip(plain, compiled, strict=True):

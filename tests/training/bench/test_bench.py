@@ -1,6 +1,7 @@
 import re
 
 import numpy as np
+import pytest
 from helpers import command, draw, make_env
 
 from gem_training.bench import memory
@@ -19,6 +20,7 @@ def test_a_copy_takes_about_50_kb():
     assert 10_000 < memory.bytes_per_copy() < 51_000
 
 
+@pytest.mark.slow
 def test_the_command_prints_every_measure():
     printed = command("bench --quick")[0]
     assert re.search(r"CartPole-v1 +[\d.]+ +1\.00", printed)

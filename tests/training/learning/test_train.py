@@ -52,6 +52,7 @@ def test_a_run_keeps_its_records_and_sb3_opens_its_policy():
         np.testing.assert_array_equal(agent.act(observation), expected)
 
 
+@pytest.mark.slow
 def test_a_budget_is_met_in_both_modes():
     command("train --scenario tiny --steps 100000 --budget 1 --out run")
     assert pd.read_csv("run/curve.csv")["active"].iloc[-1] == pytest.approx(1, abs=0.2)
@@ -126,6 +127,7 @@ def test_stopped_training_goes_on_from_its_checkpoint(algo, number):
     assert 40_000 <= steps.iloc[-1] < 43_000
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_repeats_no_job_and_ends_with_the_same_results():
     line = "frontier --scenario tiny --agents gem,planner --budgets 1,2 --seeds 0-2 --steps 100000"
     stopped(f"{line} --out killed", "killed/jobs/[0-9a-f]*.json", signal.SIGKILL)

@@ -18,6 +18,7 @@ def test_a_verdict_follows_from_the_interval(mean, verdict):
     assert Claim("", "", Estimate(mean, 0.1), 1, 2).verdict == verdict
 
 
+@pytest.mark.slow
 def test_the_experiment_runs_the_papers_methods():
     printed = command("reproduce --instances 3,4 --steps 300 --out run")[0]
     table = results("run").set_index(["scenario", "agent", "instance"])

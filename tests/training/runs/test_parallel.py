@@ -30,6 +30,7 @@ def test_several_cores_give_the_serial_results(serial):
     assert results("cores").equals(serial)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_serial_results(serial):
     distributed = pytest.importorskip("distributed")
     with socket.socket() as probe:
