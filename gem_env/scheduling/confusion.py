@@ -6,46 +6,89 @@ The MSE is the sum, over ordered pairs of states, of E[x̂ᵢ x̂ⱼ]. Each term
 
 is the mass that can be confused with i, and K is a function of the product of the sensors'
 Bhattacharyya coefficients. This is exact with no sensor. K makes it right, to a few percent,
-for two equally likely states with Gaussian readings.
+for two equally likely states with Gaussian readings. Where many pairs are open, the sums are
+taken over a sample of them.
 """
 
 import math
 from typing import Any
 
+import numpy as np
+
 from ..compiled import Indices, Matrix, Packed, Vector, inline, outline
-from ..compiled.lanes import LANES, fma, load, root, splat, store
+from ..compiled.lanes import LANES, fma, load, padded, root, store
+from ..numerics import fill
 
 _NEGLIGIBLE = 1e-4  # Pairs whose errors cannot add up to this share of a price are dropped.
+_SAMPLE = 256  # The most pairs that a sensor is judged on.
 
 
 class Confusion(Packed):
-    """P is the number of pairs of states."""
+    """P is the number of pairs of states, and S that of sensors, plus one that is off, padded."""
 
-    overlaps: Matrix  # (blocks, P · LANES), to be read in order; sensor N is one that is off
+    by_pair: Matrix  # (P, S) overlaps,
+    by_sensor: Matrix  # (N, P) and the same again, since either is read a row at a time
     worth: Vector  # (P,) 1 for this step, plus what telling the pair apart saves later
+    first: Indices  # (P,) each pair's states
+    second: Indices
     n_open: int  # How many pairs still matter,
     pair: Indices  # which,
-    first: Indices
-    second: Indices
+    stake: Vector  # their √(pᵢ pⱼ),
     left: Vector  # and the product of their overlaps so far
-    alike: Vector  # (P · LANES,) scratch: K
-    mass: Vector  # (q · LANES,) scratch: n
+    sampled: int  # 1 if a sample stood for them in the last `try_each`
+    drawn: Indices  # The rest is scratch: the sample's places among the open pairs,
+    stands_for: Vector  # how many each stands for,
+    mass: Matrix  # and n (q, S).
+
+
+def new_confusion(n_sensors: int, n_states: int) -> Confusion:
+    """Return room for a model's pairs."""
+    first, second = np.tril_indices(n_states, -1)
+    pairs, width, sample = len(first), padded(n_sensors + 1), min(len(first), _SAMPLE + 1)
+    return Confusion(
+        by_pair=(pairs, width),
+        by_sensor=(n_sensors, pairs),
+        first=first,
+        second=second,
+        drawn=(sample,),
+        stands_for=(sample,),
+        mass=(n_states, width),
+        **dict.fromkeys(("worth", "pair", "stake", "left"), (pairs,)),
+    )
 
 
 @inline
 def open_pairs(work: Confusion, prediction: Vector, n_states: int, price: float) -> float:
     """Start with no sensor, and return the error."""
-    pair, n, error = 0, 0, 0.0
-    least = (_NEGLIGIBLE * price / n_states) ** 2
+    pair, n, error, least, roots = 0, 0, 0.0, _NEGLIGIBLE * price / n_states, work.mass[:, 0]
     for i in range(n_states):
+        roots[i] = math.sqrt(prediction[i])
         for j in range(i):
-            work.pair[n], work.first[n], work.second[n], work.left[n] = pair, i, j, 1.0
-            both = prediction[i] * prediction[j]
-            error += 2.0 * both * work.worth[pair]
-            n += both > least
+            stake = roots[i] * roots[j]
+            work.pair[n], work.stake[n], work.left[n] = pair, stake, 1.0
+            error += 2.0 * prediction[i] * prediction[j] * work.worth[pair]
+            n += stake > least
             pair += 1
     work.n_open = n
     return error
+
+
+@inline
+def _draw(work: Confusion) -> int:
+    """Sample the open pairs at even intervals of their errors' bounds. Return how many."""
+    work.sampled = work.n_open > _SAMPLE
+    whole = 0.0
+    for n in range(work.n_open * work.sampled):
+        whole += work.stake[n] * work.left[n]
+    interval, count = whole / _SAMPLE, 0
+    passed, mark = 0.0, 0.5 * interval
+    for n in range(work.n_open):
+        bound = min(work.stake[n] * work.left[n], interval)
+        passed += bound
+        if passed >= mark and count < len(work.drawn):
+            work.drawn[count], work.stands_for[count] = n, interval / bound if interval else 1.0
+            count, mark = count + 1, mark + interval
+    return count
 
 
 @inline
@@ -57,37 +100,42 @@ def _alike(overlap: Any) -> Any:
 @outline
 def try_each(errors: Vector, work: Confusion, prediction: Vector, n_states: int) -> None:
     """Write the error that adding each sensor would leave."""
-    mass = work.mass
-    for k in range(0, len(errors), LANES):
-        for i in range(n_states):
-            store(mass, i * LANES, prediction[i] + 1e-100)
-        for n in range(work.n_open):
-            i, j = work.first[n], work.second[n]
-            alike = _alike(work.left[n] * load(work.overlaps[k // LANES], work.pair[n] * LANES))
-            store(work.alike, n * LANES, work.worth[work.pair[n]] * alike)
-            store(mass, i * LANES, fma(prediction[j], alike, load(mass, i * LANES)))
-            store(mass, j * LANES, fma(prediction[i], alike, load(mass, j * LANES)))
-        for i in range(n_states):
-            store(mass, i * LANES, prediction[i] / root(load(mass, i * LANES)))
-        error = splat(0.0)
-        for n in range(work.n_open):
-            both = load(mass, work.first[n] * LANES) * load(mass, work.second[n] * LANES)
-            error = fma(both, load(work.alike, n * LANES), error)
-        store(errors, k, 2.0 * error)
+    mass, count = work.mass, _draw(work)
+    for i in range(n_states):
+        fill(mass[i], prediction[i] + 1e-100)
+    for d in range(count):
+        pair, left, many = work.pair[work.drawn[d]], work.left[work.drawn[d]], work.stands_for[d]
+        one, other = mass[work.first[pair]], mass[work.second[pair]]
+        to_one, to_other = many * prediction[work.second[pair]], many * prediction[work.first[pair]]
+        overlaps = work.by_pair[pair]
+        for k in range(0, len(errors), LANES):
+            alike = _alike(left * load(overlaps, k))
+            store(one, k, fma(to_one, alike, load(one, k)))
+            store(other, k, fma(to_other, alike, load(other, k)))
+    for i in range(n_states):
+        for k in range(0, len(errors), LANES):
+            store(mass[i], k, prediction[i] / root(load(mass[i], k)))
+    fill(errors, 0.0)
+    for d in range(count - 1, -1, -1):  # The latest rows are still in the cache.
+        pair, left = work.pair[work.drawn[d]], work.left[work.drawn[d]]
+        one, other = mass[work.first[pair]], mass[work.second[pair]]
+        overlaps, worth = work.by_pair[pair], 2.0 * work.stands_for[d] * work.worth[pair]
+        for k in range(0, len(errors), LANES):
+            both = worth * load(one, k) * load(other, k)
+            store(errors, k, fma(both, _alike(left * load(overlaps, k)), load(errors, k)))
 
 
 @inline
-def add_sensor(
-    work: Confusion, k: int, chance: float, prediction: Vector, n_states: int, price: float
-) -> None:
+def add_sensor(work: Confusion, k: int, chance: float, n_states: int, price: float) -> None:
     """Count in sensor k, which answers with this chance, and drop the pairs that it settles."""
-    kept, least = 0, (_NEGLIGIBLE * price / n_states) ** 2
+    kept, least, overlaps = 0, _NEGLIGIBLE * price / n_states, work.by_sensor[k]
+    pairs, stakes, lefts = work.pair, work.stake, work.left
     for n in range(work.n_open):
-        pair, i, j = work.pair[n], work.first[n], work.second[n]
-        overlap = work.overlaps[k // LANES, pair * LANES + k % LANES]
+        pair, stake = pairs[n], stakes[n]
+        overlap = overlaps[pair]
         if chance < 1:  # K is close to a square, and it is K that mixes.
             overlap = math.sqrt(1.0 - chance + chance * overlap * overlap)
-        left = work.left[n] * overlap
-        work.pair[kept], work.first[kept], work.second[kept], work.left[kept] = pair, i, j, left
-        kept += left * left * prediction[i] * prediction[j] > least
+        left = lefts[n] * overlap
+        pairs[kept], stakes[kept], lefts[kept] = pair, stake, left
+        kept += left * stake > least
     work.n_open = kept

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..base import Floats
-from ..compiled.lanes import LANES, pad
+from ..compiled.lanes import pad
 from ..model import Sensor, costs, losses, overlaps
 from ..tracking import Hardware, TrackerCore
 from .charge import charge_levels
@@ -96,10 +96,9 @@ def pair_overlaps(core: TrackerCore) -> Floats:
 def lay_overlaps(plan: Plan, table: Floats) -> None:
     """Give a plan the overlaps."""
     if table.size:
-        table = pad(np.c_[table, np.ones(len(table))])
-        table = table.reshape(len(table), -1, LANES).swapaxes(0, 1)
+        with_none = pad(np.c_[table, np.ones(len(table))])
         for work in prospects(plan):
-            work.confusion.overlaps = table.reshape(len(table), -1)
+            work.confusion.by_pair, work.confusion.by_sensor = with_none, table.T
 
 
 def weigh_pairs(plan: Plan, core: TrackerCore, rate: float) -> None:

@@ -6,7 +6,7 @@ from ..compiled.lanes import LANES, padded
 from ..estimators import Linearised, new_linearised
 from ..model import Parameters
 from . import confusion, variance
-from .confusion import Confusion
+from .confusion import Confusion, new_confusion
 from .variance import Variance
 
 
@@ -37,12 +37,7 @@ def new_prospect(model: Parameters, linear: bool, used: bool = True) -> Prospect
         pairs = q * (q - 1) // 2
         size = 16 * pairs * (padded(n + 1) + LANES)
         check.memory("the planner", size, check.MAX_TRACKER_BYTES, "use fewer states")
-        by_pairs = Confusion(
-            overlaps=(padded(n + 1) // LANES, pairs * LANES),
-            alike=(pairs * LANES,),
-            mass=(q * LANES,),
-            **dict.fromkeys(("worth", "pair", "first", "second", "left"), (pairs,)),
-        )
+        by_pairs = new_confusion(n, q)
     return Prospect(
         linear=linear,
         prediction=model.mask.shape,
@@ -91,5 +86,4 @@ def add(work: Prospect, model: Parameters, k: int, price: float) -> None:
     if work.linear:
         variance.add_sensor(work.variance, model, k, work.chance[k])
     else:
-        q = model.n_states
-        confusion.add_sensor(work.confusion, k, work.chance[k], work.prediction, q, price)
+        confusion.add_sensor(work.confusion, k, work.chance[k], model.n_states, price)

@@ -87,8 +87,9 @@ def _follow(
         k = work.insisted[place] if insisted else k
         if k < 0:
             break
-        gain = error - now.errors[k] if work.even else _gain(work, k)
-        error = now.errors[k] if work.even else error - gain
+        exact = work.even and not now.confusion.sampled  # A sample is good for differences only.
+        gain = error - now.errors[k] if exact else _gain(work, k)
+        error = now.errors[k] if exact else error - gain
         work.taken[k], work.order[count] = 1, k
         count, spent, extra = count + 1, spent + work.cost[k], extra + work.surcharge[k]
         if insisted or needed or error + price * spent + extra < lowest:
