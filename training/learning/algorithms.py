@@ -58,7 +58,7 @@ def _defaults(name: str, task: str | None) -> dict[str, Any]:
     plain, tasks = read("algorithms.toml"), read("tasks.toml")
     own = tasks.get(task or "", {})
     common = {key: value for key, value in own.items() if not isinstance(value, dict)}
-    if name in tasks["family"] and (own or name not in plain):
+    if name in tasks["family"] and (common or name in own or name not in plain):
         return dict(tasks["all"] | tasks["family"][name] | common | own.get(name, {}))
     return dict(plain[name] | {key: common[key] for key in ["gamma"] if key in common})
 
