@@ -5,7 +5,7 @@ import numpy as np
 from gem_env.compiled import inline, kernel
 from gem_env.compiled.packed import IndexMatrix, Indices, Packed, Singles, Vector, pointer_to
 from gem_env.numerics import branch, uniform
-from gem_env.tracking import TrackerState, can_pay
+from gem_env.tracking import TrackerState, energy_paid
 
 WORD_BITS = 32
 
@@ -115,12 +115,10 @@ def sample_subset(
     _sample(gem, len(action))
     _visit(gem)
     gem.steps += 1
-    energy = 0.0
     for k in range(len(action)):
         action[k] = gem.subset[k // WORD_BITS] >> k % WORD_BITS & 1
-        energy += action[k] * gem.cost[k] * can_pay(tracker.hardware, k, gem.cost[k])
     if gem.budget >= 0:
-        _update_multiplier(gem, energy)
+        _update_multiplier(gem, energy_paid(tracker.hardware, gem.cost, action))
 
 
 @kernel

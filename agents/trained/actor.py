@@ -10,7 +10,7 @@ from gem_env.base import Floats
 from gem_env.compiled import Matrix, Packed, Singles, Vector, inline, kernel, outline, pointer_to
 from gem_env.compiled.lanes import LANES, fma, larger, load, pad, padded, store
 from gem_env.numerics import mix_rows
-from gem_env.tracking import TrackerState, can_pay
+from gem_env.tracking import TrackerState, energy_paid
 
 NOISE_ROWS = 512
 
@@ -81,9 +81,7 @@ def _steer(actor: Actor, tracker: TrackerState, action: Vector) -> None:
     """Let the bias follow the shortfall of energy."""
     if actor.budget >= 0:
         actor.steps += 1
-        short = actor.budget
-        for k in range(len(action)):
-            short -= action[k] * actor.cost[k] * can_pay(tracker.hardware, k, actor.cost[k])
+        short = actor.budget - energy_paid(tracker.hardware, actor.cost, action)
         actor.bias += max(0.3 / math.sqrt(actor.steps), 0.01) / max(actor.budget, 1.0) * short
 
 

@@ -83,7 +83,6 @@ class PolicyAgent(Agent):
         plain = type(self._coding) is Coding and not self._features
         layers = layers_of(self._policy) if plain else None
         self._actor = new_actor(self._costs, self._sensor_cost, layers)
-        self._compiled = layers is not None
         lstm = getattr(self._policy, "lstm_actor", None)
         shape = (2, 0, 0) if lstm is None else (2, lstm.num_layers, lstm.hidden_size)
         self._hidden = np.zeros(shape, np.float32)
@@ -105,6 +104,10 @@ class PolicyAgent(Agent):
         action = self._interface.decode(np.asarray([choice]))[0].astype(float)
         steer(self._actor, self._core.state, action)
         return action.astype(np.int8)
+
+    @property
+    def _compiled(self) -> bool:
+        return len(self._actor.first) > 0
 
     def _runs_compiled(self) -> bool:
         return self._compiled and getattr(self.act, "__func__", None) is PolicyAgent.act

@@ -79,7 +79,8 @@ class ActiveTrackingVectorEnv(HasSpec, VectorEnv[Array, Any, Array]):
         self.single_observation_space, self.single_action_space = problem.spaces()
         self.observation_space = batch_space(self.single_observation_space, n)
         self.action_space = batch_space(self.single_action_space, n)
-        loan = core_of(problem.first.tracker).lend(scratch=self._threads == 1)
+        # A picture shows which sensors were read, which is otherwise scratch.
+        loan = core_of(problem.first.tracker).lend(scratch=self._threads == 1 and not render_mode)
         self._copies = [Simulation(problem, loan) for _ in range(n)]
         self._rngs: dict[int, tuple[np.random.Generator, int]] = {}  # Each with its seed.
         self._started = False

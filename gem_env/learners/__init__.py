@@ -2,7 +2,7 @@
 
 from .batch_em import BatchEM, Rows
 from .block import BLOCK_STEPS, HISTORY_STEPS, BlockLearner, History, remember
-from .m_step import PARTS, new_prior, statistic_rows
+from .m_step import PARTS, learns_sensors, new_prior, statistic_rows
 from .online_em import (
     BURN_IN,
     STEP_EXPONENT,
@@ -29,6 +29,7 @@ __all__ = [
     "find_states",
     "learn_chain",
     "learn_with_sensors",
+    "learns_sensors",
     "merit",
     "new_online",
     "new_prior",

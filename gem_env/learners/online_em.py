@@ -8,11 +8,10 @@ from .m_step import maximise_transition, statistic_rows
 
 STEP_EXPONENT = 0.8  # γ(t) = t^−0.8
 BURN_IN = 50  # Steps, or readings of a sensor, before its first M-step.
-TILE_ROWS = 5  # The rows of ρ that stay in registers.
 
 
 class OnlineEM(Packed):
-    """S is the number of statistics, padded to `LANES`; R is q padded to `TILE_ROWS`."""
+    """S is the number of statistics, padded to `LANES`; R is q, made even."""
 
     moves: int  # transitions seen
     readings: Indices  # (N,) readings seen
@@ -25,7 +24,7 @@ class OnlineEM(Packed):
 def new_online(packed: Parameters, learns_sensors: bool) -> OnlineEM:
     """Return the learner before its first step."""
     q = packed.n_states
-    rows = padded(q, TILE_ROWS)
+    rows = padded(q, 2)
     count = padded(q * statistic_rows(packed, learns_sensors))
     return OnlineEM(
         readings=(packed.n_sensors,),
@@ -61,17 +60,13 @@ def _propagate(em: OnlineEM) -> None:
         keep = load(em.keep, j)
         for i in range(states):
             store(strip, i * LANES, keep * load(rho[i], j))
-        for k in range(0, states, TILE_ROWS):
-            a = b = c = d = e = splat(0.0)
+        for k in range(0, states, 2):  # More rows at a time would not fit in AVX2's registers.
+            a = b = splat(0.0)
             for i in range(states):
                 old, r = load(strip, i * LANES), em.backward[i]
-                a, b, c = fma(r[k], old, a), fma(r[k + 1], old, b), fma(r[k + 2], old, c)
-                d, e = fma(r[k + 3], old, d), fma(r[k + 4], old, e)
+                a, b = fma(r[k], old, a), fma(r[k + 1], old, b)
             store(rho[k], j, a)
             store(rho[k + 1], j, b)
-            store(rho[k + 2], j, c)
-            store(rho[k + 3], j, d)
-            store(rho[k + 4], j, e)
 
 
 @inline

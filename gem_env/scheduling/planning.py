@@ -17,7 +17,7 @@ from ..compiled import (
     pointer_to,
 )
 from ..numerics import branch, uniform
-from ..tracking import TrackerState, can_pay, is_due, is_ready, usefulness
+from ..tracking import TrackerState, can_pay, energy_paid, is_due, is_ready, usefulness
 from .charge import charge_price
 from .selection import Selection, choose, insist, marginal_gains
 from .warming import Warming, chances_ahead, weigh_ahead
@@ -140,9 +140,7 @@ def plan_step(address: int, tracker: TrackerState, observation: Singles, action:
             row[i] = observation[q + i]
         marginal_gains(row[q:], work, model, action, price)
     if plan.budget >= 0:
-        spent = 0.0
-        for k in range(len(action)):
-            spent += action[k] * work.cost[k] * can_pay(tracker.hardware, k, work.cost[k])
+        spent = energy_paid(tracker.hardware, work.cost, action)
         plan.credit = min(plan.credit - spent, bank)
         pace = max(0.3 / math.sqrt(1.0 + plan.steps), 0.002)
         plan.log_price = min(max(plan.log_price - pace * plan.credit / bank, -30.0), 3.0)

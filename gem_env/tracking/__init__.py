@@ -4,7 +4,16 @@ It never sees the truth. Agents and the environment reach its inside through `co
 """
 
 from .core import TrackerCore
-from .hardware import Battery, Faults, Hardware, can_pay, checked_battery, checked_faults, is_ready
+from .hardware import (
+    Battery,
+    Faults,
+    Hardware,
+    can_pay,
+    checked_battery,
+    checked_faults,
+    energy_paid,
+    is_ready,
+)
 from .health import failures, is_due, usefulness
 from .settings import (
     ESTIMATORS,
@@ -37,6 +46,7 @@ __all__ = [
     "checked_faults",
     "core_of",
     "describe_tracker",
+    "energy_paid",
     "equip",
     "equipment",
     "failures",

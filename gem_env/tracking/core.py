@@ -54,6 +54,7 @@ class TrackerCore:
         if scratch:
             paths += [
                 "kalman",
+                "read",
                 "values",
                 "log_density",
                 "online.backward",

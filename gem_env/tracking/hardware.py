@@ -94,6 +94,15 @@ def can_pay(hardware: Hardware, k: int, cost: float) -> bool:
 
 
 @inline
+def energy_paid(hardware: Hardware, cost: Vector, action: Vector) -> float:
+    """Return what an action will cost, without the sensors whose batteries are flat."""
+    energy = 0.0
+    for k in range(len(action)):
+        energy += action[k] * cost[k] * can_pay(hardware, k, cost[k])
+    return energy
+
+
+@inline
 def warm(hardware: Hardware, on: Indices) -> int:
     """Warm the sensors that are on, and cool the rest. Leave in `on` those that were ready."""
     ready, warmth = 0, hardware.warmth

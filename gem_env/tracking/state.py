@@ -26,6 +26,7 @@ from ..learners import (
     backward_kernel,
     learn_chain,
     learn_with_sensors,
+    learns_sensors,
     new_online,
     new_prior,
     remember,
@@ -43,7 +44,6 @@ class TrackerState(Packed):
 
     uses_kalman: int
     learns_online: int
-    learns_sensors: int
     steps: int
     moved: int  # 0 until the first step of a stretch is done
     log_likelihood: float
@@ -84,7 +84,6 @@ def new_state(model: SensingModel, settings: TrackerSettings) -> TrackerState:
         health=health,
         uses_kalman=kalman,
         learns_online=online,
-        learns_sensors=online and settings.learns_sensors,
         read=(model.n_sensors + 1,),
         values=(slots,),
         belief=start,
@@ -178,7 +177,7 @@ def prepare_parts(tracker: TrackerState) -> None:
         _screen: tracker.screens,
         _cross_check: len(tracker.health.conflicts.streak),
         _read_out: tracker.learned.answers,
-        _learn_with_sensors: tracker.learns_sensors,
+        _learn_with_sensors: tracker.learns_online and learns_sensors(tracker.prior),
     }
     for each in filter(needs.get, needs):
         prepare(each)
@@ -220,7 +219,7 @@ def track(tracker: TrackerState) -> bool:
         scale(tracker.estimate, 1.0, belief)
     if tracker.learned.answers:
         _read_out(tracker)
-    if tracker.learns_sensors:
+    if tracker.learns_online and learns_sensors(tracker.prior):
         _learn_with_sensors(tracker)
     elif tracker.learns_online:
         learn_chain(tracker.online, model, tracker.prior, belief, moved)

@@ -115,3 +115,25 @@ def test_a_change_of_price_takes_effect(name):
         counts.append(gem_agents.rollout(env, agent, 200).active[1:].mean())
     assert counts[0] > 3
     assert counts[1] == 0
+
+
+def test_a_sample_of_pairs_ranks_sensors_as_all_pairs_do():
+    env = make_env(n_sensors=30, n_states=60, learn=(), estimator="bayes")
+    agent = gem_agents.make("planner", env, 1, max_active=1)
+    table = np.ones((60, 60, 30))
+    rows, columns = np.tril_indices(60, -1)
+    table[rows, columns] = table[columns, rows] = overlaps(
+        pack_parameters(env.unwrapped.true_model)
+    )
+    alike = 0.22 * table + 0.31 * table**2 + 0.47 * table**6
+    excess = []
+    for p in np.random.default_rng(0).dirichlet(np.full(60, 0.5), 10):
+        agent.act(np.r_[p, p, 0.04])
+        work = agent._memory.selection.now
+        assert work.confusion.sampled
+        share = p[:, None] / np.sqrt(np.einsum("l,ilk->ik", p, alike))
+        exact = np.einsum("ik,jk,ijk,ij->k", share, share, alike, 1 - np.eye(60))
+        excess.append(exact[work.errors[:30].argmin()] / exact.min() - 1)
+        assert exact.mean() > 1.05 * exact.min()
+        assert np.corrcoef(exact, work.errors[:30])[0, 1] > 0.9
+    assert np.mean(excess) < 0.01

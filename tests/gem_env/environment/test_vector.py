@@ -127,6 +127,7 @@ def test_attributes_and_calls_answer_as_gymnasiums_own_class_does():
     for mode in "vector_entry_point", "sync":
         envs = gym.make_vec(NAME, 3, mode, scenario="tiny", render_mode="ansi")
         envs.reset(seed=5)
+        envs.step(np.eye(*envs.action_space.shape, dtype=np.int8))
         envs.set_attr("sensor_cost", [0.1, 0.2, 0.3])
         names = "sensor_cost", "np_random_seed", "action_space", "render_mode", "true_model"
         found = [envs.np_random_seed, envs.call("render"), *map(envs.get_attr, names)]
