@@ -9,7 +9,7 @@ import psutil
 
 import gem_agents
 
-from .timing import NAME
+from .works import NAME
 
 _PARTS = 100
 

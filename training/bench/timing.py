@@ -1,11 +1,10 @@
-"""Pieces of work, and their times side by side."""
+"""Times side by side, and the works that need this release."""
 
 import os
-import subprocess
-import sys
-import tempfile
 import time
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from subprocess import PIPE, Popen
 from typing import Any, TypeVar
 
 import gymnasium as gym
@@ -13,52 +12,24 @@ import numpy as np
 
 import gem_agents
 from gem_env import make_scenario
+from gem_env.environment import TASKS
 
 from ..learning import algorithm_settings
 from ..runs import Setting
+from . import works
 from .numpy_step import NumpyStep
+from .works import NAME, Work, five_on, seconds_a_step
 
-Work = Callable[[], int]  # Does some steps, and returns how many.
 Key = TypeVar("Key", bound=Hashable)
-NAME = "ActiveTracking-v0"
 
 
-def side_by_side(works: dict[Key, Work], rounds: int) -> dict[Key, float]:
+def side_by_side(pieces: dict[Key, Work], rounds: int) -> dict[Key, float]:
     """Return each work's median seconds a step. They take turns, so that load hits all alike."""
-    times: dict[Key, list[float]] = {name: [] for name in works}
+    times: dict[Key, list[float]] = {name: [] for name in pieces}
     for _ in range(1 + rounds):
-        for name, work in works.items():
-            start = time.perf_counter()
-            steps = work()
-            times[name].append((time.perf_counter() - start) / steps)
+        for name, work in pieces.items():
+            times[name].append(seconds_a_step(work))
     return {name: float(np.median(values[1:])) for name, values in times.items()}
-
-
-def five_on(*shape: int) -> list[Any]:
-    """Return random actions, each with five sensors on."""
-    actions = np.broadcast_to(np.arange(shape[-1]) < 5, shape).astype(np.int8)
-    return list(np.random.default_rng(0).permuted(actions, axis=-1))
-
-
-def stepping(name: str = NAME, steps: int = 4096, **arguments: Any) -> Work:
-    """Step through `gym.make`. CartPole's frequent resets would flatter us, so it balances."""
-    env = gym.make(name, **arguments)
-    if name == NAME:
-        actions = five_on(steps, *(env.action_space.shape or ()))
-    else:
-        actions, observation = [], env.reset(seed=0)[0]
-        for _ in range(400):
-            actions.append(int(observation @ [0.1, 0.3, 3, 0.7] > 0))
-            observation = env.step(actions[-1])[0]
-
-    def work() -> int:
-        for _ in range(steps // len(actions)):
-            env.reset(seed=0)
-            for action in actions:
-                env.step(action)
-        return steps // len(actions) * len(actions)
-
-    return work
 
 
 def numpy_stepping() -> Work:
@@ -67,45 +38,34 @@ def numpy_stepping() -> Work:
     return lambda: len([version.step(action) for action in actions])
 
 
-def vector_stepping(copies: int, threads: int = 1) -> Work:
-    """Step through `gym.make_vec`, resets included."""
-    envs = gym.make_vec(NAME, copies, num_threads=threads)
-    envs.reset(seed=0)
-    actions = five_on(min(200, 51_200 // copies), copies, 20)
-
-    def work() -> int:
-        for action in actions:
-            envs.step(action)
-        return copies * len(actions)
-
-    return work
+def planning(task: str) -> Work:
+    """Run the planner on a task by the compiled loop."""
+    env = gym.make(NAME, **TASKS[task])
+    agent = gem_agents.make("planner", env, seed=0)
+    return lambda: len(gem_agents.rollout(env, agent, 40_000 // agent.n_sensors).reward)
 
 
-def rolling_out(name: str) -> Work:
-    """Run an agent at a budget of five by the compiled loop."""
-    env = gym.make(NAME)
-    agent = gem_agents.make(name, env, 5, seed=0)
-    return lambda: len(gem_agents.rollout(env, agent, 20_000).reward)
+@contextmanager
+def release(python: str) -> Iterator[Callable[[str], float]]:
+    """Yield a function that times one of `WAITS` in the gem-env that this interpreter has."""
+    variables = os.environ | {"OMP_NUM_THREADS": "1"}
+    command = [python, "-P", works.__file__]
+    with Popen(command, stdin=PIPE, stdout=PIPE, bufsize=0, env=variables) as process:
+        pipes: Any = process
 
+        def seconds(name: str) -> float:
+            try:
+                pipes.stdin.write(f"{name}\n".encode())
+                return float(pipes.stdout.readline())
+            except (OSError, ValueError):
+                raise ValueError(
+                    f"{python} could not time {name!r}; it needs gem-env[train]"
+                ) from None
 
-def deciding(**arguments: Any) -> Work:
-    """Call the planner's `act` on the observations of one of its own runs."""
-    env, observations = gym.make(NAME, **arguments), []
-    agent, observation = gem_agents.make("planner", env, 5), env.reset(seed=0)[0]
-    for _ in range(1200):
-        observation = env.step(agent.act(observation))[0]
-        observations.append(observation)
-    return lambda: len([agent.act(observation) for observation in observations[600:]])
-
-
-def start_up(cold: bool) -> float:
-    """Return the seconds that a new interpreter takes to import, make and step."""
-    program = f"import gymnasium as g; e = g.make('gem_env:{NAME}'); e.reset(); e.step([1] * 20)"
-    with tempfile.TemporaryDirectory() as empty:
-        variables = os.environ | ({"NUMBA_CACHE_DIR": empty} if cold else {})
-        start = time.perf_counter()
-        subprocess.run([sys.executable, "-c", program], env=variables, check=True)
-        return time.perf_counter() - start
+        try:
+            yield seconds
+        finally:
+            process.kill()
 
 
 def share_of_training(steps: int) -> float:

@@ -1,5 +1,6 @@
 """Commands that run a fixed study."""
 
+from collections.abc import Iterable
 from typing import Annotated
 
 from typer import Option
@@ -7,7 +8,7 @@ from typer import Option
 from gem_env.base import check
 from gem_env.environment import TASKS
 
-from ..console import print_table, say
+from ..console import Table, print_table, say
 from ..runs import Workers
 from ..suite import FULL, QUICK, Suite
 from . import groups, parsing
@@ -70,6 +71,12 @@ def bench(
             help="Instead, run each learner this long with everything unknown.", metavar="STEPS"
         ),
     ] = None,
+    other: Annotated[
+        str | None,
+        Option(
+            "--against", help="Instead, race the gem-env in this interpreter.", metavar="PYTHON"
+        ),
+    ] = None,
 ) -> None:
     """Measure speed beside CartPole-v1 and plain NumPy, and memory. Run it on an idle machine.
 
@@ -77,9 +84,15 @@ def bench(
     Example:
       gem-env bench
     """
-    from ..bench import benchmarks, hardware, soak_table
+    from ..bench import against, benchmarks, hardware, soak_table
 
-    tables = benchmarks(quick) if soak is None else [soak_table(check.whole("--soak", soak, 1))]
+    tables: Iterable[Table] = benchmarks(quick)
+    if soak is not None and other is not None:
+        raise ValueError("give --soak or --against, not both")
+    if soak is not None:
+        tables = [soak_table(check.whole("--soak", soak, 1))]
+    elif other is not None:
+        tables = [against(other, quick)]
     say(hardware())
     for table in tables:
         say("")
