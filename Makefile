@@ -8,7 +8,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo test test-all lint
 
 demo: $(VENV)/.has-train
-	$(BIN)/gem-env compare --jobs -1
+	$(BIN)/gem-env compare --task paper --jobs -1
 	$(BIN)/gem-env compare --task warmup --agents gem,greedy,best-fixed,planner --jobs -1
 
 test: $(VENV)/.has-dev

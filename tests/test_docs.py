@@ -8,7 +8,7 @@ import pytest
 import typer
 from helpers import ROOT, command, refusal, results
 
-from gem_env import SensingModel
+from gem_env import SensingModel, make_scenario
 from gem_training.command.app import app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -27,6 +27,8 @@ def test_the_examples_run(page, monkeypatch):
     """Python runs, as do commands on the files that it made. Long commands are only parsed."""
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(b"{}\n")))
     names = {}
+    if page.name == "live.md":  # It goes on from another page.
+        make_scenario("tiny").save("model.json")
     for language, text in blocks(page):
         if re.search("stable_baselines3|sb3_contrib|gem_training", text):
             pytest.importorskip("stable_baselines3")
@@ -37,7 +39,7 @@ def test_the_examples_run(page, monkeypatch):
         for line in commands(text):
             name, *arguments = shlex.split(line, comments=True)
             typer.main.get_command(app).commands[name].make_context(name, arguments)
-            if re.search(r"log\.csv|model\.json|runs/tiny", line):
+            if re.search(r"log\.csv|model\.json|runs/tiny", line) and "--mqtt" not in line:
                 command(line)
 
 

@@ -34,6 +34,7 @@ _EXTRAS = {
     **dict.fromkeys(("stable_baselines3", "sb3_contrib", "torch", "tensorboard"), "train"),
     **dict.fromkeys(("matplotlib", "pandas", "jinja2", "joblib", "PIL", "psutil"), "tools"),
     **dict.fromkeys(("sklearn", "openpyxl"), "tools"),
+    "paho": "mqtt",
     "pyarrow": "parquet",
     "distributed": "cluster",
 }

@@ -3,6 +3,7 @@
 It never sees the truth. Agents and the environment reach its inside through `core_of`.
 """
 
+from .clock import predict_across
 from .core import TrackerCore
 from .hardware import (
     Battery,
@@ -14,7 +15,7 @@ from .hardware import (
     energy_paid,
     is_ready,
 )
-from .health import failures, is_due, usefulness
+from .health import STATUSES, failures, is_due, usefulness
 from .settings import (
     ESTIMATORS,
     FILTERS,
@@ -33,6 +34,7 @@ __all__ = [
     "ESTIMATORS",
     "FILTERS",
     "LEARNERS",
+    "STATUSES",
     "Battery",
     "Faults",
     "Hardware",
@@ -55,6 +57,7 @@ __all__ = [
     "is_ready",
     "observation_size",
     "observe",
+    "predict_across",
     "recall_tracker",
     "restart",
     "sibling",

@@ -37,9 +37,13 @@ def advance(core: TrackerCore, seconds: float | None) -> None:
     """Predict across the steps between the last reading and one at this time."""
     step, last = core.guess.step or math.nan, core.time
     core.time = last + step if seconds is None else seconds
-    if seconds is None or math.isnan(last):
-        return
-    state, q, missed = core.state, core.guess.n_states, round((seconds - last) / step) - 1
+    if seconds is not None and not math.isnan(last):
+        predict_across(core, round((seconds - last) / step) - 1)
+
+
+def predict_across(core: TrackerCore, missed: int) -> None:
+    """Take this many steps with no sensor on."""
+    state, q = core.state, core.guess.n_states
     for _ in range(min(missed, _STEPPED)):
         state.n_read = 0
         if run_track(state):

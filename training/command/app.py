@@ -12,7 +12,7 @@ from gem_env.base import check
 
 from ..console import say
 from ..runs import version_line
-from . import experiments, own_data, studies
+from . import experiments, fitting, live, studies
 
 app = typer.Typer(
     name="gem-env",
@@ -26,8 +26,9 @@ for _command in (
     experiments.train,
     studies.suite,
     experiments.frontier,
-    own_data.fit,
-    own_data.track,
+    fitting.fit,
+    live.track,
+    live.play,
     experiments.watch,
     studies.reproduce,
     studies.bench,

@@ -1,6 +1,11 @@
-"""`gem-env track`: a tracker and its agent, spoken to by another program."""
+"""`gem-env track`: a tracker and its agent, spoken to by another program.
+
+The folder `mqtt` needs the extra of that name, and so is not imported here.
+"""
 
 from .checkpoint import keeping
+from .hysteresis import Hysteresis
 from .lines import serve
+from .session import Session
 
-__all__ = ["keeping", "serve"]
+__all__ = ["Hysteresis", "Session", "keeping", "serve"]

@@ -7,15 +7,24 @@ from typing import Any
 
 from gem_agents import Agent
 from gem_agents.core import describe_agent, recall_agent
-from gem_env.base import about, check, check_fields, read_snapshot, write_snapshot
+from gem_env.base import (
+    about,
+    check,
+    check_fields,
+    dump_entries,
+    fill_entries,
+    read_snapshot,
+    write_snapshot,
+)
 
 from ..console import say
 from ..runs import locked
+from .hysteresis import Hysteresis
 
 
 @contextmanager
 def keeping(
-    path: Path | None, agent: Any, seed: int, sensor_cost: float
+    path: Path | None, agent: Any, seed: int, sensor_cost: float, hysteresis: Hysteresis
 ) -> Iterator[Callable[[], None]]:
     """Hold a checkpoint, go on from it if it exists, and yield a function that saves it."""
     if path is None:
@@ -26,25 +35,29 @@ def keeping(
     with locked(path):
         try:
             if path.exists() and ours:
-                _resume(path, agent, flags)
+                _resume(path, agent, flags, hysteresis)
             elif path.exists():
                 agent.restore(path)
         except ValueError as error:
             advice = "repeat the flags that it was made with, or name a new --checkpoint"
             raise ValueError(f"{error}; {advice}") from None
-        if ours:
-            yield lambda: write_snapshot(path, **describe_agent(agent), track=flags)
-        else:
-            yield lambda: agent.save(path)
+
+        def save() -> None:
+            track = flags | {"hysteresis": dump_entries(hysteresis.entries)}
+            write_snapshot(path, **describe_agent(agent), track=track)
+
+        yield save if ours else lambda: agent.save(path)
 
 
-def _resume(path: Path, agent: Agent, flags: dict[str, Any]) -> None:
+def _resume(path: Path, agent: Agent, flags: dict[str, Any], hysteresis: Hysteresis) -> None:
     """The budget and the price may change. All that was learned is kept."""
     document = read_snapshot(path, "tracker", "agent")
     with about(path):
-        check_fields(stored := document.get("track", flags), flags)
+        check_fields(stored := document.get("track", flags), flags, ["hysteresis"])
         check.same("it has another --seed", {"seed": stored["seed"]}, {"seed": flags["seed"]})
         recall_agent(agent, document, any_budget=True)
+        if "hysteresis" in stored:
+            fill_entries(hysteresis.entries, stored["hysteresis"])
     for flag, then, now in (
         ("--budget", document["agent"]["budget"], agent.budget),
         ("--sensor-cost", stored["sensor_cost"], flags["sensor_cost"]),

@@ -1,81 +1,45 @@
-"""`gem-env track`: a tracker and its agent, spoken to in JSON lines."""
+"""A session in JSON lines."""
 
 import json
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Iterator
 from typing import IO, Any
 
-import numpy as np
+from gem_env.base import decode, parse_json
 
-from gem_env import Tracker
-from gem_env.base import check, decode, fold, parse_json
-from gem_env.model import state_names
-
-from ..console import say
+from .session import Session
 
 MAX_LINE_BYTES = 2**24
 
 
-def serve(
-    tracker: Tracker,
-    agent: Any,
-    sensor_cost: float,
-    save: Callable[[], None],
-    source: IO[bytes],
-    sink: IO[str],
-    missing: Sequence[str] = (),
-) -> None:
+def serve(session: Session, source: IO[bytes], sink: IO[str]) -> None:
     """Say which sensors to wake, and then answer each line of readings with one line."""
-    states, health = state_names(tracker.model), tracker.health
-    keys, absent, woken = list(health), set(map(_token, missing)), list[int]()
     # A key in JSON is text. Where a name looks like an index, the name wins.
-    places = {str(k): k for k in range(len(keys))}
-    places |= {key: k for k, key in enumerate(keys) if isinstance(key, str)}
+    places = {str(k): k for k in range(len(session.keys))}
+    names = {key: k for k, key in enumerate(session.keys) if isinstance(key, str)}
+    places |= names
 
     def send(message: dict[str, Any]) -> None:
         print(json.dumps(message), file=sink, flush=True)
 
-    def answer() -> None:
-        observation, message = tracker.observation(sensor_cost), {"step": tracker.steps}
-        save()  # Before the decision, which a restart then makes again in the same way.
-        belief: dict[str, Any] = dict(zip(states, tracker.estimate.tolist(), strict=True))
-        found = {"state": max(belief, key=belief.__getitem__), "belief": belief}
-        woken[:] = np.flatnonzero(agent.act(observation)).tolist()
-        for key, status in tracker.health.items():
-            if status != health[key]:
-                health[key] = status
-                say(f"step {tracker.steps}: sensor {check.show(key)} is {status}", stderr=True)
-        send(message | found | {"wake": [keys[k] for k in woken], "health": health})
-
     def update(readings: dict[str, Any]) -> None:
         time = None if "time" in places else readings.pop("time", None)
         heard = set(map(places.get, readings))
-        given: dict[Any, Any] = {k: None for k in woken if k not in heard}
+        given: dict[Any, Any] = {k: None for k in session.woken if k not in heard}
         for key, value in readings.items():
-            own = key if key in health else places.get(key, key)
-            given[own] = None if _token(value) in absent else value
-        tracker.update(given, time)
+            given[key if key in names else places.get(key, key)] = session.unless_missing(value)
+        session.update(given, time)
 
-    answer()
+    send(session.answer())
     for number, line in enumerate(_lines(source), 1):
         try:
             if (readings := _readings(line)) is None:
-                tracker.restart()
+                session.restart()
             else:
                 update(readings)
         except ValueError as error:
             send({"error": str(error), "line": number})
         else:
-            answer()
-
-
-def _token(value: Any) -> float | str | None:
-    """Return a reading as `--missing` compares it: -9999 and "-9999.0" are the same."""
-    if isinstance(value, bool) or not isinstance(value, str | int | float):
-        return None
-    with suppress(ValueError, OverflowError):
-        return float(value)
-    return fold(str(value))
+            send(session.answer())
 
 
 def _lines(source: IO[bytes]) -> Iterator[bytes | None]:

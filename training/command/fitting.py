@@ -1,24 +1,20 @@
-"""Commands for one's own sensors."""
+"""The command that fits a model to one's own log."""
 
-import sys
 import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from gem_env import CategoricalSensor, SensingModel, Tracker
+from gem_env import CategoricalSensor, SensingModel
 from gem_env.base import check, write_file
-from gem_env.environment import FITTED_STEPS
 from gem_env.fitting import STAGES, fit_and_judge
 from gem_env.model import Sensor
 
 from ..console import Table, print_table, progress_bar, say
-from ..evaluation import build_agent, source_of
-from ..live import keeping, serve
 from ..runs import check_replaceable, check_target
 from . import groups, parsing
-from .groups import Budget, Set, with_groups
+from .groups import with_groups
 
 
 @with_groups(reading=groups.reading)
@@ -94,61 +90,3 @@ def _form(sensor: Sensor) -> str:
     if not isinstance(sensor, CategoricalSensor):
         return "normal"
     return f"{sensor.probabilities.shape[1]} {'labels' if sensor.labels else 'bins'}"
-
-
-def track(
-    model: Annotated[Path, Option(help="The model file, as from fit.", metavar="FILE")],
-    agent: Annotated[
-        str, Option(help="An agent, a folder from train, or module:factory.")
-    ] = "planner",
-    budget: Budget = None,
-    sensor_cost: groups.SensorCost = 0.04,
-    learn: Annotated[
-        str, Option(help="What to go on learning: transition,means,covariances or none.")
-    ] = "none",
-    estimator: Annotated[
-        str | None,
-        Option(help="kalman, bayes or learned; by default learned if the model has a readout."),
-    ] = None,
-    learner: groups.Learner = "online",
-    seed: Annotated[int, Option(help="Seeds the agent.")] = 0,
-    checkpoint: Annotated[
-        Path | None,
-        Option(help="Save the state here at each step, and go on from it.", metavar="FILE"),
-    ] = None,
-    missing: Annotated[
-        list[str] | None, Option(help="Readings that mean no answer, such as -9999,ERR.")
-    ] = None,
-    watch_health: Annotated[bool, Option(help="Look for sensors that fail.")] = True,
-    assignments: Set = None,
-) -> None:
-    """Track live, over JSON lines on standard input and output.
-
-    Each output line lists the sensors to "wake". Answer it with an object of their readings, by
-    name or index; leave out any that did not answer. A bad line gets an "error" line and changes
-    nothing. Each change in a sensor's "health" also goes to standard error.
-    If the model knows its step, a line may have its "time". Otherwise, after a gap, send the line
-    "restart", with its quotation marks.
-
-    \b
-    Example:
-      echo '{"light": 412.5}' | gem-env track --model model.json --budget 1
-    """
-    start, absent = (
-        SensingModel.load(model),
-        parsing.words("--missing", ",".join(missing)) if missing else [],
-    )
-    estimator = estimator or ("learned" if start.readout else "bayes")
-    tracker = Tracker(
-        start, learn, estimator, learner, guess_steps=FITTED_STEPS, watch_health=watch_health
-    )
-    options = parsing.own_settings(parsing.settings(None, assignments), agent, ())
-    chooser = build_agent(source_of(agent, budget), tracker, budget, options)
-    chooser.reset(check.whole("--seed", seed))
-    check.real("--sensor-cost", sensor_cost, 0, 1)
-    if checkpoint is not None:
-        if not hasattr(chooser, "restore"):
-            raise ValueError(f"the agent {agent} has no save and restore, which --checkpoint needs")
-        check_target(checkpoint, [model])
-    with keeping(checkpoint, chooser, seed, sensor_cost) as save:
-        serve(tracker, chooser, sensor_cost, save, sys.stdin.buffer, sys.stdout, absent)

@@ -1,0 +1,60 @@
+"""Where the broker is, and how to be let in."""
+
+import os
+import ssl
+import warnings
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+from paho.mqtt.client import Client
+
+PASSWORD = "GEM_ENV_MQTT_PASSWORD"
+_PORTS = {"mqtt": 1883, "mqtts": 8883}
+_FORM = "--mqtt takes HOST[:PORT], or mqtts://USER@HOST[:PORT] for a user and TLS"
+
+
+class Broker:
+    """An address from the command line. No error repeats it, since it may hold a password."""
+
+    def __init__(self, address: str, ca_file: Path | None) -> None:
+        try:
+            parts = urlsplit(address if "://" in address else f"mqtt://{address}")
+            self.port = _PORTS[parts.scheme] if parts.port is None else parts.port
+            self.host = (parts.hostname or "").encode("idna").decode()
+        except (ValueError, KeyError):
+            raise ValueError(_FORM) from None
+        if parts.password is not None:
+            raise ValueError(f"other users can read a command line; put the password in {PASSWORD}")
+        rest = parts.path.strip("/") or parts.query or parts.fragment
+        if parts.scheme not in _PORTS or not self.host or not self.port or rest:
+            raise ValueError(_FORM)
+        self._user = unquote(parts.username or "")
+        self._tls = _trusting(ca_file) if parts.scheme == "mqtts" else None
+        if ca_file is not None and not self._tls:
+            raise ValueError("--ca-file is for TLS: begin --mqtt with mqtts://")
+        if os.environ.get(PASSWORD):
+            if not self._user:
+                raise ValueError(f"{PASSWORD} is set, so name the user: --mqtt USER@HOST")
+            if not self._tls and self.host not in ("localhost", "127.0.0.1", "::1"):
+                warnings.warn("without mqtts:// the password is sent in the clear", stacklevel=1)
+
+    def dial(self, client: Client, keepalive: int) -> None:
+        """Have a client connect once its loop starts."""
+        if self._user:
+            client.username_pw_set(self._user, os.environ.get(PASSWORD) or None)
+        if self._tls:
+            client.tls_set_context(self._tls)
+        client.connect_async(self.host, self.port, keepalive)
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+def _trusting(ca_file: Path | None) -> ssl.SSLContext:
+    """Check the certificate and its name, against this file or else the system's authorities."""
+    try:
+        return ssl.create_default_context(cafile=ca_file)
+    except ssl.SSLError:
+        raise ValueError(f"{ca_file} holds no certificate in PEM form") from None
+    except OSError as error:
+        raise ValueError(f"{ca_file}: {error.strerror}") from None

@@ -1,0 +1,48 @@
+"""What Home Assistant needs to show a tracker as a device."""
+
+from typing import Any
+
+from gem_env.model import state_names
+from gem_env.tracking import STATUSES
+
+from .. import Session
+from .topics import Topics, digest
+
+
+def announcements(topics: Topics, session: Session) -> dict[str, dict[str, Any]]:
+    """Return each entity's discovery topic and payload. No name is written into a template."""
+    entities: dict[str, dict[str, Any]] = {
+        "state": {
+            "name": "State",
+            "value_template": "{{ value_json.state }}",
+            "device_class": "enum",
+            "options": state_names(session.tracker.model),
+        },
+        "probability": {
+            "name": "Probability",
+            "value_template": "{{ (100 * value_json.belief[value_json.state]) | round(1) }}",
+            "unit_of_measurement": "%",
+            "state_class": "measurement",
+        },
+    }
+    for k, key in enumerate(session.keys):
+        entities[f"health_{digest(str(key))}"] = {
+            "name": f"{key} health",
+            "value_template": f"{{{{ (value_json.health.values() | list)[{k}] }}}}",
+            "device_class": "enum",
+            "options": STATUSES,
+            "entity_category": "diagnostic",
+        }
+    shared = {
+        "state_topic": topics.state,
+        "availability_topic": topics.availability,
+        "device": {"identifiers": [topics.identity], "name": topics.prefix, "model": "gem-env"},
+    }
+    return {
+        f"homeassistant/sensor/{topics.identity}/{name}/config": {
+            **entity,
+            **shared,
+            "unique_id": f"{topics.identity}_{name}",
+        }
+        for name, entity in entities.items()
+    }
