@@ -22,7 +22,8 @@ from jinja2 import StrictUndefined
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 
 from gem_env import CategoricalSensor, GaussianSensor, Recording, SensingModel, Tracker
-from gem_training.live.mqtt import link, periods
+from gem_env.model import take_reading
+from gem_training.live.mqtt import link, payloads, periods
 
 PERIOD = 100  # Long enough for any answer. The sleep between periods is skipped.
 SECRET = "s3cret/pass@word"
@@ -100,9 +101,9 @@ def connects(process):
     assert any("connected to" in line for line in process.stderr)
 
 
-def answering(payloads):
+def answering(replies):
     def on_wake(client, sensor):
-        for payload in payloads.get(sensor, ()):
+        for payload in replies.get(sensor, ()):
             client.publish(f"gem/reading/{sensor}", payload)
 
     return on_wake
@@ -167,8 +168,8 @@ def test_a_played_recording_gives_the_lines_beliefs_and_outlives_the_broker(
 
 def test_only_the_first_good_answer_of_a_woken_sensor_counts(server, track):
     junk = ["oops", b"\xff", "", "inf", '{"a": 1}', "[1, 2]", "1" * 70_000, "[" * 5000]
-    payloads = {"heat": [*junk, " 21.5\n", "99"], DOOR: ["ajar", "OPEN", "shut"]}
-    with Peer(server, on_wake=answering(payloads | {"tilt": [GOOD["tilt"]]})) as peer:
+    replies = {"heat": [*junk, " 21.5\n", "99"], DOOR: ["ajar", "0", "2", "OPEN", "shut"]}
+    with Peer(server, on_wake=answering(replies | {"tilt": [GOOD["tilt"]]})) as peer:
         peer.client.publish("gem/reading/heat", "18", 1, retain=True).wait_for_publish()
 
         def early(number, connection):
@@ -265,6 +266,35 @@ def test_a_killed_tracker_is_offline_and_goes_on_across_the_gap(server, track):
         tracker.update(readings)
     assert list(peer.states) == [0, 1, 4, 5]
     assert belief(peer.states[5]) == tracker.estimate.tolist()
+
+
+def test_a_restart_waits_for_the_next_period(server, monkeypatch):
+    def sleep(self, seconds):
+        waits.append(seconds)
+        raise KeyboardInterrupt
+
+    waits = []
+    monkeypatch.setattr(link.Link, "sleep", sleep)
+    for _ in range(2):
+        flags = f"--mqtt {server.address} --period 1000 --checkpoint live.json"
+        command(f"track --model model.json {flags}", 130)
+    assert waits == pytest.approx([0, 1000], abs=PATIENCE)
+
+
+def test_a_frozen_broker_is_not_held_against_the_sensors(server, track):
+    def freeze(number, _):
+        server._process.send_signal(signal.SIGSTOP)
+
+    log = track(server.address, "--agent all --checkpoint live.json", 5, freeze, period=0.05)
+    assert Tracker.load("live.json").steps >= 5
+    assert "silent" not in log
+
+
+@pytest.mark.parametrize(("payload", "symbol"), [(b"1", 0), (b"0", 1), (b"true", 0), (b"OFF", 1)])
+def test_a_number_is_a_truth_and_never_the_index_of_a_word(payload, symbol):
+    sensor = CategoricalSensor([[0.8, 0.2], [0.3, 0.7]], labels=["on", "off"])
+    value = payloads.by_label(payloads.reading_in(payload, "", sensor), sensor)
+    assert take_reading(sensor, value)[0] == [symbol]
 
 
 def test_a_flood_is_not_kept(server, track):

@@ -3,6 +3,7 @@
 import ssl
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
@@ -45,11 +46,14 @@ class Link:
         self._failure: BaseException | None = None
         self._trouble = ""
         self.changed = threading.Condition()
-        self.up, self.connections = False, 0
+        self.up = self.alive = self._admitted = self._closed = False
+        self._probe: int | None = None
+        self._since, self._brief = 0.0, 0  # The last connection's start; brief ones in a row.
         self._client = client = Client(CallbackAPIVersion.VERSION2, name)
         client.on_connect = self._guarded(self._connected)
         client.on_connect_fail = self._guarded(self._unreachable)
         client.on_subscribe = self._guarded(self._subscribed)
+        client.on_unsubscribe = self._guarded(self._echoed)
         client.on_disconnect = self._guarded(self._dropped)
         client.on_message = self._guarded(receive)
         client.reconnect_delay_set(*BACK_OFF)
@@ -63,12 +67,14 @@ class Link:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._client.on_disconnect = self._client.on_message = None
+        with self.changed:
+            self._closed = True
         if self._presence and self.up:
             with suppress(RuntimeError):  # The connection has just gone, so the will says it.
                 self._client.publish(self._presence, "offline", 1, True).wait_for_publish(2)
         self._client.disconnect()
-        self._client.loop_stop()
+        if self.up:  # Otherwise its thread may be stuck in a handshake, and ends by itself.
+            self._client.loop_stop()
 
     def send(self, topic: str, payload: str, retain: bool = False) -> None:
         """Publish now or never."""
@@ -82,6 +88,11 @@ class Link:
         with self.changed:
             self.send(topic, payload, retain=True)
             self._retained[topic] = payload
+
+    def probe(self) -> None:
+        """Ask for a sign of life, which sets `alive`. A frozen broker long seems to be `up`."""
+        with self.changed:
+            self.alive, self._probe = False, self._client.unsubscribe("gem-env/probe")[1]
 
     def sleep(self, seconds: float | None = None) -> None:
         """Wait for so long, or for ever."""
@@ -98,7 +109,8 @@ class Link:
         def callback(_client: Client, _data: Any, *arguments: Any) -> None:
             with self.changed:
                 try:
-                    handle(*arguments)
+                    if not self._closed:
+                        handle(*arguments)
                 except Exception as error:
                     self._failure = self._failure or error
                 self.changed.notify_all()
@@ -115,15 +127,18 @@ class Link:
 
     def _subscribed(self, _id: int, reasons: list[Any], _properties: Any) -> None:
         for topic, reason in zip(self._topics, reasons, strict=False):
-            if reason.is_failure and not self.connections:
+            if reason.is_failure and not self._admitted:
                 raise ValueError(f"the broker {self._broker} forbids reading {check.show(topic)}")
             if reason.is_failure:
                 say(f"the broker {self._broker} forbids reading {check.show(topic)}", stderr=True)
-        self.up, self._trouble = True, ""
-        self.connections += 1
+        self.up = self._admitted = True
+        self._trouble, self._since = "", time.monotonic()
         say(f"connected to {self._broker}", stderr=True)
         for topic, payload in self._retained.items():
             self._client.publish(topic, payload, retain=True)
+
+    def _echoed(self, number: int, *_: Any) -> None:
+        self.alive |= number == self._probe
 
     def _unreachable(self) -> None:
         error = sys.exception()  # paho calls this while it handles the error.
@@ -135,13 +150,15 @@ class Link:
 
     def _dropped(self, *_: Any) -> None:
         if self.up:
-            self._complain("was lost")
+            self._brief = (self._brief + 1) * (time.monotonic() - self._since < BACK_OFF[1])
+            rival = self._presence and self._brief >= 3
+            self._complain("was lost" + " again (has another tracker this --prefix?)" * bool(rival))
         elif not self._trouble and not self._failure:
             self._complain("hung up; check the login, and whether its port needs mqtts://")
-        self.up = False
+        self.up = self.alive = False
 
     def _refused(self, trouble: str) -> None:
-        if not self.connections:
+        if not self._admitted:
             raise ValueError(f"the broker {self._broker} {trouble}")
         self._complain(trouble)
 

@@ -1,5 +1,6 @@
 """A reading in a message."""
 
+import math
 from contextlib import suppress
 from typing import Any
 
@@ -27,6 +28,24 @@ def reading_in(payload: bytes | bytearray, field: str, sensor: Sensor) -> Any:
     if isinstance(value, dict):
         raise ValueError("the payload is a JSON object; name its key by --topic SENSOR=TOPIC:KEY")
     return value
+
+
+def by_label(value: Any, sensor: Sensor) -> Any:
+    """Keep a number from being taken for a word's index, which no device knows. 1 may be "on"."""
+    labels = getattr(sensor, "labels", None) or ()
+    if not labels or any(map(_is_number, labels)) or isinstance(value, str | bool | None):
+        return value
+    if value in (0, 1):
+        return bool(value)
+    if value != value:
+        return None
+    raise ValueError(f"{check.show(value)} is not among the labels {check.show(labels)}")
+
+
+def _is_number(text: str) -> bool:
+    with suppress(ValueError):
+        return not math.isnan(float(text))
+    return False
 
 
 def _under(document: Any, field: str) -> Any:

@@ -15,7 +15,7 @@ from .. import Session
 from .broker import Broker
 from .discovery import announcements
 from .link import Link
-from .payloads import reading_in
+from .payloads import by_label, reading_in
 from .topics import Topics
 
 
@@ -40,7 +40,8 @@ class _Inbox:
             sensor = self._sensors[k]
             try:
                 value = reading_in(message.payload, self._fields.get(k, ""), sensor)
-                take_reading(sensor, value := self._session.unless_missing(value))
+                value = by_label(self._session.unless_missing(value), sensor)
+                take_reading(sensor, value)
             except ValueError as error:
                 if k not in self._blamed:
                     self._session.log(f"sensor {check.show(self._session.keys[k])}: {error}")
@@ -88,7 +89,7 @@ def serve_periods(
         if last is not None:
             catch_up(last + period)
         announce()
-        due, on = time(), list(range(len(topics.wake)))
+        due, on = max(time(), 0 if last is None else last + period), list(range(len(topics.wake)))
         try:
             while True:
                 link.sleep(min(due - time(), period))
@@ -100,14 +101,13 @@ def serve_periods(
                 due += period
                 with link.changed:
                     inbox.expect(session.woken)
-                    connections = link.connections
                     call(session.woken, on)
                     on = session.woken
+                    link.probe()
                 link.wait(lambda: not (inbox.awaited and link.up), min(due - time(), period))
                 with link.changed:
                     # A sensor is not to blame for an answer that had no way to come.
-                    fair = link.up and link.connections == connections
-                    readings = inbox.heard | dict.fromkeys(inbox.awaited if fair else ())
+                    readings = inbox.heard | dict.fromkeys(inbox.awaited if link.alive else ())
                     inbox.expect([])
                 session.update(readings)
                 announce()
