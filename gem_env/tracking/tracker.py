@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base import FilePath, Floats, about, check, read_snapshot, write_snapshot
-from ..model import SensingModel, checked_model, take_reading, unpack_parameters
+from ..model import SensingModel, altered_model, checked_model, take_reading, unpack_parameters
 from .clock import advance, checked_time
 from .core import TrackerCore
 from .hardware import Battery, Faults
@@ -113,8 +113,11 @@ class Tracker:
     @property
     def model(self) -> SensingModel:
         """The current estimate of the model."""
-        core = self._core
-        return unpack_parameters(core.state.model, core.guess) if self.learn else core.guess
+        packed, guess = self._core.state.model, self._core.guess
+        if self._core.settings.learns_sensors:
+            return unpack_parameters(packed, guess)
+        transition = packed.transition[:, : self.n_states]
+        return altered_model(guess, transition=transition) if self.learn else guess
 
     @property
     def health(self) -> dict[str | int, str]:
