@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -6,6 +7,7 @@ import pytest
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 os.environ["MPLBACKEND"] = "agg"  # No windows.
+gc.set_threshold(100_000)  # Compiling and drawing make many objects, and each sweep visits torch's.
 
 
 @pytest.fixture(autouse=True)

@@ -233,16 +233,20 @@ def track(tracker: TrackerState) -> bool:
 
 def observation_size(tracker: TrackerState) -> int:
     """Return the length of what `observe` writes."""
-    return 1 + max(map(max, gauge_places(tracker).values()))
+    return 2 * tracker.model.n_states + sum(_gauge_sizes(tracker).values())
+
+
+def _gauge_sizes(tracker: TrackerState) -> dict[str, int]:
+    hardware = tracker.hardware
+    sizes = {"price": 1, "warmth": len(hardware.warmth), "charge": len(hardware.charge)}
+    health = tracker.model.n_sensors if tracker.shows_health else 0
+    return sizes | {"day": min(sizes["charge"], 1), "health": health}
 
 
 def gauge_places(tracker: TrackerState) -> dict[str, list[int]]:
     """Return where an observation has each sensor's λ, and whichever gauges are in play."""
-    n, hardware, start = tracker.model.n_sensors, tracker.hardware, 2 * tracker.model.n_states
-    sizes = {"price": 1, "warmth": len(hardware.warmth), "charge": len(hardware.charge)}
-    sizes |= {"day": min(len(hardware.charge), 1), "health": n * tracker.shows_health}
-    places = {}
-    for name, size in sizes.items():
+    n, start, places = tracker.model.n_sensors, 2 * tracker.model.n_states, {}
+    for name, size in _gauge_sizes(tracker).items():
         if size:
             places[name], start = [start + k % size for k in range(n)], start + size
     return places

@@ -18,10 +18,15 @@ REPLAY = "--recording log.csv --state -1 --train-rows 400"
 LINES = [json.dumps({"sensor0": x, "2": y}) for x, _, y, _ in np.hstack(ROWS.readings).tolist()]
 
 
+@pytest.fixture(scope="module")
+def fitted():
+    return fit(ROWS[:400])
+
+
 @pytest.fixture(autouse=True)
-def _files():
+def _files(fitted):
     ROWS.save("log.csv")
-    fit(ROWS[:400]).save("fitted.json")
+    fitted.save("fitted.json")
 
 
 @pytest.fixture
