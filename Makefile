@@ -33,5 +33,5 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.has-%: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install --disable-pip-version-check --no-compile --constraint constraints.txt --editable ".[$*]"
+	$(BIN)/pip install --disable-pip-version-check --no-compile --constraint constraints.txt --editable ".[$*,mqtt]"
 	touch $@

@@ -86,9 +86,9 @@ def track(
         bool, Option("--discovery", help="With --mqtt: announce the tracker to Home Assistant.")
     ] = False,
 ) -> None:
-    """Track live, over JSON lines on standard input and output, or over MQTT.
+    """Track live, over JSON lines or MQTT.
 
-    Each output line lists the sensors to "wake". Answer it with an object of their readings, by
+    Each line on standard output lists the sensors to "wake". Answer it with an object of their readings, by
     name or index; leave out any that did not answer. A bad line gets an "error" line and changes
     nothing. Each change in a sensor's "health" also goes to standard error.
     If the model knows its step, a line may have its "time". Otherwise, after a gap, send the line
@@ -156,9 +156,9 @@ def play(
     reading: dict[str, Any],
     files: Annotated[list[Path], Argument(help="Logs, as for fit.")],
 ) -> None:
-    """Play a recording as MQTT sensors that answer only when woken, to try track with no hardware.
+    """Play a recording as MQTT sensors, to try track.
 
-    Each step of the tracker gets the next row. Stop it with Ctrl-C.
+    They answer only when woken, and each step of the tracker gets the next row. Stop it with Ctrl-C.
 
     \b
     Example:
