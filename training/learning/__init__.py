@@ -1,6 +1,5 @@
 """Training with Stable-Baselines3. The modules that are listed by name need torch."""
 
-from . import policy
 from .algorithms import ALGORITHMS, algorithm_settings
 
 __all__ = [
