@@ -44,7 +44,8 @@ def test_the_examples_run(page, monkeypatch):
 
 
 def test_the_guides_agent_joins_a_comparison_and_its_edits_are_noticed():
-    *_, (_, source), (_, shell) = blocks(ROOT / "docs" / "agents.md")
+    *_, (_, shell) = blocks(ROOT / "docs" / "agents.md")
+    (source,) = [text for _, text in blocks(ROOT / "README.md") if "class Loudest" in text]
     Path("loudest.py").write_text(source, "utf-8")
     line = commands(shell)[0].replace("mine:", "loudest:") + " --steps 500 --out run"
     assert "no fair rival: all." in command(line.replace(",gem", ",gem,all"))[0]

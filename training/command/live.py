@@ -11,6 +11,7 @@ from typer import Argument, Context, Option
 from gem_env import SensingModel, Tracker
 from gem_env.base import check
 from gem_env.environment import FITTED_STEPS
+from gem_env.model import costs
 
 from ..evaluation import build_agent, source_of
 from ..live import Hysteresis, Session, keeping, serve
@@ -23,7 +24,7 @@ def connection(
     mqtt: Annotated[
         str | None,
         Option(
-            help="The broker: HOST[:PORT], or mqtts://USER@HOST[:PORT] for a user and TLS. "
+            help="The broker: [USER@]HOST[:PORT], with mqtts:// in front for TLS. "
             "The password is read from GEM_ENV_MQTT_PASSWORD.",
             metavar="ADDRESS",
         ),
@@ -88,7 +89,7 @@ def track(
 ) -> None:
     """Track live, over JSON lines or MQTT.
 
-    Each line on standard output lists the sensors to "wake". Answer it with an object of their readings, by
+    Each output line lists the sensors to "wake". Answer it with an object of their readings, by
     name or index; leave out any that did not answer. A bad line gets an "error" line and changes
     nothing. Each change in a sensor's "health" also goes to standard error.
     If the model knows its step, a line may have its "time". Otherwise, after a gap, send the line
@@ -112,6 +113,13 @@ def track(
     )
     options = parsing.own_settings(parsing.settings(None, assignments), agent, ())
     chooser = build_agent(source_of(agent, budget), tracker, budget, options)
+    least = start.readout.energy(costs(start)) if start.readout and estimator == "learned" else 0
+    if budget is not None and budget < least - 1e-9:
+        warnings.warn(
+            f"the model's readout needs a budget of {least:g}, so the filter may answer alone; "
+            f"fit again with --budget {budget:g}",
+            stacklevel=1,
+        )
     chooser.reset(check.whole("--seed", seed))
     check.real("--sensor-cost", sensor_cost, 0, 1)
     if checkpoint is not None:
@@ -158,7 +166,7 @@ def play(
 ) -> None:
     """Play a recording as MQTT sensors, to try track.
 
-    They answer only when woken, and each step of the tracker gets the next row. Stop it with Ctrl-C.
+    They answer only when woken, from the next row at each step. Stop it with Ctrl-C.
 
     \b
     Example:

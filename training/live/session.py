@@ -65,6 +65,10 @@ class Session:
         predict_across(core, steps)
         core.time = np.nan  # A later line's time must not count them again.
 
+    def cool(self) -> None:
+        """Take it that every sensor has been off."""
+        core_of(self.tracker).state.hardware.warmth[:] = 0
+
     def restart(self) -> None:
         """Begin a new stretch of time."""
         self.tracker.restart()

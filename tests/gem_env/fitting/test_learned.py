@@ -223,4 +223,5 @@ def test_from_a_log_to_a_report_a_replay_and_a_tracker(monkeypatch):
     with Path("in").open() as lines:
         monkeypatch.setattr("sys.stdin", lines)
         answer = json.loads(command("track --model model.json --budget 2")[0].splitlines()[1])
+        assert "needs a budget of 2" in command("track --model model.json --budget 1")[1]
     assert answer["belief"]["b"] > 0.9

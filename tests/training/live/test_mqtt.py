@@ -281,6 +281,16 @@ def test_a_restart_waits_for_the_next_period(server, monkeypatch):
     assert waits == pytest.approx([0, 1000], abs=PATIENCE)
 
 
+def test_sensors_warm_up_again_after_a_stop(server, track):
+    SensingModel(MODEL.transition, [GaussianSensor([20, 22], [1, 1], name="heat", warmup=2)]).save(
+        "model.json"
+    )
+    with Peer(server, on_wake=WELL):
+        for steps, warmth in (2, 1), (0, 0):
+            track(server.address, "--agent all --checkpoint live.json", steps)
+            assert Tracker.load("live.json").observation()[-1] == warmth
+
+
 def test_a_frozen_broker_is_not_held_against_the_sensors(server, track):
     def freeze(number, _):
         server._process.send_signal(signal.SIGSTOP)

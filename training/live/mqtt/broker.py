@@ -10,7 +10,7 @@ from paho.mqtt.client import Client
 
 PASSWORD = "GEM_ENV_MQTT_PASSWORD"
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
-_FORM = "--mqtt takes HOST[:PORT], or mqtts://USER@HOST[:PORT] for a user and TLS"
+_FORM = "--mqtt takes [USER@]HOST[:PORT], with mqtts:// in front for TLS"
 
 
 class Broker:

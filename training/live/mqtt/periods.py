@@ -87,6 +87,7 @@ def serve_periods(
     with link:
         link.wait(lambda: link.up)
         if last is not None:
+            session.cool()
             catch_up(last + period)
         announce()
         due, on = max(time(), 0 if last is None else last + period), list(range(len(topics.wake)))
