@@ -4,7 +4,7 @@ A model has three forms: `SensingModel` for users, `Parameters` for inference, a
 drawing.
 """
 
-from .categorical import CategoricalSensor
+from .categorical import CategoricalSensor, as_number
 from .chain import constant_errors, is_stationary, long_run_law, visits
 from .gaussian import GaussianSensor
 from .hardware import PerSensor, answer_evidence, checked_budget, costs, losses, with_hardware
@@ -78,6 +78,7 @@ __all__ = [
     "altered_model",
     "answer_evidence",
     "as_model",
+    "as_number",
     "blind_sensor",
     "checked_budget",
     "checked_model",

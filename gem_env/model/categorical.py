@@ -100,7 +100,7 @@ def encode_numbers(sensor: CategoricalSensor, values: Floats) -> Floats:
     if sensor.edges is not None:
         return np.where(np.isnan(values), np.nan, np.searchsorted(sensor.edges, values, "right"))
     count = sensor.probabilities.shape[1]
-    numbers = np.array([_as_number(label) for label in sensor.labels or ()])
+    numbers = np.array([as_number(label) for label in sensor.labels or ()])
     by_label = not np.isnan(numbers).all()
     matches = values[..., None] == (numbers if by_label else np.arange(count))
     for value in values[~matches.any(axis=-1) & ~np.isnan(values)][:1]:
@@ -110,7 +110,8 @@ def encode_numbers(sensor: CategoricalSensor, values: Floats) -> Floats:
     return np.where(np.isnan(values), np.nan, matches.argmax(axis=-1))
 
 
-def _as_number(label: str) -> float:
+def as_number(label: str) -> float:
+    """Return the number that a label spells, or NaN."""
     try:
         return float(label)
     except ValueError:

@@ -5,8 +5,9 @@ from typing import Any
 from gem_env.model import state_names
 from gem_env.tracking import STATUSES
 
+from ...runs import digest
 from .. import Session
-from .topics import Topics, digest
+from .topics import Topics
 
 
 def announcements(topics: Topics, session: Session) -> dict[str, dict[str, Any]]:

@@ -127,10 +127,11 @@ class Link:
 
     def _subscribed(self, _id: int, reasons: list[Any], _properties: Any) -> None:
         for topic, reason in zip(self._topics, reasons, strict=False):
-            if reason.is_failure and not self._admitted:
-                raise ValueError(f"the broker {self._broker} forbids reading {check.show(topic)}")
             if reason.is_failure:
-                say(f"the broker {self._broker} forbids reading {check.show(topic)}", stderr=True)
+                refusal = f"the broker {self._broker} forbids reading {check.show(topic)}"
+                if not self._admitted:
+                    raise ValueError(refusal)
+                say(refusal, stderr=True)
         self.up = self._admitted = True
         self._trouble, self._since = "", time.monotonic()
         say(f"connected to {self._broker}", stderr=True)

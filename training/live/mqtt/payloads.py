@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from gem_env.base import check, fold, parse_json
-from gem_env.model import Sensor
+from gem_env.model import Sensor, as_number
 
 MAX_PAYLOAD_BYTES = 2**16
 
@@ -33,19 +33,14 @@ def reading_in(payload: bytes | bytearray, field: str, sensor: Sensor) -> Any:
 def by_label(value: Any, sensor: Sensor) -> Any:
     """Keep a number from being taken for a word's index, which no device knows. 1 may be "on"."""
     labels = getattr(sensor, "labels", None) or ()
-    if not labels or any(map(_is_number, labels)) or isinstance(value, str | bool | None):
+    words = labels and all(math.isnan(as_number(label)) for label in labels)
+    if not words or isinstance(value, str | bool | None):
         return value
     if value in (0, 1):
         return bool(value)
     if value != value:
         return None
     raise ValueError(f"{check.show(value)} is not among the labels {check.show(labels)}")
-
-
-def _is_number(text: str) -> bool:
-    with suppress(ValueError):
-        return not math.isnan(float(text))
-    return False
 
 
 def _under(document: Any, field: str) -> Any:

@@ -1,10 +1,11 @@
 """The topics of one tracker."""
 
-import hashlib
 from collections.abc import Iterable
 from urllib.parse import quote
 
 from gem_env.base import check, some
+
+from ...runs import digest
 
 
 class Topics:
@@ -44,11 +45,6 @@ class Topics:
         if topic in (self.state, self.availability, *self.wake):
             raise ValueError(f"--topic {check.show(topic)} is one that the tracker writes")
         self.reading[k], self.fields[k] = _checked("--topic", topic), field
-
-
-def digest(text: str) -> str:
-    """Return a short mark of a text, in characters that any identifier allows."""
-    return hashlib.sha256(text.encode(errors="surrogatepass")).hexdigest()[:12]
 
 
 def _level(name: str) -> str:
