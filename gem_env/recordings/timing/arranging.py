@@ -7,11 +7,12 @@ import numpy as np
 from ...base import Floats, check, some
 from ..delimited import Column, Table
 from .clocks import Clock, event_times, find_clock
+from .daylight_saving import mend_series
 from .grids import default_step, during, is_logged_on_change, lay_grid, standing, wakes_on_change
 from .labels import Labels
-from .ordering import LONG_GAP, QUIET, Rows, even_step, in_order, split_at_gaps, usual_interval
+from .ordering import LONG_GAP, QUIET, Rows, even_step, in_order, split_at_gaps
 from .shapes import long_columns, named_rows, word_columns
-from .stamps import SECOND, spoken
+from .stamps import SECOND, spoken, usual_interval
 
 _AWAY = ("unavailable", "unknown")
 
@@ -115,8 +116,10 @@ def _long(
     step: float | None,
     labels: Labels | None,
 ) -> tuple[float, Column | None]:
-    times, values = clock.times, table.columns[value].without(_AWAY)
-    series = {name: x[np.argsort(times[x], kind="stable")] for name, x in named_rows(table, names)}
+    values = table.columns[value].without(_AWAY)
+    series = dict(named_rows(table, names))
+    times, changes = mend_series(table, clock, list(series.values()))
+    series = {name: x[np.argsort(times[x], kind="stable")] for name, x in series.items()}
     unused = [
         x.name
         for n, x in enumerate(table.columns)
@@ -144,7 +147,7 @@ def _long(
     _note_grid(table, grids, step, [name for name in series if holds[name]], hidden)
     columns = [values.taken(rows, name) for name, rows in shown.items()]
     _replace(table, columns, at_steps(order, True), grids)
-    return step, labels.at(grids, clock, []) if labels else None
+    return step, labels.at(grids, clock, changes) if labels else None
 
 
 def _events(

@@ -5,8 +5,8 @@ import pandas as pd
 
 from ...base import Floats, check
 from ..delimited import Column
-from .ordering import QUIET, Rows, usual_interval
-from .stamps import SECOND, spoken
+from .ordering import QUIET, Rows
+from .stamps import SECOND, spoken, usual_interval
 
 _MOST_BYTES = 2**30
 _ROUND_STEPS = (

@@ -3,13 +3,13 @@
 import warnings
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from ...base import Floats
 from ..delimited import Table
 from .clocks import Clock
-from .stamps import DAY, HOUR, spoken
+from .daylight_saving import clock_changes, is_newest_first
+from .stamps import DAY, spoken, usual_interval
 
 Rows = NDArray[np.int64]
 
@@ -17,12 +17,6 @@ LONG_GAP = 50  # Usual intervals of silence after which a new stretch begins,
 QUIET = 7 * DAY  # unless values are logged on change, and it is shorter than this.
 _MOST_TIES = 0.1  # With more, rows out of order are separate runs over the same times.
 _UNEVEN = 0.05
-
-
-def usual_interval(times: Floats) -> float:
-    """Return the median interval between different times, or NaN."""
-    gaps = np.diff(times)
-    return float(np.quantile(gaps[gaps > 0], 0.5, method="lower")) if (gaps > 0).any() else np.nan
 
 
 def in_order(
@@ -33,12 +27,12 @@ def in_order(
     for start, rows in zip(
         table.starts, np.split(np.arange(table.rows), table.starts[1:]), strict=True
     ):
-        gaps, source = np.diff(clock.times[rows]), table.sources[table.lines()[start, 0]]
-        if (gaps > 0).sum() < 0.1 * (gaps < 0).sum():
+        source = table.sources[table.lines()[start, 0]]
+        if is_newest_first(clock.times[rows]):
             rows = rows[::-1]
             table.notes.append(f"{source} has the newest row first, and was reversed")
         own = clock.times[rows]
-        for n, shift in [] if clock.zoned else _clock_changes(own):
+        for n, shift in [] if clock.zoned else clock_changes(own):
             changes.append((clock.times[rows[n]], shift))
             own[n:] += shift
             table.notes.append(f"{table.where(rows[n])}: taken as a change for daylight saving")
@@ -56,23 +50,6 @@ def in_order(
         order.append(rows)
         times.append(own)
     return np.concatenate(order), np.concatenate(times), starts, changes
-
-
-def _clock_changes(times: Floats) -> list[tuple[int, float]]:
-    """Find where local time jumps by an hour, early on a Sunday of spring or autumn."""
-    extra = np.diff(times) - (usual := usual_interval(times))
-    jumps = np.flatnonzero(np.abs(np.abs(extra) - HOUR) <= usual / 2) + 1
-    if (
-        not usual <= HOUR
-        or len(jumps) > 0.05 * len(times) + 2
-        or (extra < -usual).mean() > 0.05 + 1 / len(times)
-    ):
-        return []
-    after = pd.to_datetime(times[jumps], unit="us", errors="coerce")
-    likely = (after.day_of_week == 6) & after.month.isin([3, 4, 9, 10, 11]) & (after.hour <= 4)
-    # A row that is only out of place jumps there and back.
-    likely &= (np.diff(jumps, prepend=-9) > 2) & (np.diff(jumps, append=len(times) + 9) > 2)
-    return [(n, -HOUR * np.sign(extra[n - 1])) for n in jumps[likely].tolist()]
 
 
 def split_at_gaps(

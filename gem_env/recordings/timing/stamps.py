@@ -101,3 +101,9 @@ def read_hours(cells: Sequence[str]) -> tuple[Floats, bool]:
             if (offset := _ZONES.get(zone.upper())) is not None:
                 texts[n] = clock if re.search("[+-]", clock) else f"{clock}{offset:+03}:00"
     return _parsed([f"1970-01-01 {text}" for text in texts])[places], zoned
+
+
+def usual_interval(times: Floats) -> float:
+    """Return the median interval between different times, or NaN."""
+    gaps = np.diff(times)
+    return float(np.quantile(gaps[gaps > 0], 0.5, method="lower")) if (gaps > 0).any() else np.nan

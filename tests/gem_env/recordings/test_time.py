@@ -167,3 +167,32 @@ def test_a_fitted_model_knows_its_step_and_track_takes_times(monkeypatch):
     with Path("in").open() as lines:
         monkeypatch.setattr("sys.stdin", lines)
         assert json.loads(command("track --model model.json")[0].splitlines()[-1])["step"] == 11
+
+
+@pytest.mark.parametrize("day", ["2031-03-30", "2031-10-26"])
+@pytest.mark.parametrize("layout", ["by time", "by sensor", "newest first"])
+@pytest.mark.parametrize("minutes", [10, 60])
+def test_a_long_table_is_mended_for_daylight_saving_as_if_it_had_zones(day, layout, minutes):
+    start = pd.Timestamp(day, tz="Europe/Berlin") - pd.Timedelta(hours=3)
+    times = pd.date_range(start, periods=80, freq=f"{minutes}min")
+    rows = [(t, name, n * n % 17 + 0.5) for n, t in enumerate(times) for name in "ab"]
+    rows += [(times[n], "door", word) for n, word in [(0, "shut"), (3, "open"), (70, "shut")]]
+    rows.sort(key=lambda row: row[1] if layout == "by sensor" else row[0])
+    rows = rows[::-1] if layout == "newest first" else rows
+    found = []
+    for form in "%F %T%z", "%F %T":
+        text = "".join(f"{t.strftime(form)},{name},{value}\n" for t, name, value in rows)
+        found.append(load("time,sensor,value\n" + text, None, step=f"{minutes}min"))
+    assert found[1].readings[0].ravel().tolist() == [n * n % 17 + 0.5 for n in range(80)]
+    assert found[1].sensors == ("a", "b", "door")
+    np.testing.assert_array_equal(found[0].readings, found[1].readings)
+    assert "daylight saving" in found[1].summary()
+
+
+def test_one_sensors_outage_on_a_sunday_morning_is_no_change_of_the_clock():
+    times = pd.date_range("2031-03-30", periods=40, freq="10min")
+    rows = [
+        (t, x, n * n % 17) for n, t in enumerate(times) for x in "ab" if x == "a" or t.hour != 2
+    ]
+    found = load("time,sensor,value\n" + "".join(f"{t},{x},{n}.5\n" for t, x, n in rows), None)
+    assert found.readings[0].ravel().tolist() == [n * n % 17 + 0.5 for n in range(40)]
