@@ -5,7 +5,7 @@ BIN := $(abspath $(VENV))/bin
 # Modules are compiled when first imported, not at installation, so that work must be kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all lint
+.PHONY: demo test test-slow test-all lint
 
 demo: $(VENV)/.has-train
 	$(BIN)/gem-env compare --task paper --jobs -1
@@ -13,6 +13,9 @@ demo: $(VENV)/.has-train
 
 test: $(VENV)/.has-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m "not slow"
+
+test-slow: $(VENV)/.has-dev
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m slow
 
 test-all: $(VENV)/.has-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal

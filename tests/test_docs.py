@@ -22,6 +22,7 @@ def commands(text):
     return re.findall(r"^gem-env (.*)", text.replace("\\\n", ""), re.M)
 
 
+@pytest.mark.filterwarnings("error:the model was fitted on")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_examples_run(page, monkeypatch):
     """Python runs, as do commands on the files that it made. Long commands are only parsed."""

@@ -17,7 +17,7 @@ from helpers import SCENARIOS, command, live, make_env, results
 
 import gem_agents
 from gem_agents.registry import AGENTS
-from gem_env import Recording, SensingModel, Tracker
+from gem_env import Recording, SensingModel, Tracker, make_scenario
 from gem_env.environment import TASKS
 from gem_training import load_agent
 from gem_training.command.app import app
@@ -25,6 +25,7 @@ from gem_training.command.app import app
 FIXTURES = Path(__file__).parent / "fixtures"
 FORMAT_1 = FIXTURES / "format-1"
 FORMAT_2 = FIXTURES / "format-2"
+FORMAT_3 = FIXTURES / "format-3"
 CLASSES = FIXTURES / "format-1-classes"
 
 
@@ -63,7 +64,7 @@ def test_the_public_names_and_signatures_are_pinned():
     assert list(public_api()) == (FIXTURES / "public_api.txt").read_text("utf-8").splitlines()
 
 
-@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2])
+@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2, FORMAT_3])
 def test_a_stored_model_opens_whole(folder):
     stored = folder / "model.json"
     assert SensingModel.load(stored).to_dict() == json.loads(stored.read_text("utf-8"))
@@ -138,3 +139,9 @@ def test_the_scenarios_give_their_released_numbers(scenario):
         env = make_env(scenario=scenario, estimator=estimator, learner=learner)
         run = gem_agents.rollout(env, gem_agents.make(name, env), 300, seed=0)
         assert run.reward.sum() == pytest.approx(total, rel=1e-6), case
+
+
+def test_a_stored_model_with_many_fingerprints_knows_its_rows():
+    rows = Recording.simulate(make_scenario("tiny"), 6000)
+    with pytest.warns(UserWarning, match="fitted on 100 of the rows"):
+        make_env(recording=rows[3000:3100], model=FORMAT_3 / "model.json")

@@ -137,6 +137,9 @@ class Agent:
     def _fill(self, state: Any) -> None:
         fill_entries(self._entries(), state)
 
+    def _follow_model(self) -> None:
+        """Drop whatever served another model, if the tracker has started on a new one."""
+
     def _change_budget(self) -> None:
         """Drop whatever in a stored state served another budget."""
 
@@ -194,6 +197,7 @@ def needs_own_tracker(agent: Any) -> bool:
 
 def describe_agent(agent: Agent) -> dict[str, Any]:
     """Return the parts of a snapshot of an agent and its tracker."""
+    agent._follow_model()
     state = {"rng": agent.rng.bit_generator.state, "state": dump_entries(agent._entries())}
     return {"tracker": describe_tracker(core_of(agent.tracker)), "agent": agent._identity() | state}
 

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from gem_env.base import MAX_COUNT, Entry, Floats
 from gem_env.compiled import Matrix, Packed, Singles, bind, callback, kernel
-from gem_env.environment import Episode, Simulation, Step, World, take_step
+from gem_env.environment import Episode, Simulation, Step
 from gem_env.scheduling import Decide
 from gem_env.tracking import TrackerState
+from gem_env.world import World
 
 from .agent import OUT_OF_RANGE, Action, Agent
 
@@ -44,19 +45,19 @@ def run_steps(
         log[t, 0] = episode.reward
         log[t, 1] = episode.squared_error
         log[t, 2] = episode.posterior_mse
-        log[t, 3] = episode.course.active
+        log[t, 3] = episode.world.active
         log[t, 4] = episode.unmatched_error
-        log[t, 5] = episode.course.energy
+        log[t, 5] = episode.world.energy
         if outcome:
             return t + 1, outcome
     return len(log), 0
 
 
 @cache
-def _loop(decide: Any) -> tuple[Any, Any, Any]:
+def _loop(decide: Any, step: Step) -> tuple[Any, Any, Any]:
     world, episode, tracker = World(), Episode(), TrackerState()
     decide = callback(decide, 0, tracker, episode.observation, episode.action)
-    stepper = callback(take_step, world, episode, tracker)
+    stepper = callback(step, world, episode, tracker)
     return (
         bind(run_steps, stepper, decide, 0, world, episode, tracker, np.zeros((1, 1))),
         stepper,
@@ -66,7 +67,7 @@ def _loop(decide: Any) -> tuple[Any, Any, Any]:
 
 def run_compiled(decide: Any, memory: Packed, simulation: Simulation, log: Floats) -> int:
     """Fill the log's rows up to any work for Python, do that, and return how many were filled."""
-    loop, stepper, decider = _loop(decide)
+    loop, stepper, decider = _loop(decide, simulation.problem.step)
     steps, outcome = loop(stepper, decider, memory.address, *simulation.blocks(), log)
     simulation.attend(outcome)
     return int(steps)
@@ -76,12 +77,13 @@ class CompiledAgent(Agent):
     """Keeps its state in `_memory`, and leaves occasional work to Python in `_upkeep`."""
 
     _decide: ClassVar[Any]  # a kernel of the form `Decide`, as a static method
-    _memory: Packed
+    _memory: Any  # a `Packed` block with `steps` and `seed`
 
     def reset(self, seed: int | None = None) -> None:
         """Forget everything. With a seed, what follows can be repeated."""
         super().reset(seed)
         self._memory = self._new_memory(int(self.rng.integers(2**63)))
+        self._guess = self._core.guess  # The model that the memory was made for.
         self._allowance = 0  # Decisions left before the next upkeep.
         self._sensor_cost = 0.0  # λ at the last upkeep.
         self._hot: tuple[Any, ...] | None = None
@@ -116,11 +118,17 @@ class CompiledAgent(Agent):
     def _allow(self, sensor_cost: float) -> int:
         """Do any upkeep that is due. Return how many decisions may follow."""
         if not self._caught_up:
+            self._follow_model()
             self._caught_up, self._allowance = True, 0
             self._begin_episode()
         if self._allowance <= 0 or sensor_cost != self._sensor_cost:
             self._allowance, self._sensor_cost = self._upkeep(sensor_cost), sensor_cost
         return self._allowance
+
+    def _follow_model(self) -> None:
+        if self._reads_model and self._guess is not self._core.guess:
+            self._guess = self._core.guess
+            self._memory = self._new_memory(self._memory.seed)
 
     def _connect(self) -> tuple[Any, ...]:
         inbox, action = np.zeros(self._size, np.float32), np.zeros(self.n_sensors)

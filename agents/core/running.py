@@ -28,13 +28,27 @@ class Rollout(_Series):
         """What the active sensors cost."""
         return cast(Floats, vars(self).get("energy", self.active))
 
+    def _replace(self, /, **changes: Any) -> "Rollout":
+        """Return a run with some series replaced, `energy` among them."""
+        energy = changes.pop("energy", self.energy)
+        run = super()._replace(**changes)
+        vars(run)["energy"] = energy
+        return run
 
-def rollout(env: Any, agent: Any, steps: int, seed: int | None = None) -> Rollout:
+    __replace__ = _replace
+
+
+def rollout(
+    env: Any, agent: Any, steps: int, seed: int | None = None, *, agent_seed: int | None = None
+) -> Rollout:
     """Run an agent on `env.unwrapped`, so with no time limit and no other wrapper.
 
     With a seed, the environment and the agent are first reset with it; otherwise the run goes
     on from where they stand. The built-in agents and plain policies run in a compiled loop, which
     gives exactly the numbers that `env.step(agent.act(observation))` gives. Others are stepped.
+
+    `agent_seed` resets the agent with a seed of its own. Give one whenever you score an agent that
+    runs a simulator: seeded like the environment, that would draw the true path in advance.
     """
     base = getattr(env, "unwrapped", None)
     if not isinstance(base, ActiveTrackingEnv):
@@ -43,14 +57,15 @@ def rollout(env: Any, agent: Any, steps: int, seed: int | None = None) -> Rollou
     if needs_own_tracker(agent) and agent.tracker is not base.tracker:
         raise ValueError("the agent was made for another environment, whose tracker it reads")
     log = np.empty((check.whole("steps", steps, 0, 10**8), len(Rollout._fields) + 1))
+    agent_seed = seed if agent_seed is None else check.whole("agent_seed", agent_seed)
     simulation = simulation_of(base)
     if seed is not None or not simulation.started:
         env.reset(seed=seed)
     if simulation.problem.replay and not simulation.problem.random_start:
-        left = len(simulation.setup.world.recorded_states) - simulation.episode.course.row
+        left = len(simulation.setup.world.labels) - simulation.episode.world.row
         check.whole("steps, in what is left of the recording,", steps, 0, left)
-    if seed is not None:
-        agent.reset(seed)
+    if agent_seed is not None:
+        agent.reset(agent_seed)
     if getattr(agent, "_runs_compiled", bool)() and agent.tracker is base.tracker:
         agent.run(simulation, log)
     else:

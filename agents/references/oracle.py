@@ -10,11 +10,14 @@ from gem_env.model import (
     answer_evidence,
     checked_budget,
     checked_model,
+    encode_numbers,
+    is_binned,
     is_stationary,
     log_densities,
     long_run_law,
     losses,
     pack_parameters,
+    sensor_columns,
     simulate,
     visits,
 )
@@ -50,6 +53,9 @@ def draw_likelihoods(model: SensingModel, law: Floats, draws: int, seed: int) ->
     packed = pack_parameters(source)
     packed.weight[:] = 1  # In simulation, every sensor deserves full trust.
     values, logs = simulate(source, draws, seed)[1], np.zeros((draws, len(packed.mask)))
+    for sensor, column in zip(model.sensors, sensor_columns(model, values), strict=True):
+        if is_binned(sensor):
+            column[:] = encode_numbers(sensor, column)
     likelihoods, evidence = [], answer_evidence(losses(model))
     for k in range(model.n_sensors):
         log_densities(logs, packed, k, values)

@@ -144,6 +144,10 @@ class PolicyAgent(Agent):
             entries["features.period"] = Entry(features, "periods", 0, MAX_COUNT)
         return entries | {f"adviser.{name}": x for name, x in self._advisers_entries().items()}
 
+    def _follow_model(self) -> None:
+        if self._adviser:
+            self._adviser._follow_model()  # noqa: SLF001
+
     def _advisers_entries(self) -> dict[str, Entry]:
         return self._adviser._entries() if self._adviser else {}  # noqa: SLF001
 

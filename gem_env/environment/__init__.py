@@ -1,4 +1,4 @@
-"""The world, the step that scores it, and the single and vector Gymnasium classes.
+"""The step that scores the tracker, and the single and vector Gymnasium classes.
 
 A `Problem` is what all copies share, and a `Simulation` one copy.
 """
@@ -7,10 +7,9 @@ from .problem import Problem
 from .replay import FITTED_STEPS, Replay, checked_train_rows, fingerprint
 from .simulation import SCALAR_INFOS, Simulation
 from .single import ActiveTrackingEnv, make_problem, simulation_of
-from .step import Episode, Step, take_step
+from .step import Episode, Step
 from .tasks import TASKS, register_tasks
 from .vector import ActiveTrackingVectorEnv, problem_of
-from .world import World
 
 __all__ = [
     "FITTED_STEPS",
@@ -23,12 +22,10 @@ __all__ = [
     "Replay",
     "Simulation",
     "Step",
-    "World",
     "checked_train_rows",
     "fingerprint",
     "make_problem",
     "problem_of",
     "register_tasks",
     "simulation_of",
-    "take_step",
 ]

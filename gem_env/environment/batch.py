@@ -3,8 +3,8 @@
 from ..compiled import inline, kernel
 from ..compiled.packed import IndexMatrix, Indices, Matrix, Packed, SingleMatrix, Vector, pointer_to
 from ..tracking import TrackerState
+from ..world import World
 from .step import Episode, Step, is_binary
-from .world import World
 
 TIME_UP = 16  # An outcome bit, beside those of a single step.
 
@@ -50,15 +50,15 @@ def step_copies(step: Step, batch: Batch, start: int, stop: int) -> None:
         for k in range(len(episode.action)):
             episode.action[k] = batch.actions[n, k]
         outcome = step(world, episode, _tracker_at(batch.addresses[n, 2]))[0]
-        if episode.course.time == batch.time_limit:
+        if episode.world.time == batch.time_limit:
             outcome |= TIME_UP
         batch.outcome[n] = outcome
         batch.reward[n] = episode.reward
         batch.squared_error[n] = episode.squared_error
         batch.posterior_mse[n] = episode.posterior_mse
-        batch.active[n] = episode.course.active
-        batch.energy[n] = episode.course.energy
-        batch.state[n] = episode.course.state
+        batch.active[n] = episode.world.active
+        batch.energy[n] = episode.world.energy
+        batch.state[n] = episode.world.state
         for i in range(len(episode.observation)):
             batch.observation[n, i] = episode.observation[i]
         for i in range(len(episode.estimate)):

@@ -11,13 +11,16 @@ from numpy.random import Generator
 
 from ..base import check, some
 from ..model import (
+    FEATURES,
     HARDWARE,
     Scenario,
     SensingModel,
     as_model,
     blind_sensor,
     costs,
+    is_binned,
     pack_parameters,
+    pack_sampler,
     sensor_names,
     sized_scenario,
     with_hardware,
@@ -33,8 +36,9 @@ from ..tracking import (
     tracker_bytes,
     tracker_settings,
 )
-from .replay import FITTED_STEPS, Replay, prepare_replay
-from .world import World, new_world
+from ..world import World, new_world, recorded_source
+from .replay import FITTED_STEPS, Replay, prepare_replay, replay_loss
+from .step import Step, replayed_step, simulated_step
 
 
 class Setup(NamedTuple):
@@ -105,6 +109,11 @@ class Problem:
             warnings.warn(f"the battery is too small ever to switch on {names}", stacklevel=3)
         self.matches_states = "means" in self.settings.learn and self.replay is None
 
+    @property
+    def step(self) -> Step:
+        """The compiled step, with its source of readings."""
+        return simulated_step if self.replay is None else replayed_step
+
     def spaces(self) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
         """Return new observation and action spaces."""
         observations = spaces.Box(0.0, 1.0, (self.observation_size,), np.float32)
@@ -120,16 +129,38 @@ class Problem:
     def _set_up(self, instance: int | None, model: SensingModel) -> Setup:
         truth, settings = with_hardware(model, **self.hardware), self.settings
         battery = checked_battery(self._battery, costs(truth))
-        guess, parts = truth, dict[str, Any]()
+        parts: dict[str, Any] = {}
         if self.replay is not None:
-            parts = self.replay._replace(model=truth).recorded()
+            guess = truth
+            rows = self.replay.recording[self.replay.train_rows :]
+            loss = replay_loss(truth, self.hardware["loss"])
+            parts["recording"] = recorded_source(rows, truth, loss)
+            parts["labels"] = self.replay.states()
         else:
+            _check_simulable(truth, settings.estimator)
             guess = blind_guess(truth, settings.learn)
-            parts = {"truth": pack_parameters(truth)} if "means" in settings.learn else {}
+            parts["simulator"] = pack_sampler(truth)
+            if "means" in settings.learn:
+                parts["truth"] = pack_parameters(truth)
         learn, estimator, learner, steps, watches, *_ = settings
         tracker = Tracker(guess, learn, estimator, learner, guess_steps=steps, watch_health=watches)
         equip(tracker, battery, self.faults)
-        return Setup(instance, truth, new_world(truth, battery, self.faults, **parts), tracker)
+        world = new_world(costs(truth), battery, self.faults, **parts)
+        return Setup(instance, truth, world, tracker)
+
+
+def _check_simulable(model: SensingModel, estimator: str) -> None:
+    """Refuse trees that need numbers of which the model knows only the bins."""
+    if estimator != "learned" or model.readout is None:
+        return
+    owners = np.repeat(range(model.n_sensors), [sensor.dimension for sensor in model.sensors])
+    used = np.unique(owners[model.readout.forest.features // FEATURES])
+    if binned := [sensor_names(model)[k] for k in used if is_binned(model.sensors[k])]:
+        raise ValueError(
+            f'estimator "learned" needs a recording with this model: its trees read the numbers of '
+            f"{some(binned)}, and a simulation knows only their bins; give a recording, or use "
+            'estimator "bayes"'
+        )
 
 
 def _check_no_scenario(scenario: str | None) -> None:

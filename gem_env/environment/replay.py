@@ -1,15 +1,16 @@
 """A recording, ready to be replayed."""
 
 import hashlib
-from typing import Any, NamedTuple
+import warnings
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base import FilePath, check
+from ..base import FilePath, Floats, check
 from ..fitting import fit
-from ..model import SensingModel, as_model, is_binned, pack_sampler
-from ..recordings import Recording, encoded_states, marked_rows, matched_columns, moved_rows
+from ..model import PerSensor, SensingModel, as_model, by_sensor, sensor_names
+from ..recordings import Recording, encoded_states, marked_rows
 
 # The evidence that a fitted or saved model counts as. Learning then follows slow drift only.
 FITTED_STEPS = 5000
@@ -40,28 +41,25 @@ class Replay(NamedTuple):
             f"it; {advice}"
         )
 
-    def recorded(self) -> dict[str, Any]:
-        """Return the parts of the `World` that hold the replayed rows.
 
-        A sensor with gaps in the recording has lost its readings already. The others lose them at
-        the model's rate.
-        """
-        values, raw = [], []
-        for sensor, (numbers, slots) in zip(
-            self.model.sensors, matched_columns(self.recording, self.model), strict=True
-        ):
-            values.append(slots)
-            raw.append(numbers[self.train_rows :, 0] + (0.0 if is_binned(sensor) else np.nan))
-        sampler, binned = pack_sampler(self.model), any(map(is_binned, self.model.sensors))
-        if len(sampler.loss):
-            sampler.loss[[np.isnan(slots).any() for slots in values]] = 0
-        return {
-            "sampler": sampler,
-            "recorded_states": self.states(),
-            "recorded_values": np.hstack(values)[self.train_rows :],
-            "recorded_raw": np.column_stack(raw) if binned else (0, 0),
-            "recorded_moved": moved_rows(self.recording[self.train_rows :]),
-        }
+def replay_loss(model: SensingModel, given: PerSensor) -> Floats:
+    """Return the chance (N,) that a replay drops each sensor's readings.
+
+    Only the environment's argument `loss`, which is `given`, drops any. A loss that differs by
+    state could be drawn only from the labels, so it drops none.
+    """
+    names = sensor_names(model)
+    loss = np.zeros(model.n_sensors)
+    for k in by_sensor("loss", given, names):
+        if np.ndim(model.sensors[k].loss):
+            warnings.warn(
+                f"the loss of {check.show(names[k])} differs by state, so the tracker expects it "
+                "but the replay drops no readings for it; give one number to drop some",
+                stacklevel=5,
+            )
+        else:
+            loss[k] = model.sensors[k].loss
+    return loss
 
 
 def prepare_replay(

@@ -10,10 +10,10 @@ from ..compiled import Loan
 from ..model import ON_GRID, SensingModel, field_positions, sensor_names, state_names
 from ..rendering import Scene
 from ..tracking import TrackerState, core_of, sibling
+from ..world import World, new_world_state, reset_world_state
 from .matching import match_states, new_matching
 from .problem import Problem
 from .step import BLOCK_READY, MATCH_DUE, Episode
-from .world import Course, World
 
 INFOS = ("squared_error", "posterior_mse", "active", "state", "estimate", "energy")
 SCALAR_INFOS = tuple(key for key in INFOS if key != "estimate")
@@ -39,7 +39,7 @@ class Simulation:
             scores_posterior=problem.error == "posterior",
             action=(problem.n_sensors,),
             observation=(problem.observation_size,),
-            course=Course(faults=(problem.n_sensors * bool(problem.faults), 3)),
+            world=new_world_state(problem.n_sensors, problem.faults),
             estimate=(q,),
             names=np.arange(q),
             matching=new_matching(q * problem.matches_states),
@@ -47,12 +47,11 @@ class Simulation:
 
     def reset(self, rng: Generator, seeded: bool) -> NDArray[np.float32]:
         """Start an episode, and return its first observation."""
-        problem, episode, course = self.problem, self.episode, self.episode.course
-        course.seed, course.time, course.state = int(rng.integers(2**63)), 0, problem.n_states
-        course.active = course.energy = course.faults[:] = 0
+        problem, episode = self.problem, self.episode
+        seed = int(rng.integers(2**63))
+        row = int(rng.integers(len(self.setup.world.labels))) if problem.random_start else 0
+        reset_world_state(episode.world, seed, row, problem.n_states)
         episode.total_error = episode.total_cost = 0.0
-        rows = len(self.setup.world.recorded_states)
-        course.row = int(rng.integers(rows)) if problem.random_start else 0
         if problem.keep_learning and not seeded:
             self.tracker.restart()
             new = core_of(self.setup.tracker).state  # Each episode has new batteries and faults.
@@ -101,7 +100,7 @@ class Simulation:
     def scene(self) -> Scene:
         """Describe where this copy stands."""
         episode, state, model = self.episode, self.core.state, self.true_model
-        steps, lit, positions = episode.course.time, np.zeros(model.n_sensors, bool), None
+        steps, lit, positions = episode.world.time, np.zeros(model.n_sensors, bool), None
         hardware = state.hardware
         lit[state.read[: state.n_read if steps else 0]] = True
         if self.problem.scenario in ON_GRID:
@@ -109,7 +108,7 @@ class Simulation:
             positions = field_positions(rng, model.n_sensors, model.n_states)
         return Scene(
             step=steps,
-            state=episode.course.state if steps and episode.course.state >= 0 else None,
+            state=episode.world.state if steps and episode.world.state >= 0 else None,
             belief=episode.estimate.copy() if steps else self.tracker.prediction,
             lit=lit,
             mse=episode.total_error / max(steps, 1),

@@ -17,7 +17,7 @@ from ..tracking import Tracker
 from .problem import Problem
 from .simulation import Simulation
 from .spec import HasSpec
-from .step import BAD_ACTION, RECORDING_OVER, take_step
+from .step import BAD_ACTION, RECORDING_OVER
 
 Observation = NDArray[np.float32]
 
@@ -73,7 +73,8 @@ class ActiveTrackingEnv(HasSpec, gym.Env[Observation, Any]):
     ## Replay
     A model is fitted to a recording's first rows, the tracker starts from it, and each episode
     replays the other rows from the first of them. With `model`, nothing is fitted. `true_model`
-    is the model that the tracker starts from.
+    is the model that the tracker starts from. The labels reach the score alone. A model's own
+    `loss` drops nothing, since a recording has its gaps already; the argument `loss` drops more.
 
     ## Arguments
     - `scenario`: A family of models: paper (the default), sticky, field, mixed or tiny.
@@ -203,7 +204,7 @@ class ActiveTrackingEnv(HasSpec, gym.Env[Observation, Any]):
         """Look up once what every step needs."""
         blocks, episode = self._simulation.blocks(), self._simulation.episode
         views = episode.action, episode.observation, episode.estimate
-        self._hot = (bind(take_step, *blocks), *blocks, *views)
+        self._hot = (bind(self._simulation.problem.step, *blocks), *blocks, *views)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_hot"}

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from ..compiled import Indices, Packed, Singles, Vector, inline, kernel
 from ..numerics import dot
 from ..tracking import TrackerState, observe, restart, track
+from ..world import World, WorldState, step_recorded_world, step_simulated_world
 from .matching import Matching, compare_beliefs
-from .world import Course, World, unfold
 
 # A step's outcome, as bits. The first two ask Python for occasional work that is not compiled.
 BLOCK_READY, MATCH_DUE, RECORDING_OVER, BAD_ACTION = 1, 2, 4, 8
@@ -16,7 +16,7 @@ MATCH_STEPS = 32
 class Episode(Packed):
     """Where one copy of the environment stands, and how its last step scored."""
 
-    course: Course
+    world: WorldState
     sensor_cost: float
     scores_posterior: int
     reward: float
@@ -45,8 +45,8 @@ def is_binary(action: Vector) -> bool:
 def _score(episode: Episode, estimate: Vector) -> None:
     for i in range(len(episode.names)):
         episode.estimate[episode.names[i]] = estimate[i]
-    norm, state = dot(estimate, estimate), episode.course.state
-    price = episode.sensor_cost * episode.course.energy
+    norm, state = dot(estimate, estimate), episode.world.state
+    price = episode.sensor_cost * episode.world.energy
     episode.posterior_mse = max(1.0 - norm, 0.0)
     if state < 0:  # A row with no label.
         episode.squared_error = episode.unmatched_error = episode.posterior_mse
@@ -60,35 +60,62 @@ def _score(episode: Episode, estimate: Vector) -> None:
 
 
 @inline
-def _advance(world: World, episode: Episode, tracker: TrackerState, action: Vector) -> int:
-    """Take one step with a binary action (N,), and return the outcome bits."""
-    course = episode.course
-    unfold(world, course, tracker, action)
-    outcome = BLOCK_READY * track(tracker)
+def _track_and_score(world: World, episode: Episode, tracker: TrackerState) -> int:
+    """Let the tracker take the readings that it was handed, and score it. Return outcome bits."""
+    outcome = BLOCK_READY if track(tracker) else 0
     _score(episode, tracker.estimate)
     if len(episode.matching.agreement):
-        compare_beliefs(episode.matching, world.truth, tracker, course.time == 1)
-        outcome |= MATCH_DUE * (tracker.steps % MATCH_STEPS == 0)
-    if len(world.recorded_states):
-        course.row = (course.row + 1) % len(world.recorded_states)
-        if course.row == 0:
-            outcome |= RECORDING_OVER
-        if not world.recorded_moved[course.row]:
-            restart(tracker)
-    observe(episode.observation, tracker, episode.sensor_cost)
+        compare_beliefs(episode.matching, world.truth, tracker, episode.world.time == 1)
+        if tracker.steps % MATCH_STEPS == 0:
+            outcome |= MATCH_DUE
     return outcome
 
 
-# Loops take `take_step` as a pointer, so that it is compiled once for all of them.
-Step = Callable[[World, Episode, TrackerState], tuple[int, float, float, float, int, int, float]]
+# The outcome bits, the reward, and the scalars of the info: squared_error, posterior_mse, active,
+# state and energy.
+StepResult = tuple[int, float, float, float, int, int, float]
+# An environment chooses one of the two steps below when it is made. Loops take that as a pointer,
+# so that it is compiled once for all of them.
+Step = Callable[[World, Episode, TrackerState], StepResult]
+
+
+@inline
+def _result(outcome: int, episode: Episode) -> StepResult:
+    return (
+        outcome,
+        episode.reward,
+        episode.squared_error,
+        episode.posterior_mse,
+        episode.world.active,
+        episode.world.state,
+        episode.world.energy,
+    )
 
 
 @kernel
-def take_step(
-    world: World, episode: Episode, tracker: TrackerState
-) -> tuple[int, float, float, float, int, int, float]:
-    """Step with `episode.action`. Return the outcome bits, the reward and the info's scalars."""
-    valid = is_binary(episode.action)
-    outcome = _advance(world, episode, tracker, episode.action) if valid else BAD_ACTION
-    course, error, expected = episode.course, episode.squared_error, episode.posterior_mse
-    return outcome, episode.reward, error, expected, course.active, course.state, course.energy
+def simulated_step(world: World, episode: Episode, tracker: TrackerState) -> StepResult:
+    """Take a step of a simulation with `episode.action`."""
+    if not is_binary(episode.action):
+        return _result(BAD_ACTION, episode)
+    step_simulated_world(world, episode.world, tracker, episode.action)
+    outcome = _track_and_score(world, episode, tracker)
+    observe(episode.observation, tracker, episode.sensor_cost)
+    return _result(outcome, episode)
+
+
+@kernel
+def replayed_step(world: World, episode: Episode, tracker: TrackerState) -> StepResult:
+    """Take a step of a replay with `episode.action`."""
+    if not is_binary(episode.action):
+        return _result(BAD_ACTION, episode)
+    current = episode.world
+    step_recorded_world(world, current, tracker, episode.action)
+    current.state = world.labels[current.row]
+    outcome = _track_and_score(world, episode, tracker)
+    current.row = (current.row + 1) % len(world.labels)
+    if current.row == 0:
+        outcome |= RECORDING_OVER
+    if world.recording.starts_segment[current.row]:
+        restart(tracker)
+    observe(episode.observation, tracker, episode.sensor_cost)
+    return _result(outcome, episode)

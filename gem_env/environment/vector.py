@@ -19,7 +19,7 @@ from .problem import Problem
 from .simulation import INFOS, SCALAR_INFOS, Simulation
 from .single import ActiveTrackingEnv, make_problem, simulation_of
 from .spec import HasSpec
-from .step import BLOCK_READY, MATCH_DUE, RECORDING_OVER, take_step
+from .step import BLOCK_READY, MATCH_DUE, RECORDING_OVER
 from .threads import Crew
 
 
@@ -173,9 +173,9 @@ class ActiveTrackingVectorEnv(HasSpec, VectorEnv[Array, Any, Array]):
         if (bad := first_bad_action(self._batch)) >= 0:
             raise check.not_binary(views["actions"][bad], f"the action of copy {bad}")
         if self._crew is None or not self._crew.present:
-            self._crew = Crew(
-                callback(take_step, *self._copies[0].blocks()), self._batch, self._threads
-            )
+            first = self._copies[0]
+            step = callback(first.problem.step, *first.blocks())
+            self._crew = Crew(step, self._batch, self._threads)
         outcomes = self._crew.step()
         if outcomes & (BLOCK_READY | MATCH_DUE):
             for i in np.flatnonzero(views["outcome"]).tolist():

@@ -52,7 +52,7 @@ def new_learned(model: SensingModel) -> Learned:
 
 
 @inline
-def _remember(work: Learned, model: Parameters, read: Indices, values: Vector, raw: Vector) -> bool:
+def _remember(work: Learned, model: Parameters, read: Indices, readings: Vector) -> bool:
     """Take in this step's readings. Return whether their pattern is one that training had."""
     familiar = True
     for n in range(len(work.followed)):
@@ -60,8 +60,7 @@ def _remember(work: Learned, model: Parameters, read: Indices, values: Vector, r
         for m in range(len(read)):
             heard |= read[m] == k
         for s in range(model.slot[k], model.slot[k + 1]):
-            value = values[s] if math.isnan(raw[k]) else raw[k]
-            note(work.history[s], value if heard else math.nan)
+            note(work.history[s], readings[s] if heard else math.nan)
         row = work.history[model.slot[k]]
         familiar &= row[COVERAGE] >= work.limits[n, 0] and row[AGE] <= work.limits[n, 1]
     return familiar
@@ -69,10 +68,10 @@ def _remember(work: Learned, model: Parameters, read: Indices, values: Vector, r
 
 @outline
 def read_out(
-    estimate: Vector, work: Learned, model: Parameters, read: Indices, values: Vector, raw: Vector
+    estimate: Vector, work: Learned, model: Parameters, read: Indices, readings: Vector
 ) -> None:
-    """Turn the filter's belief, in `estimate`, into the answer. `raw` is behind binned values."""
-    if not _remember(work, model, read, values, raw):
+    """Turn the filter's belief, in `estimate`, into the answer. The trees see raw readings."""
+    if not _remember(work, model, read, readings):
         return
     scale(estimate, work.filter, estimate)
     add_scaled(estimate, 1.0, work.prior)

@@ -5,7 +5,7 @@ import numpy as np
 from ..base import Floats
 from ..compiled import Indices, Matrix, Packed, Singles, Vector, bind, callback, kernel
 from ..model import SensingModel, costs
-from ..recordings import Recording, encoded_readings, moved_rows
+from ..recordings import Recording, moved_rows, raw_readings
 from ..scheduling import (
     Decide,
     foresee,
@@ -21,7 +21,7 @@ from ..tracking import Tracker, TrackerState, core_of, observation_size, observe
 class Play(Packed):
     """T rows, and what the tracker made of them."""
 
-    values: Matrix  # (T, slots)
+    readings: Matrix  # (T, slots) raw
     moved: Indices  # (T,)
     observation: Singles
     beliefs: Matrix  # (T, q)
@@ -45,8 +45,8 @@ def _play(decide: Decide, address: int, tracker: TrackerState, work: Play) -> No
         for k in range(tracker.model.n_sensors):
             tracker.read[tracker.n_read] = k
             tracker.n_read += work.actions[t, k] != 0
-        for s in range(len(tracker.values)):
-            tracker.values[s] = work.values[t, s]
+        for s in range(len(tracker.readings)):
+            tracker.readings[s] = work.readings[t, s]
         track(tracker)
         for i in range(tracker.model.n_states):
             work.beliefs[t, i] = tracker.belief[i]
@@ -57,7 +57,7 @@ def play(model: SensingModel, rows: Recording, budget: float | None) -> tuple[Fl
     estimator = "learned" if model.readout else "bayes"
     core = core_of(Tracker(model, estimator=estimator, watch_health=False))
     work = Play(
-        values=encoded_readings(rows, model),
+        readings=raw_readings(rows, model),
         moved=moved_rows(rows),
         observation=(observation_size(core.state),),
         beliefs=(len(rows), model.n_states),

@@ -7,8 +7,17 @@ drawing.
 from .categorical import CategoricalSensor, as_number
 from .chain import constant_errors, is_stationary, long_run_law, visits
 from .gaussian import GaussianSensor
-from .hardware import PerSensor, answer_evidence, checked_budget, costs, losses, with_hardware
+from .hardware import (
+    PerSensor,
+    answer_evidence,
+    by_sensor,
+    checked_budget,
+    costs,
+    losses,
+    with_hardware,
+)
 from .model import (
+    MAX_FINGERPRINTS,
     SensingModel,
     altered_model,
     as_model,
@@ -24,12 +33,13 @@ from .packing import (
     pack_parameters,
     refresh,
     sensor_columns,
+    slot_offsets,
     unpack_parameters,
 )
 from .parameters import Parameters, Prior, Sampler
-from .readings import is_binned, take_reading
+from .readings import bin_reading, is_binned, take_reading
 from .readout import FEATURES, Forest, Readout
-from .sampling import FAULTS, WEATHER, lose, move, pack_sampler, sense, simulate
+from .sampling import FAULTS, WEATHER, is_lost, lose, move, pack_sampler, sense, simulate
 from .scenarios import (
     ON_GRID,
     SCENARIOS,
@@ -43,7 +53,6 @@ from .sensor import HARDWARE, Habits, Sensor, altered
 from .sensor_types import (
     add_log_density,
     blind_sensor,
-    decode_numbers,
     describe_reading,
     encode_numbers,
     gather,
@@ -58,6 +67,7 @@ __all__ = [
     "FAULTS",
     "FEATURES",
     "HARDWARE",
+    "MAX_FINGERPRINTS",
     "ON_GRID",
     "SCENARIOS",
     "WEATHER",
@@ -79,19 +89,21 @@ __all__ = [
     "answer_evidence",
     "as_model",
     "as_number",
+    "bin_reading",
     "blind_sensor",
+    "by_sensor",
     "checked_budget",
     "checked_model",
     "checked_seconds",
     "constant_errors",
     "costs",
-    "decode_numbers",
     "describe_reading",
     "encode_numbers",
     "field_positions",
     "gather",
     "grid_cells",
     "is_binned",
+    "is_lost",
     "is_stationary",
     "lay_out",
     "log_densities",
@@ -114,6 +126,7 @@ __all__ = [
     "sensor_names",
     "simulate",
     "sized_scenario",
+    "slot_offsets",
     "state_names",
     "take_reading",
     "unpack_parameters",

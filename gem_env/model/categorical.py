@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 
 from ..base import Floats, about, check, fold
 from ..compiled import Matrix, Vector, inline, outline
-from ..numerics import add_scaled, choose, cumulative, dot, fill, triangle
+from ..numerics import add_scaled, branch, choose, cumulative, dot, fill, triangle, uniform
 from .parameters import Parameters, Prior, Sampler
-from .sensor import Layout, Sensor, altered, subject
+from .sensor import Habits, Layout, Sensor, altered, subject
 
 
 class CategoricalSensor(Sensor):
@@ -84,7 +84,7 @@ _TRUTHS = {
 }
 
 
-def encode_reading(sensor: CategoricalSensor, reading: Any) -> Floats | None:
+def parse_reading(sensor: CategoricalSensor, reading: Any) -> Floats | None:
     if isinstance(reading, str | bool | np.bool_) and sensor.labels is not None:
         known = [fold(label) for label in sensor.labels]
         spellings = (fold(reading),) if isinstance(reading, str) else _TRUTHS[bool(reading)]
@@ -93,7 +93,9 @@ def encode_reading(sensor: CategoricalSensor, reading: Any) -> Floats | None:
     value = check.array("the reading", reading).ravel()
     if value.size != 1 or math.isinf(value[0]):
         raise ValueError(f"expected one finite value, got {check.show(reading)}")
-    return None if math.isnan(value[0]) else encode_numbers(sensor, value)
+    if math.isnan(value[0]):
+        return None
+    return encode_numbers(sensor, value) if sensor.edges is None else value
 
 
 def encode_numbers(sensor: CategoricalSensor, values: Floats) -> Floats:
@@ -116,13 +118,6 @@ def as_number(label: str) -> float:
         return float(label)
     except ValueError:
         return math.nan
-
-
-def decode_numbers(sensor: CategoricalSensor, symbols: Floats) -> Floats:
-    if sensor.edges is None or not len(sensor.edges):
-        return symbols
-    inside: Floats = np.r_[np.nextafter(sensor.edges[0], -np.inf), sensor.edges]  # One in each bin.
-    return np.where(np.isnan(symbols), np.nan, inside[np.nan_to_num(symbols).astype(int)])
 
 
 def lay_out(sensor: CategoricalSensor) -> Layout:
@@ -149,13 +144,42 @@ def pooled_sensor(sensor: CategoricalSensor, seen: Floats, q: int, learn: Sequen
 
 
 def sampling_table(sensor: CategoricalSensor) -> Floats:
-    return cumulative(sensor.probabilities)
+    """Return the cumulative probabilities, then each symbol's least reading, then its greatest."""
+    ranges = np.concatenate(_reading_ranges(sensor))
+    return np.hstack([cumulative(sensor.probabilities), np.tile(ranges, (sensor.n_states, 1))])
+
+
+def _reading_ranges(sensor: CategoricalSensor) -> tuple[Floats, Floats]:
+    """Return the least and the greatest raw reading that a simulation gives for each symbol.
+
+    The two outer bins have no end. They are taken to be as wide as the others are on average,
+    within the range that the sensor's habits call plausible.
+    """
+    edges = sensor.edges
+    if edges is None:
+        indices = np.arange(sensor.probabilities.shape[1], dtype=float)
+        return indices, indices
+    habits = sensor.habits or Habits()
+    low = -math.inf if habits.low is None else habits.low
+    high = math.inf if habits.high is None else habits.high
+    if len(edges) == 0:
+        return np.clip([0.0], low, high), np.clip([1.0], low, high)
+    width = np.diff(edges).mean() if len(edges) > 1 else max(abs(edges[0]), 1.0)
+    below_edges = np.nextafter(edges, -np.inf)
+    least = min(max(edges[0] - width, low), below_edges[0])
+    greatest = max(min(edges[-1] + width, high), edges[-1])
+    return np.r_[least, edges], np.r_[below_edges, greatest]
 
 
 @inline
 def draw(sampler: Sampler, k: int, state: int, noise: int, values: Vector) -> None:
-    sums = sampler.sensors[state, sampler.entry[k] : sampler.entry[k + 1]]
-    values[sampler.slot[k]] = choose(sums, noise)
+    """Draw a symbol, and then a raw reading uniformly from its range."""
+    table = sampler.sensors[state, sampler.entry[k] : sampler.entry[k + 1]]
+    symbols = len(table) // 3
+    symbol = choose(table[:symbols], noise)
+    least, greatest = table[symbols + symbol], table[2 * symbols + symbol]
+    reading = least + (greatest - least) * uniform(branch(noise, 0))
+    values[sampler.slot[k]] = min(reading, greatest)
 
 
 @outline

@@ -102,7 +102,7 @@ def _checked_covariances(covariances: Floats) -> Floats:
 CLASS, KEY = GaussianSensor, "means"
 
 
-def encode_reading(sensor: GaussianSensor, reading: Any) -> Floats | None:
+def parse_reading(sensor: GaussianSensor, reading: Any) -> Floats | None:
     values = check.array("the reading", reading)
     if values.size and np.isnan(values).all():
         return None
@@ -117,10 +117,6 @@ def encode_reading(sensor: GaussianSensor, reading: Any) -> Floats | None:
 
 
 def encode_numbers(sensor: GaussianSensor, values: Floats) -> Floats:
-    return values
-
-
-def decode_numbers(sensor: GaussianSensor, values: Floats) -> Floats:
     return values
 
 

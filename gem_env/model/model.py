@@ -14,8 +14,11 @@ from .readout import Readout
 from .sensor import HARDWARE, Immutable, Sensor
 from .sensor_types import TYPES, sensor_from_dict
 
-FORMAT = 2
-_LATER_FIELDS = {"fitted_on", "readout", "step", "habits", *HARDWARE}  # Those that format 1 lacks.
+FORMAT = 3
+MAX_FINGERPRINTS = 2000  # In `fitted_on`, where they take 40 kB.
+_FORMAT_2_FINGERPRINTS = 100
+_FORMAT_2_FIELDS = {"fitted_on", "readout", "step", "habits", *HARDWARE}
+_FINGERPRINTS = re.compile("(?:[1-9][0-9]{0,11}:[0-9a-f]{16} )*")
 
 
 class SensingModel(Immutable):
@@ -93,8 +96,11 @@ class SensingModel(Immutable):
             "readout": self.readout and self.readout.to_dict(),
         }
         fields = {name: value for name, value in fields.items() if value}
-        later = {*fields, *(name for each in sensors for name in each)} & _LATER_FIELDS
-        return {"format": FORMAT if later else 1, **fields}
+        names = {*fields, *(name for each in sensors for name in each)}
+        number = 2 if names & _FORMAT_2_FIELDS else 1
+        if len(self.fitted_on or ()) > _FORMAT_2_FINGERPRINTS:
+            number = 3
+        return {"format": number, **fields}
 
     @classmethod
     def from_dict(cls, fields: Any) -> "SensingModel":
@@ -200,7 +206,8 @@ def _checked_readout(given: Any, model: SensingModel) -> Readout:
 
 
 def _checked_marks(marks: Any) -> tuple[str, ...]:
-    listed = isinstance(marks, list | tuple) and len(marks) <= 100
-    if not listed or not all(re.fullmatch("[1-9][0-9]{0,11}:[0-9a-f]{16}", str(m)) for m in marks):
+    listed = isinstance(marks, list | tuple) and len(marks) <= MAX_FINGERPRINTS
+    text = "".join(f"{mark} " for mark in marks) if listed else ""
+    if not listed or text.count(" ") != len(marks) or not _FINGERPRINTS.fullmatch(text):
         raise ValueError(f"fitted_on must be as fit wrote it, not {check.show(marks)}")
     return tuple(marks)

@@ -12,6 +12,7 @@ from ..compiled.lanes import pad
 from ..numerics import fill, triangle
 from .model import SensingModel, altered_model
 from .parameters import Parameters
+from .readings import is_binned
 from .sensor_types import (
     add_log_density,
     gather,
@@ -28,9 +29,14 @@ def offsets(sizes: Sequence[int] | NDArray[np.int64]) -> NDArray[np.int64]:
     return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
 
 
+def slot_offsets(model: SensingModel) -> NDArray[np.int64]:
+    """Return where each sensor starts in a row of readings, and where the row ends."""
+    return offsets([sensor.dimension for sensor in model.sensors])
+
+
 def sensor_columns(model: SensingModel, values: Floats) -> list[Floats]:
     """Split rows of readings (T, slots) into a view (T, dimension) for each sensor."""
-    return np.split(values, offsets([sensor.dimension for sensor in model.sensors])[1:-1], axis=1)
+    return np.split(values, slot_offsets(model)[1:-1], axis=1)
 
 
 def pack_parameters(model: SensingModel) -> Parameters:
@@ -46,9 +52,11 @@ def pack_parameters(model: SensingModel) -> Parameters:
         transition=pad(model.transition),
         kind=[type_index(sensor) for sensor in model.sensors],
         symbols=list(symbols),
+        binned=[is_binned(sensor) for sensor in model.sensors],
+        edges=all_means.shape[:1],
         size=list(size),
         weight=[sensor.weight for sensor in model.sensors],
-        slot=offsets([sensor.dimension for sensor in model.sensors]),
+        slot=slot_offsets(model),
         channel=offsets([each.shape[1] for each in means]),
         cell=offsets([each.shape[1] for each in cells]),
         statistic=model.n_states + offsets(statistics),
@@ -61,6 +69,8 @@ def pack_parameters(model: SensingModel) -> Parameters:
         tempered=tables,
         factor=(triangle(max(size)),),
     )
+    for k in np.flatnonzero(packed.binned):
+        packed.edges[packed.channel[k] : packed.channel[k + 1] - 1] = model.sensors[k].edges
     refresh(packed)
     return packed
 

@@ -17,6 +17,8 @@ class Parameters(Packed):
     transition: Matrix  # (q, Q)
     kind: Indices  # (N,) each sensor's place in `TYPES`
     symbols: Indices  # (N,)
+    binned: Indices  # (N,) 1 where a symbol is the bin of a number
+    edges: Vector  # (C,) each binned sensor's, from its first channel on
     size: Indices  # (N,)
     weight: Vector  # (N,) the power to which the density is raised
     slot: Indices  # (N + 1,) where each sensor starts in a row of readings,

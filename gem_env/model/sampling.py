@@ -9,7 +9,7 @@ from ..compiled import Indices, Matrix, Vector, inline, kernel
 from ..numerics import branch, choose, cumulative, uniform
 from .hardware import losses
 from .model import SensingModel
-from .packing import offsets
+from .packing import offsets, slot_offsets
 from .parameters import Sampler
 from .sensor_types import draw, sampling_table, type_index
 
@@ -23,7 +23,7 @@ def pack_sampler(model: SensingModel) -> Sampler:
     entries = [sampling_table(sensor) for sensor in model.sensors]
     return Sampler(
         kind=[type_index(sensor) for sensor in model.sensors],
-        slot=offsets([sensor.dimension for sensor in model.sensors]),
+        slot=slot_offsets(model),
         entry=offsets([table.shape[1] for table in entries]),
         chain=cumulative(np.vstack([model.transition, model.initial])),
         sensors=np.hstack(entries),
@@ -39,14 +39,20 @@ def move(sampler: Sampler, state: int, stream: int) -> int:
 
 @inline
 def sense(values: Vector, sampler: Sampler, k: int, state: int, stream: int) -> None:
-    """Draw sensor k's reading into its slots of `values`."""
+    """Draw sensor k's raw reading into its slots of `values`."""
     draw(sampler, k, state, branch(stream, 1 + k), values)
+
+
+@inline
+def is_lost(chance: float, k: int, stream: int) -> bool:
+    """Draw whether sensor k's reading fails to arrive in the step that has this stream."""
+    return uniform(branch(branch(stream, LOSSES), k)) < chance
 
 
 @inline
 def lose(values: Vector, sampler: Sampler, k: int, state: int, stream: int) -> None:
     """Replace sensor k's reading by NaN if it does not arrive."""
-    if len(sampler.loss) and uniform(branch(branch(stream, LOSSES), k)) < sampler.loss[k, state]:
+    if len(sampler.loss) and is_lost(sampler.loss[k, state], k, stream):
         for s in range(sampler.slot[k], sampler.slot[k + 1]):
             values[s] = math.nan
 
@@ -62,7 +68,7 @@ def _simulate(states: Indices, values: Matrix, sampler: Sampler, seed: int) -> N
 
 
 def simulate(model: SensingModel, steps: int, seed: int) -> tuple[Indices, Matrix]:
-    """Draw a path (T,) and the readings of every sensor along it (T, slots), NaN if lost."""
+    """Draw a path (T,) and the raw readings of every sensor along it (T, slots), NaN if lost."""
     sampler = pack_sampler(model)
     size = 8 * steps * (int(sampler.slot[-1]) + 1)
     check.memory("the recording", size, check.MAX_RECORDING_BYTES, "take fewer steps")

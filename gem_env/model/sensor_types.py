@@ -40,16 +40,15 @@ def _by_kind(example: Function) -> Function:
     return cast(Function, switch([getattr(each, example.__name__) for each in TYPES]))
 
 
-encode_reading = _by_class(gaussian.encode_reading)  # one reading's slots, or None for no answer
-encode_numbers = _by_class(gaussian.encode_numbers)  # the same for rows of numbers; NaN stays NaN
-decode_numbers = _by_class(gaussian.decode_numbers)  # readings that give these slots
+parse_reading = _by_class(gaussian.parse_reading)  # one raw reading's slots, or None for no answer
+encode_numbers = _by_class(gaussian.encode_numbers)  # rows of numbers as symbols, if it has any
 lay_out = _by_class(gaussian.lay_out)
 gather = _by_class(gaussian.gather)  # the sensor with these laid-out means and covariances
 blind_sensor = _by_class(gaussian.blind_sensor)  # a guess that owes nothing to the learned parts
 pooled_sensor = _by_class(gaussian.pooled_sensor)  # learned parts that fit all states alike
 sampling_table = _by_class(gaussian.sampling_table)  # (q, entries) for `draw`
 
-draw = _by_kind(gaussian.draw)  # a reading, into the sensor's slots
+draw = _by_kind(gaussian.draw)  # a raw reading, into the sensor's slots
 refresh_sensor = _by_kind(gaussian.refresh_sensor)  # what is derived from the parameters
 add_log_density = _by_kind(gaussian.add_log_density)  # log g(state, reading), tempered
 # The log-odds, from one reading, that the sensor is broken and not in its best-fitting state.

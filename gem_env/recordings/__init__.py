@@ -2,7 +2,7 @@
 
 from .drift import drifted_sensors
 from .marks import mark_rows, marked_rows
-from .matching import encoded_readings, encoded_states, matched_columns
+from .matching import encoded_readings, encoded_states, raw_readings
 from .recording import Recording, moved_rows, name_rows, sample_rows, some_rows
 
 __all__ = [
@@ -12,9 +12,9 @@ __all__ = [
     "encoded_states",
     "mark_rows",
     "marked_rows",
-    "matched_columns",
     "moved_rows",
     "name_rows",
+    "raw_readings",
     "sample_rows",
     "some_rows",
 ]

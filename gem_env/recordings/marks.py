@@ -3,36 +3,62 @@
 A mark is a length and a rolling hash, so the rows are found at any place in any recording.
 """
 
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model import SensingModel
+from ..model import MAX_FINGERPRINTS, SensingModel
 from .matching import matched_columns
 from .recording import Recording
 
-_RUNS, _SHORTEST = 32, 50
-_FEWEST_CHANGES = 10  # A run that hardly changes could come again by chance.
+# A replay is noticed if it holds one whole run, so runs are short: this many rows, or more where
+# the model's file would otherwise hold too many marks.
+_SHORTEST = 50
+_FEWEST_CHANGES = 16  # A run that hardly changes could come again by chance.
 _BASE = 0x9E3779B97F4A7C15  # It is odd, so its powers have inverses modulo 2⁶⁴.
 
 
 def mark_rows(recording: Recording, model: SensingModel) -> tuple[str, ...]:
-    """Return marks that cover a recording."""
+    """Return the marks of runs that cover a recording."""
     rows = _row_hashes(recording, model)
-    size = min(max(len(rows) // _RUNS, _SHORTEST), len(rows))
-    starts = {*range(0, len(rows) - size, size), len(rows) - size}
-    runs = [rows[start : start + size] for start in sorted(starts)]
-    runs = [run for run in runs if np.count_nonzero(np.diff(run)) >= _FEWEST_CHANGES] or [rows]
+    runs = [rows[span] for span in _covering_runs(rows)]
     return tuple(f"{len(run)}:{_run_hashes(run, len(run))[0]:016x}" for run in runs)
+
+
+def _covering_runs(rows: NDArray[np.uint64]) -> Iterator[slice]:
+    """Cut rows into runs. One with too few changes is doubled, so that there are few lengths."""
+    shortest = max(_SHORTEST, math.ceil(len(rows) / MAX_FINGERPRINTS))
+    changes_before = np.r_[0, np.cumsum(np.diff(rows) != 0)]
+    start, size = 0, shortest
+    while size < len(rows):
+        first = min(start, len(rows) - size)  # The last run overlaps the one before it.
+        if changes_before[first + size - 1] - changes_before[first] < _FEWEST_CHANGES:
+            size *= 2
+            continue
+        yield slice(first, first + size)
+        start, size = first + size, shortest
+        if start == len(rows):
+            return
+    yield slice(0, len(rows))
 
 
 def marked_rows(recording: Recording, model: SensingModel) -> NDArray[np.bool_]:
     """Return whether each row is known to be one that the model was fitted on."""
-    found, marks = np.zeros(len(recording), bool), [m.split(":") for m in model.fitted_on or ()]
-    for size in {int(size) for size, _ in marks if int(size) <= len(recording)}:
-        wanted = np.array([int(code, 16) for _, code in marks], np.uint64)
-        hashes = _run_hashes(_row_hashes(recording, model), size)
-        for start in np.flatnonzero(np.isin(hashes, wanted)):
-            found[start : start + size] = True
+    codes_by_size = defaultdict(list)
+    for mark in model.fitted_on or ():
+        size, code = mark.split(":")
+        if int(size) <= len(recording):
+            codes_by_size[int(size)].append(int(code, 16))
+    found = np.zeros(len(recording), bool)
+    if codes_by_size:
+        rows = _row_hashes(recording, model)
+        for length, codes in codes_by_size.items():
+            known = np.isin(_run_hashes(rows, length), np.array(codes, np.uint64))
+            for start in np.flatnonzero(known):
+                found[start : start + length] = True
     return found
 
 

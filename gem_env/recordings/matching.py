@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base import Floats, about, check, fold
-from ..model import SensingModel, Sensor, encode_numbers, sensor_names, state_names
+from ..model import SensingModel, Sensor, encode_numbers, is_binned, sensor_names, state_names
 from .recording import Recording, channel_names
 
 
@@ -19,6 +19,14 @@ def encoded_states(recording: Recording, model: SensingModel) -> NDArray[np.int6
 def encoded_readings(recording: Recording, model: SensingModel) -> Floats:
     """Return rows (T, slots) for the model's sensors, found by name or else taken in order."""
     return np.hstack([slots for _, slots in matched_columns(recording, model)])
+
+
+def raw_readings(recording: Recording, model: SensingModel) -> Floats:
+    """Return rows (T, slots) as a tracker takes them: with numbers that are not yet binned."""
+    columns = zip(model.sensors, matched_columns(recording, model), strict=True)
+    return np.hstack(
+        [numbers if is_binned(sensor) else encoded for sensor, (numbers, encoded) in columns]
+    )
 
 
 def matched_columns(recording: Recording, model: SensingModel) -> Iterator[tuple[Floats, Floats]]:

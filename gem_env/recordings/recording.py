@@ -13,7 +13,6 @@ from ..model import (
     SensingModel,
     checked_model,
     checked_seconds,
-    decode_numbers,
     sensor_columns,
     sensor_names,
     simulate,
@@ -141,10 +140,9 @@ class Recording:
         """Draw a path and every sensor's readings from a model."""
         steps, seed = check.whole("steps", steps, 1), check.whole("seed", seed, 0, 2**63 - 1)
         states, values = simulate(checked_model(model), steps, seed)
-        readings = map(decode_numbers, model.sensors, sensor_columns(model, values))
         return cls(
             sensors=sensor_names(model),
-            readings=tuple(readings),
+            readings=tuple(sensor_columns(model, values)),
             labels=tuple(getattr(sensor, "labels", None) for sensor in model.sensors),
             states=states,
             state_names=state_names(model),

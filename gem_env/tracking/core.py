@@ -55,6 +55,7 @@ class TrackerCore:
             paths += [
                 "kalman",
                 "read",
+                "readings",
                 "values",
                 "log_density",
                 "online.backward",

@@ -25,13 +25,9 @@ _LONGEST_WAIT = 200  # Steps between tries, which otherwise grow by half each ti
 
 
 class Health(Packed):
-    """Each array has an entry for each sensor, or none if health is not watched.
-
-    The learned estimator needs `raw` even then.
-    """
+    """Each array has an entry for each sensor, or none if health is not watched."""
 
     judges: int  # 0 while the sensors are learned from scratch, so that the model proves nothing
-    raw: Vector  # This step's input: the number behind each binned reading, or NaN.
     habits: Matrix  # (N, 5) `Habits`, with NaN for None
     silence: Vector  # the evidence in each silence
     status: Indices
@@ -60,7 +56,6 @@ def new_health(model: SensingModel, judges: bool) -> Health:
     likeliest = np.where(np.ptp(loss, axis=1) * (loss.max(axis=1) > 0.5), 1, loss.max(axis=1))
     return Health(
         judges=judges,
-        raw=np.full(n, np.nan),
         habits=habits,
         silence=-np.log(np.maximum(likeliest, 1e-9)),
         last=(sum(sensor.dimension for sensor in model.sensors),),
@@ -76,12 +71,11 @@ def new_health(model: SensingModel, judges: bool) -> Health:
 
 
 @inline
-def _is_stuck(health: Health, model: Parameters, k: int, values: Vector) -> bool:
+def _is_stuck(health: Health, model: Parameters, k: int, readings: Vector) -> bool:
     """Count repeats. A number may repeat as its past makes credible; a symbol until refuted."""
-    slot, binned, same = model.slot[k], not math.isnan(health.raw[k]), health.run[k] > 0
+    slot, binned, same = model.slot[k], model.binned[k] != 0, health.run[k] > 0
     for s in range(slot, model.slot[k + 1]):
-        value = health.raw[k] if binned else values[s]
-        same, health.last[s] = same and value == health.last[s], value
+        same, health.last[s] = same and readings[s] == health.last[s], readings[s]
     if not same:
         health.repeats[k] += max(health.run[k] - 1, 0) * (health.status[k] != STUCK)
         health.changes[k], health.run[k] = health.changes[k] + 1, 0
@@ -97,21 +91,24 @@ def _is_stuck(health: Health, model: Parameters, k: int, values: Vector) -> bool
 
 
 @inline
-def _judge_answer(health: Health, model: Parameters, k: int, values: Vector) -> bool:
+def _judge_answer(
+    health: Health, model: Parameters, k: int, readings: Vector, values: Vector
+) -> bool:
     """Set the status of a sensor that answered. Return whether the reading speaks for it."""
     if health.gap[k] and is_telling(health.conflicts, k):
         end_streak(health.conflicts, k)
     health.gap[k] = 0
     health.working[k] += _TRUST * (1.0 - health.working[k])
     evidence = misfit(model, k, values) if health.judges else -1.0
-    if health.raw[k] < health.habits[k, 3] or health.raw[k] > health.habits[k, 4]:
+    number = readings[model.slot[k]]
+    if model.binned[k] and (number < health.habits[k, 3] or number > health.habits[k, 4]):
         evidence = math.inf
     limit, before = health.habits[k, 2], health.misfit[k]
     # One glitch only reaches the limit, so that the next good reading is trusted again.
     ceiling = min(before + _RELAPSE, limit + _PROBATION) if before >= limit else limit
     now = min(max(before + evidence, 0.0), ceiling)
     health.misfit[k] = min(now, limit / 2) if now < limit <= before else now
-    stuck = _is_stuck(health, model, k, values)
+    stuck = _is_stuck(health, model, k, readings)
     health.status[k] = STUCK if stuck else IMPLAUSIBLE if now >= limit else OK
     return evidence < 0 and not stuck
 
@@ -132,13 +129,15 @@ def _judge_silence(health: Health, k: int) -> None:
 
 
 @outline
-def examine(health: Health, model: Parameters, k: int, values: Vector, step: int) -> bool:
+def examine(
+    health: Health, model: Parameters, k: int, readings: Vector, values: Vector, step: int
+) -> bool:
     """Judge a sensor that was on and warm. Return whether its reading, or its silence, counts."""
     hopeful = False
     if math.isnan(values[model.slot[k]]):
         _judge_silence(health, k)
     else:
-        hopeful = _judge_answer(health, model, k, values)
+        hopeful = _judge_answer(health, model, k, readings, values)
     status = health.status[k]
     entry = health.log[4 * k + status]
     entry[0], entry[1], entry[2] = entry[0] + 1, entry[1] if entry[0] else step, step

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from ..compiled import Indices, Packed, Singles, Vector, inline, kernel, outline, part, prepare
 from ..compiled.lanes import pad
 from ..estimators import (
@@ -31,7 +29,7 @@ from ..learners import (
     new_prior,
     remember,
 )
-from ..model import Parameters, Prior, SensingModel, add_log_density, pack_parameters
+from ..model import Parameters, Prior, SensingModel, add_log_density, bin_reading, pack_parameters
 from ..numerics import add_scaled, fill, scale
 from .conflicts import Conflicts, cross_check, extend_streak
 from .hardware import Hardware, new_hardware, warm
@@ -51,7 +49,8 @@ class TrackerState(Packed):
     screens: int  # 1 if there is warm-up, telling silence or health to look after
     n_read: int  # This step's input: how many sensors were on (after it, how many counted),
     read: Indices  # (N + 1,) which,
-    values: Vector  # and a row of readings, in which only their slots count; NaN for none
+    readings: Vector  # and a row of raw readings, in which only their slots count; NaN for none
+    values: Vector  # that row as the filter sees it, with bins in place of binned numbers
     belief: Vector  # (Q,) the exact filter, which learning uses under either estimator
     belief_ahead: Vector  # (Q,)
     estimate: Vector  # (Q,) x̂(t|t)
@@ -74,7 +73,7 @@ def new_state(model: SensingModel, settings: TrackerSettings) -> TrackerState:
     slots, history = int(packed.slot[-1]), HISTORY_STEPS * settings.uses("block")
     kalman, online = settings.estimator == "kalman", settings.uses("online")
     hardware, learned = new_hardware(model, settings.battery), settings.estimator == "learned"
-    health = Health(conflicts=Conflicts(), raw=np.full(model.n_sensors * learned, np.nan))
+    health = Health(conflicts=Conflicts())
     if settings.watch_health:
         health = new_health(model, not settings.learns_sensors or settings.guess_steps > 0)
     return TrackerState(
@@ -85,6 +84,7 @@ def new_state(model: SensingModel, settings: TrackerSettings) -> TrackerState:
         uses_kalman=kalman,
         learns_online=online,
         read=(model.n_sensors + 1,),
+        readings=(slots,),
         values=(slots,),
         belief=start,
         belief_ahead=start,
@@ -132,7 +132,9 @@ def _screen(tracker: TrackerState) -> None:
     ready = warm(hardware, read[: tracker.n_read]) if len(hardware.warmup) else tracker.n_read
     for n in range(ready):
         k = read[kept] = read[n]
-        if len(health.status) and not examine(health, model, k, values, tracker.steps):
+        if len(health.status) and not examine(
+            health, model, k, tracker.readings, values, tracker.steps
+        ):
             continue
         kept += 1
         answered = not math.isnan(values[model.slot[k]])
@@ -140,7 +142,7 @@ def _screen(tracker: TrackerState) -> None:
             add_scaled(tracker.log_density, model.weight[k], hardware.evidence[2 * k + answered])
         if len(conflicts.streak) == 0:
             continue
-        if answered and model.symbols[k] and math.isnan(health.raw[k]):
+        if answered and model.symbols[k] and not model.binned[k]:
             fill(conflicts.own[k], 0.0)
             add_log_density(model, k, values, conflicts.own[k])
         elif not answered and conflicts.telling[k]:
@@ -159,8 +161,8 @@ def _cross_check(tracker: TrackerState, evidence: float) -> None:
 
 @part
 def _read_out(tracker: TrackerState) -> None:
-    read, raw = tracker.read[: tracker.n_read], tracker.health.raw
-    read_out(tracker.estimate, tracker.learned, tracker.model, read, tracker.values, raw)
+    read = tracker.read[: tracker.n_read]
+    read_out(tracker.estimate, tracker.learned, tracker.model, read, tracker.readings)
 
 
 @part
@@ -199,6 +201,8 @@ def track(tracker: TrackerState) -> bool:
     belief, ahead, moved = tracker.belief, tracker.belief_ahead, tracker.moved != 0
     if tracker.learns_online:
         backward_kernel(tracker.online, model, belief, ahead, moved)
+    for n in range(tracker.n_read):
+        bin_reading(values, model, tracker.read[n], tracker.readings)
     fill(tracker.log_density, 0.0)
     if tracker.screens:
         _screen(tracker)

@@ -58,7 +58,7 @@ class Tracker:
         """
         if not isinstance(readings, Mapping):
             raise ValueError(f"readings must map sensors to values, not {check.show(readings)}")
-        taken: dict[int, tuple[Floats | float, float]] = {}
+        taken: dict[int, Floats | float] = {}
         for key, reading in readings.items():
             k = self._index(key)
             with about(f"sensor {check.show(key)}"):
@@ -68,9 +68,9 @@ class Tracker:
         if time is not None or self._core.time >= 0:
             advance(self._core, None if time is None else checked_time(self._core, time))
         state = self._core.state
-        values, slots, raw = state.values, state.model.slot, state.health.raw
-        for k in taken:
-            values[slots[k] : slots[k + 1]], raw[k : k + 1] = taken[k]
+        row, slots = state.readings, state.model.slot
+        for k, raw in taken.items():
+            row[slots[k] : slots[k + 1]] = raw
         state.n_read, state.read[: len(taken)] = len(taken), sorted(taken)
         if run_track(state):
             self._core.learn_block()

@@ -1,140 +1,165 @@
-"""What is true: the path, the readings, batteries and faults. No luck depends on the actions."""
+"""One step of the world: pay for the sensors, move on, and hand their readings to the tracker."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
-from ..compiled import IndexMatrix, Indices, Matrix, Packed, Vector, inline
-from ..model import (
-    FAULTS,
-    WEATHER,
-    Parameters,
-    Sampler,
-    SensingModel,
-    costs,
-    lose,
-    move,
-    pack_sampler,
-    sense,
-)
+from ..compiled import IndexMatrix, Indices, Packed, Vector, inline
+from ..model import FAULTS, WEATHER, Parameters, Sampler, lose, move, sense
 from ..numerics import branch, uniform
 from ..tracking import Battery, Faults, Hardware, TrackerState, can_pay
+from .faults import (
+    FAULT_COLUMNS,
+    KIND,
+    SILENT,
+    START_POSITION,
+    START_TIME,
+    STUCK,
+    WORKING,
+    FaultRates,
+    fault_rates,
+    step_faults,
+)
+from .sources import RecordedSource, lose_recorded, read_recorded
 
-_WORKING, _SILENT, _STUCK = range(3)
+# A source's `read` or `lose`. `sources` says what they do.
+SourceKernel = Callable[[Vector, Any, int, int, int], None]
 
 
 class World(Packed):
-    """It never changes, so copies of an environment share it."""
+    """What never changes, so that copies of an environment share it. One source is empty."""
 
-    sampler: Sampler
-    truth: Parameters  # empty unless learned states are matched to the true ones
+    simulator: Sampler
+    recording: RecordedSource
     cost: Vector  # (N,)
-    harvest: float
-    turning: float  # the chance that day and night change places
-    failing: float
-    sticking: float  # the part of `failing` in which a sensor sticks
-    recovering: float
-    recorded_states: Indices  # (rows,); this and the rest are empty in simulation
-    recorded_values: Matrix  # (rows, slots), NaN where a sensor did not answer
-    recorded_raw: Matrix  # (rows, N) the numbers behind binned readings, if there are any
-    recorded_moved: Indices  # (rows,) 0 where a stretch begins
+    harvest: float  # the chance, by day, that a battery gains one unit
+    day_change: float  # the chance that day turns to night, or night to day
+    fault_rates: FaultRates
+    # Only the score reads these two.
+    labels: Indices  # (T,) each recorded row's state, or -1
+    truth: Parameters  # empty unless learned states are matched to the true ones
 
 
-def new_world(
-    model: SensingModel, battery: Battery | None, faults: Faults | None, **parts: Any
-) -> World:
-    """Lay a model and its hardware out for the kernels."""
-    if battery is not None:
-        parts |= {"harvest": battery.harvest, "turning": 1 / (battery.spell or math.inf)}
-    if faults is not None:
-        rate, duration, stuck = faults
-        parts |= {"failing": rate, "sticking": rate * stuck, "recovering": 1 / duration}
-    return World(
-        cost=costs(model), **{"sampler": pack_sampler(model), "truth": Parameters()} | parts
-    )
-
-
-class Course(Packed):
+class WorldState(Packed):
     """Where one copy of the world stands."""
 
     seed: int
     time: int
     row: int  # the coming row of a recording
-    state: int
-    active: int  # in the last step
-    energy: float
-    faults: IndexMatrix  # (N, 3) or empty: the kind; when it began; the state or the row then
+    state: int  # the simulator's state, or the label of the last row
+    active: int  # the sensors that were on in the last step
+    energy: float  # what they cost
+    faults: IndexMatrix  # (N, FAULT_COLUMNS), or empty
+
+
+def new_world(cost: Vector, battery: Battery | None, faults: Faults | None, **parts: Any) -> World:
+    """Lay the hardware out for the kernels. `parts` are a source, and what the score needs."""
+    empty = {"simulator": Sampler(), "recording": RecordedSource(), "truth": Parameters()}
+    world = World(cost=cost, fault_rates=fault_rates(faults), **empty | parts)
+    if battery is not None:
+        world.harvest = battery.harvest
+        world.day_change = 0.0 if battery.spell is None else 1 / battery.spell
+    return world
+
+
+def new_world_state(n_sensors: int, faults: Faults | None) -> WorldState:
+    """Return room for a copy's state."""
+    return WorldState(faults=(0 if faults is None else n_sensors, FAULT_COLUMNS))
+
+
+def reset_world_state(current: WorldState, seed: int, row: int, n_states: int) -> None:
+    """Go to the start of an episode, with every sensor working."""
+    current.seed = seed
+    current.time = 0
+    current.row = row
+    current.state = n_states  # To `move`, this is the state before the first.
+    current.active = 0
+    current.energy = 0.0
+    current.faults[:] = WORKING
 
 
 @inline
-def _switch_on(world: World, course: Course, tracker: TrackerState, action: Vector) -> None:
-    """List the sensors that are on, and pay for them."""
-    read, charge, active, energy = tracker.read, tracker.hardware.charge, 0, 0.0
+def _switch_on(world: World, current: WorldState, tracker: TrackerState, action: Vector) -> None:
+    """List the sensors that are on in `tracker.read`, and pay for them."""
+    read, charge = tracker.read, tracker.hardware.charge
+    active = 0
     for k in range(len(action)):  # No branch: a random action would defeat its prediction.
         read[active] = k
         active += action[k] != 0.0
     if len(charge):
-        wanted, active = active, 0
+        wanted = active
+        active = 0
         for n in range(wanted):
-            k = read[active] = read[n]
+            k = read[n]
             if can_pay(tracker.hardware, k, world.cost[k]):
-                charge[k], active = max(charge[k] - world.cost[k], 0.0), active + 1
+                charge[k] = max(charge[k] - world.cost[k], 0.0)
+                read[active] = k
+                active += 1
+    energy = 0.0
     for n in range(active):
         energy += world.cost[read[n]]
-    course.active, course.energy, tracker.n_read = active, energy, active
+    tracker.n_read = active
+    current.active = active
+    current.energy = energy
 
 
 @inline
 def _recharge(world: World, hardware: Hardware, stream: int) -> None:
-    for k in range(len(hardware.charge) * hardware.day):
-        gained = uniform(branch(stream, 1 + k)) < world.harvest
-        hardware.charge[k] = min(hardware.charge[k] + gained, hardware.capacity)
-    hardware.day ^= uniform(branch(stream, 0)) < world.turning
+    """By day, let each battery gain a unit by chance. Then let day and night change by chance."""
+    if hardware.day:
+        for k in range(len(hardware.charge)):
+            gained = uniform(branch(stream, 1 + k)) < world.harvest
+            hardware.charge[k] = min(hardware.charge[k] + gained, hardware.capacity)
+    if uniform(branch(stream, 0)) < world.day_change:
+        hardware.day = 1 - hardware.day
 
 
 @inline
-def _break_and_mend(world: World, course: Course, stream: int, place: int) -> None:
-    for k in range(len(course.faults)):
-        luck, fault = uniform(branch(stream, k)), course.faults[k]
-        if fault[0] == _WORKING and luck < world.failing:
-            fault[0] = _STUCK if luck < world.sticking else _SILENT
-            fault[1], fault[2] = course.time, place
-        elif fault[0] != _WORKING and luck < world.recovering:
-            fault[0] = _WORKING
-
-
-@inline
-def _read(world: World, tracker: TrackerState, k: int, place: int, stream: int) -> None:
-    """Give the tracker sensor k's reading in a recording's row, or else in a state."""
-    if len(world.recorded_states) == 0:
-        sense(tracker.values, world.sampler, k, place, stream)
-        return
-    for s in range(world.sampler.slot[k], world.sampler.slot[k + 1]):
-        tracker.values[s] = world.recorded_values[place, s]
-    if len(world.recorded_raw) and len(tracker.health.raw):
-        tracker.health.raw[k] = world.recorded_raw[place, k]
-
-
-@inline
-def unfold(world: World, course: Course, tracker: TrackerState, action: Vector) -> None:
-    """Move the world on, and hand the tracker the readings of the sensors that are on."""
-    stream, replays = branch(course.seed, course.time), len(world.recorded_states) > 0
-    _switch_on(world, course, tracker, action)
-    if replays:
-        course.state = world.recorded_states[course.row]
-    else:
-        course.state = move(world.sampler, course.state, stream)
-    now = course.row if replays else course.state
-    if len(course.faults):
-        _break_and_mend(world, course, branch(stream, FAULTS), now)
-    for n in range(course.active):
-        k, place, noise = tracker.read[n], now, stream
-        fault = course.faults[k, 0] if len(course.faults) else _WORKING
-        if fault == _STUCK:  # On what it would have read when it failed.
-            place, noise = course.faults[k, 2], branch(course.seed, course.faults[k, 1])
-        _read(world, tracker, k, place, noise)
-        lose(tracker.values, world.sampler, k, max(course.state, 0), stream)
-        if fault == _SILENT:
-            tracker.values[world.sampler.slot[k]] = math.nan
+def _step_sensors(
+    world: World,
+    current: WorldState,
+    tracker: TrackerState,
+    action: Vector,
+    source: Any,
+    position: int,
+    read_source: SourceKernel,
+    lose_reading: SourceKernel,
+) -> None:
+    """Hand the tracker the raw readings of the sensors that are on, and let the time pass."""
+    stream = branch(current.seed, current.time)
+    faults, readings = current.faults, tracker.readings
+    _switch_on(world, current, tracker, action)
+    if len(faults):
+        step_faults(faults, world.fault_rates, current.time, position, branch(stream, FAULTS))
+    for n in range(current.active):
+        k = tracker.read[n]
+        fault = faults[k, KIND] if len(faults) else WORKING
+        read_position, read_stream = position, stream
+        if fault == STUCK:  # It repeats what it would have read when it failed.
+            read_position = faults[k, START_POSITION]
+            read_stream = branch(current.seed, faults[k, START_TIME])
+        read_source(readings, source, k, read_position, read_stream)
+        lose_reading(readings, source, k, position, stream)
+        if fault == SILENT:
+            readings[source.slot[k]] = math.nan
     if len(tracker.hardware.charge):
         _recharge(world, tracker.hardware, branch(stream, WEATHER))
-    course.time += 1
+    current.time += 1
+
+
+@inline
+def step_simulated_world(
+    world: World, current: WorldState, tracker: TrackerState, action: Vector
+) -> None:
+    """Move the chain, and draw the readings of the sensors that are on."""
+    current.state = move(world.simulator, current.state, branch(current.seed, current.time))
+    _step_sensors(world, current, tracker, action, world.simulator, current.state, sense, lose)
+
+
+@inline
+def step_recorded_world(
+    world: World, current: WorldState, tracker: TrackerState, action: Vector
+) -> None:
+    """Take the readings of the sensors that are on from the coming row."""
+    source, row = world.recording, current.row
+    _step_sensors(world, current, tracker, action, source, row, read_recorded, lose_recorded)

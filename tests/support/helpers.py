@@ -29,7 +29,7 @@ LEARNERS = ("online", "block")
 
 
 def slow(*values):
-    """A case for `make test-all`, beside a like one that always runs."""
+    """A case for `make test-slow`, beside a like one that always runs."""
     return pytest.param(*values, marks=pytest.mark.slow)
 
 

@@ -22,6 +22,7 @@ from ..console import Row
 from ..learning import ALGORITHMS
 from ..runs import Setting, digest
 from .references import REFERENCES
+from .seeds import start_run
 from .trace import traced_rollout
 
 if TYPE_CHECKING:
@@ -126,10 +127,11 @@ def evaluate(
     with guard():
         env = setting.make(instance)
         agent, row = build_agent(source, env, budget, options), Row()
+        start_run(env, agent, seed)
         if traced:
-            result, row["trace"] = traced_rollout(env, agent, steps, seed, traced)
+            result, row["trace"] = traced_rollout(env, agent, steps, traced)
         else:
-            result = rollout(env, agent, steps, seed)
+            result = rollout(env, agent, steps)
     scored = setting.replay and setting.replay.states()[skip:steps] >= 0
     row = averages(result, skip, setting.sensor_cost, scored) | row
     row["curve"] = binned(result.squared_error)

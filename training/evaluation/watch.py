@@ -13,6 +13,7 @@ from gem_env.rendering import FPS
 from gem_env.rendering.canvas import Canvas
 
 from ..console import progress_bar
+from .seeds import start_run
 
 MAX_AGENTS, MAX_FRAMES = 6, 2000
 _COLOURS = 96
@@ -22,7 +23,8 @@ _MARK = b"gem-env watch"
 def watch(runs: Mapping[str, tuple[Any, Any]], seed: int, skip: int, steps: int, out: Path) -> None:
     """Run each (environment, agent) unseen for `skip` steps, and then draw a frame a step."""
     for env, agent in runs.values():
-        rollout(env, agent, skip, seed)
+        start_run(env, agent, seed)
+        rollout(env, agent, skip)
     canvas = Canvas(list(runs))
 
     def frames() -> Iterator[Image.Image]:

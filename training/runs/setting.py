@@ -61,6 +61,8 @@ def _describe_hardware(problem: Problem) -> dict[str, Any]:
     for name in HARDWARE:
         if problem.scenario and problem.hardware[name] is not None:
             found[name] = [np.asarray(getattr(sensor, name)).tolist() for sensor in sensors]
+    if problem.replay and problem.hardware["loss"] is not None:
+        found["loss"] = problem.first.world.recording.loss.tolist()  # A model's own drops nothing.
     if settings.watch_health != problem.watches_by_default:
         found["watch_health"] = settings.watch_health
     if problem.observation_size != 2 * problem.n_states + 1:

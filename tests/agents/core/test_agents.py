@@ -107,3 +107,11 @@ def test_rollout_refuses_an_agent_of_another_environment_and_what_is_no_agent():
         gem_agents.rollout(make_env(), gem_agents.make("planner", make_env()), 10)
     with pytest.raises(ValueError, match="object has no reset"):
         gem_agents.rollout(make_env(), object(), 10)
+
+
+def test_a_run_keeps_its_energy_when_a_series_is_replaced():
+    env = make_env(scenario="tiny", cost=3)
+    run = gem_agents.rollout(env, gem_agents.make("all", env), 5, seed=0)
+    changed = run._replace(reward=0 * run.reward)
+    assert (changed.energy.tolist(), changed.reward.tolist()) == ([12] * 5, [0] * 5)
+    assert run._replace(energy=run.active).energy.tolist() == [4] * 5

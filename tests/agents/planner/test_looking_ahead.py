@@ -1,3 +1,5 @@
+import copy
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -59,3 +61,22 @@ def test_a_budget_counts_what_batteries_really_paid(name):
     battery = {"spell": 10}
     result = run("solar", name, 0.25, 30_000, scenario="tiny", battery=battery)
     assert result.energy.mean() == pytest.approx(0.25, rel=0.03)
+
+
+@pytest.mark.parametrize("name", ["planner", "best-fixed"])
+@pytest.mark.parametrize("hardware", [{"battery": {"capacity": 3}}, {"warmup": 1}])
+def test_after_a_new_hidden_model_an_agent_acts_as_a_fresh_one(name, hardware):
+    sizes = {"scenario": "field", "n_sensors": 5, "n_states": 4}
+    env = make_env(**sizes, instance=None, learn=(), estimator="bayes", **hardware)
+    env.reset(seed=1)
+    used = gem_agents.make(name, env, seed=0)
+    gem_agents.rollout(env, used, 50)
+    env.reset(seed=2)
+    copy.deepcopy(used).save("state.json")
+    after = gem_agents.rollout(env, used, 200)
+    env.reset(seed=2)
+    fresh = gem_agents.make(name, env, seed=0)
+    np.testing.assert_array_equal(after, gem_agents.rollout(env, fresh, 200))
+    env.reset(seed=2)
+    fresh.restore("state.json")
+    np.testing.assert_array_equal(after, gem_agents.rollout(env, fresh, 200))

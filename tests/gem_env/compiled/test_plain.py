@@ -28,6 +28,50 @@ out.append([envs.step(np.ones((5, 4)))[1].tolist() for _ in range(3)])
 envs.close()
 print(json.dumps(out))
 """
+FITTED_RUNS = """
+import json, warnings, numpy as np, gem_agents, gem_env
+from dataclasses import replace
+from helpers import make_env
+warnings.simplefilter("ignore", UserWarning)
+rng = np.random.default_rng(0)
+states = np.cumsum(rng.random(260) < 0.1) % 2
+peaks = rng.choice([-1, 1], 260) * (100 + 3 * states) + rng.normal(size=260)
+beacon = np.where(rng.random(260) < 0.6 - 0.5 * states, np.nan, rng.normal(size=260))
+rows = gem_env.Recording(
+    sensors=["peaks", "beacon", "door", "tilt"],
+    readings=[peaks, beacon, states ^ (rng.random(260) < 0.3), rng.normal(size=(260, 2))],
+    labels=[None, None, ("shut", "open"), None],
+    states=states, state_names=("a", "b"), starts=(0, 230),
+)
+model = gem_env.fit(rows[:200], budget=2)
+assert len(model.readout.forest.roots) and model.sensors[0].edges is not None
+out = [gem_env.fit(replace(rows[:60], states=None), 2).transition.tolist()]
+for arguments in [
+    {"estimator": "learned"},
+    {"estimator": "kalman", "loss": 0.2, "faults": {"rate": 0.1}},
+    {"estimator": "bayes", "random_start": True, "learn": ("transition", "means")},
+]:
+    env = make_env(recording=rows, train_rows=200, model=model, **arguments)
+    run = gem_agents.rollout(env, gem_agents.make("planner", env, 2), 60, 0)
+    out.append(np.array(run).tolist())
+print(json.dumps(out))
+"""
+HARDWARE_RUNS = """
+import json, numpy as np, gem_agents
+from gem_agents.planner import rehearsal
+from helpers import make_env
+rehearsal._STEPS = rehearsal._FEWEST_STEPS = 30  # The planner's own simulations, cut short.
+out = []
+for budget, arguments in [
+    (None, {"warmup": [0, 1, 2, 2], "cost": [0.5, 1, 2, 1], "battery": {"capacity": 5}}),
+    (1.5, {"warmup": 2, "faults": {"rate": 0.05}, "estimator": "kalman"}),
+    (1, {"battery": {"capacity": 2, "spell": 5}, "loss": 0.1}),
+]:
+    env = make_env(**{"scenario": "tiny", "learn": (), "estimator": "bayes"} | arguments)
+    run = gem_agents.rollout(env, gem_agents.make("planner", env, budget), 60, 0)
+    out.append(np.array(run).tolist())
+print(json.dumps(out))
+"""
 OUT_OF_BOUNDS = """
 import numpy as np
 from gem_env.numerics import dot
@@ -54,8 +98,13 @@ def output(program, **variables):
 
 
 @pytest.mark.slow
-def test_plain_python_matches_the_compiled_kernels():
-    plain, compiled = (json.loads(output(RUNS, NUMBA_DISABLE_JIT=off)) for off in "10")
+@pytest.mark.parametrize(
+    "program",
+    [RUNS, FITTED_RUNS, HARDWARE_RUNS],
+    ids=["simulations", "fit and replays", "hardware"],
+)
+def test_plain_python_matches_the_compiled_kernels(program):
+    plain, compiled = (json.loads(output(program, NUMBA_DISABLE_JIT=off)) for off in "10")
     for ours, theirs in zip(plain, compiled, strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-9)
 

@@ -26,7 +26,7 @@ def every_reading(steps, **arguments):
     for _ in range(steps):
         states.append(env.step(np.ones(4))[4]["state"])
         rows.append(core_of(env.tracker).state.values.copy())
-    return states, np.array(rows), env._simulation.blocks()[1].course.seed
+    return states, np.array(rows), env._simulation.blocks()[1].world.seed
 
 
 def test_the_mechanics_match_plain_numpy_step_for_step():

@@ -9,7 +9,7 @@ from gymnasium.utils.env_checker import check_env
 from helpers import make_env, play, random_model
 
 from gem_agents import make, rollout
-from gem_env import Recording, SensingModel, Tracker, fit, make_scenario
+from gem_env import CategoricalSensor, Recording, SensingModel, Tracker, fit, make_scenario
 
 ROWS = Recording.simulate(make_scenario("tiny"), 400)
 
@@ -121,3 +121,19 @@ def test_a_replay_knows_the_rows_that_its_model_has_seen(fitted, replayed, train
     assert [bool(re.search(warning, str(each.message))) for each in caught] == [True] * bool(
         warning
     )
+
+
+@pytest.mark.parametrize("sensor_type", ["numbers", "slow words"])
+def test_a_short_replay_of_a_long_fitted_log_is_noticed(sensor_type):
+    model = make_scenario("tiny")
+    if sensor_type == "slow words":
+        door = CategoricalSensor([[0.99, 0.01], [0.01, 0.99]], "door", labels=["shut", "open"])
+        model = SensingModel([[0.97, 0.03], [0.03, 0.97]], [door])
+    rows = Recording.simulate(model, 100_000)
+    fit(rows[:80_000]).save("model.json")
+    for start in 0, 1300, 41_234, 79_000:
+        with pytest.warns(UserWarning, match="was fitted on"):
+            make_env(recording=rows[start : start + 1000], model="model.json")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        make_env(recording=rows[80_000:], model="model.json")

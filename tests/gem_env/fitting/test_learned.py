@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_belief, command, live, make_env, refusal, results, slow
+from helpers import assert_belief, command, live, make_env, public_data, refusal, results, slow
 
 import gem_agents
 from gem_env import Recording, SensingModel, Tracker, fit
@@ -225,3 +225,16 @@ def test_from_a_log_to_a_report_a_replay_and_a_tracker(monkeypatch):
         answer = json.loads(command("track --model model.json --budget 2")[0].splitlines()[1])
         assert "needs a budget of 2" in command("track --model model.json --budget 1")[1]
     assert answer["belief"]["b"] > 0.9
+
+
+def test_on_a_real_recording_it_beats_the_filter_and_the_prior():
+    """The wall-following robot: 24 sonars, of which six may be on."""
+    rows = Recording.load(public_data("recordings/robot/00.csv"), "state")
+    half = len(rows) // 2
+    model, errors = fit(rows[:half], budget=6), {}
+    for estimator in "bayes", "learned":
+        env = make_env(recording=rows, train_rows=half, model=model, estimator=estimator)
+        run = gem_agents.rollout(env, gem_agents.make("planner", env, 6), len(rows) - half, 0)
+        assert run.energy.mean() < 6.1
+        errors[estimator] = run.squared_error.mean()
+    assert errors["learned"] < min(0.03, errors["bayes"] / 2)  # The prior has 0.65.

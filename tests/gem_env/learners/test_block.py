@@ -56,7 +56,7 @@ def test_an_iteration_agrees_with_hmmlearns():
 def test_the_matrix_is_nearly_as_good_as_batch_baum_welchs(scenario):
     env, _ = run("all", None, 50_000, scenario=scenario)
     _, episode, state = env._simulation.blocks()
-    values = simulate(env.true_model, 50_000, episode.course.seed)[1]
+    values = simulate(env.true_model, 50_000, episode.world.seed)[1]
     np.testing.assert_array_equal(values[-1], state.values)
     hmm = as_hmm(make_env(scenario=scenario).unwrapped.tracker.model, params="t", n_iter=12, tol=1)
     batch = np.linalg.norm(hmm.fit(values).transmat_ - env.true_model.transition)

@@ -7,9 +7,17 @@ import pytest
 from helpers import ESTIMATORS, LEARNERS, PARTS, random_model
 
 from gem_env import GaussianSensor, Recording, SensingModel, Tracker
-from gem_env.model import log_densities, overlaps, pack_parameters, simulate, unpack_parameters
+from gem_env.model import (
+    is_binned,
+    log_densities,
+    overlaps,
+    pack_parameters,
+    simulate,
+    unpack_parameters,
+)
 from gem_env.model import sensor_types as types
 from gem_env.model.sensor import altered
+from gem_env.tracking import core_of
 
 CHAIN = [[0.7, 0.3], [0.4, 0.6]]
 SYMBOLS = random_model(1, 2, [], [3]).sensors[0]
@@ -28,10 +36,10 @@ def sensor(request):
 
 
 def drawn(sensor, steps=200_000):
-    """Return states, slots, and each reading's log-density in both states."""
+    """Return states, raw readings, and each reading's log-density in both states."""
     model, logs = SensingModel(CHAIN, [sensor]), np.zeros((steps, 16))
     states, values = simulate(model, steps, 0)
-    log_densities(logs, pack_parameters(model), 0, values)
+    log_densities(logs, pack_parameters(model), 0, types.encode_numbers(sensor, values))
     return states, values, logs[:, :2]
 
 
@@ -53,14 +61,18 @@ def test_bad_fields_and_readings_are_refused(sensor):
     for reading in np.inf, [0.0] * 5, "nonsense":
         with pytest.raises(ValueError, match="sensor 0"):
             Tracker(SensingModel(CHAIN, [sensor])).update({0: reading})
-    assert types.encode_reading(sensor, [np.nan] * sensor.dimension) is None
+    assert types.parse_reading(sensor, [np.nan] * sensor.dimension) is None
 
 
-def test_readings_encode_to_what_was_drawn(sensor):
-    values = drawn(sensor, 50)[1]
-    readings = types.decode_numbers(sensor, values)
-    np.testing.assert_array_equal(types.encode_numbers(sensor, readings), values)
-    np.testing.assert_array_equal([types.encode_reading(sensor, r) for r in readings], values)
+def test_the_tracker_bins_raw_readings_as_fitting_does(sensor):
+    readings = drawn(sensor, 50)[1]
+    if is_binned(sensor):
+        readings[:4, 0] = [*sensor.edges, *np.nextafter(sensor.edges, -np.inf)]
+    np.testing.assert_array_equal([types.parse_reading(sensor, r) for r in readings], readings)
+    tracker = Tracker(SensingModel(CHAIN, [sensor]))
+    for reading, expected in zip(readings, types.encode_numbers(sensor, readings), strict=True):
+        tracker.update({0: reading})
+        np.testing.assert_array_equal(core_of(tracker).state.values, expected)
 
 
 def test_the_density_is_that_of_the_draws(sensor):
@@ -83,10 +95,10 @@ def test_the_overlap_is_that_of_the_densities(sensor):
 
 def test_the_moments_give_the_best_linear_estimate(sensor):
     states, values, _ = drawn(sensor)
-    symbols = types.lay_out(sensor).symbols
-    inputs = np.c_[np.ones(len(states)), values == np.arange(1, symbols) if symbols else values]
+    symbols, seen = types.lay_out(sensor).symbols, types.encode_numbers(sensor, values)
+    inputs = np.c_[np.ones(len(states)), seen == np.arange(1, symbols) if symbols else seen]
     best = np.clip(inputs[:20] @ np.linalg.lstsq(inputs, states)[0], 0, 1)
-    for reading, expected in zip(types.decode_numbers(sensor, values[:20]), best, strict=True):
+    for reading, expected in zip(values[:20], best, strict=True):
         tracker = Tracker(SensingModel(CHAIN, [sensor]), estimator="kalman")
         assert tracker.update({0: reading})[1] == pytest.approx(expected, abs=0.01)
 
@@ -107,9 +119,7 @@ def test_the_statistics_learn_it_from_a_blind_guess(sensor, learner):
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_a_pooled_sensor_says_nothing(sensor, estimator):
     values = drawn(sensor, 100)[1]
-    pooled = types.pooled_sensor(sensor, values, 2, PARTS)
+    pooled = types.pooled_sensor(sensor, types.encode_numbers(sensor, values), 2, PARTS)
     tracker = Tracker(SensingModel(CHAIN, [pooled]), estimator=estimator)
     expected = tracker.prediction
-    np.testing.assert_allclose(
-        tracker.update({0: types.decode_numbers(sensor, values)[0]}), expected
-    )
+    np.testing.assert_allclose(tracker.update({0: values[0]}), expected)

@@ -9,6 +9,7 @@ from scipy import stats
 
 import gem_agents
 from gem_env import GaussianSensor, SensingModel, make_scenario
+from gem_training.evaluation.seeds import agent_seed
 
 SMALL = "compare --scenario tiny --agents gem,uniform,genie --steps 400 --skip 100"
 
@@ -17,7 +18,8 @@ def test_rows_are_the_averages_of_stepping():
     command(f"{SMALL} --instances 2,5 --seeds 7 --sensor-cost 0.1 --out run")
     row = results("run").set_index(["agent", "instance"]).loc["gem", 5]
     env = make_env(scenario="tiny", instance=5, sensor_cost=0.1)
-    agent, observation, rows = gem_agents.make("gem", env, seed=7), env.reset(seed=7)[0], []
+    agent = gem_agents.make("gem", env, seed=agent_seed(7))
+    observation, rows = env.reset(seed=7)[0], []
     for _ in range(400):
         observation, reward, _, _, info = env.step(agent.act(observation))
         rows.append([info["squared_error"], info["posterior_mse"], info["active"], -reward])
@@ -101,7 +103,7 @@ def test_the_distance_from_the_bound_is_shown_or_its_absence_explained():
 def test_an_agent_that_misses_its_budget_either_way_is_flagged():
     printed = command("compare --agents gem,all,planner --budget 15 --steps 2000 --seeds 0")[0]
     assert "no fair rival: all." in printed
-    assert re.search(r"not at their best: gem spends 1[0-3]\.\d\d of 15\.", printed)
+    assert re.search(r"not at their best: gem spends (9|1[0-3])\.\d\d of 15\.", printed)
 
 
 def test_a_bound_is_for_the_steps_that_are_scored():

@@ -304,7 +304,7 @@ def test_a_frozen_broker_is_not_held_against_the_sensors(server, track):
 def test_a_number_is_a_truth_and_never_the_index_of_a_word(payload, symbol):
     sensor = CategoricalSensor([[0.8, 0.2], [0.3, 0.7]], labels=["on", "off"])
     value = payloads.by_label(payloads.reading_in(payload, "", sensor), sensor)
-    assert take_reading(sensor, value)[0] == [symbol]
+    assert take_reading(sensor, value) == [symbol]
 
 
 def test_a_flood_is_not_kept(server, track):

@@ -1,0 +1,29 @@
+"""The world: where readings come from, and what the sensors' hardware does to them.
+
+For one seed, none of its randomness depends on the actions.
+"""
+
+from .faults import broken_sensors
+from .sources import RecordedSource, recorded_source
+from .world import (
+    World,
+    WorldState,
+    new_world,
+    new_world_state,
+    reset_world_state,
+    step_recorded_world,
+    step_simulated_world,
+)
+
+__all__ = [
+    "RecordedSource",
+    "World",
+    "WorldState",
+    "broken_sensors",
+    "new_world",
+    "new_world_state",
+    "recorded_source",
+    "reset_world_state",
+    "step_recorded_world",
+    "step_simulated_world",
+]
