@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gem_env.base import FilePath, about, check, check_fields, read_snapshot
+from gem_env.base import FilePath, check, check_fields, error_context, read_snapshot
 from gem_env.tracking import stored_tracker
 
 from .baselines import AllOff, AllOn, BestFixed, RoundRobin, Uniform
@@ -35,7 +35,7 @@ def make(
 def load(path: FilePath) -> Agent:
     """Read a file that a built-in agent saved. Its tracker comes with it, as `agent.tracker`."""
     document = read_snapshot(path, "tracker", "agent")
-    with about(path):
+    with error_context(path):
         tracker, fields = stored_tracker(document["tracker"]), document["agent"]
         check_fields(fields, STORED_FIELDS)
         if fields["name"] == "policy":

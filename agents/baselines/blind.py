@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gem_env.compiled import Indices, Packed, Singles, Vector, kernel, pointer_to
-from gem_env.numerics import branch, uniform
+from gem_env.compiled import Float32Vector, Indices, Packed, Vector, kernel, pointer_to
+from gem_env.numerics import substream, uniform
 from gem_env.tracking import TrackerState
 
 from ..core import CompiledAgent
@@ -28,14 +28,14 @@ _schedule_at = pointer_to(Schedule)
 
 @kernel
 def follow_schedule(
-    address: int, tracker: TrackerState, observation: Singles, action: Vector
+    address: int, tracker: TrackerState, observation: Float32Vector, action: Vector
 ) -> None:
     """Decide one step."""
     schedule, n = _schedule_at(address), len(action)
     turn = schedule.steps // schedule.hold
-    stream = branch(schedule.seed, turn)
+    stream = substream(schedule.seed, turn)
     for k in range(n):
-        action[k] = schedule.shuffles and uniform(branch(stream, k)) * n < schedule.rate
+        action[k] = schedule.shuffles and uniform(substream(stream, k)) * n < schedule.rate
     if not schedule.shuffles:
         used = int(turn * schedule.rate)
         for place in range(int((turn + 1) * schedule.rate) - used):

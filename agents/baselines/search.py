@@ -9,7 +9,7 @@ import numpy as np
 
 from gem_env import ActiveTrackingEnv, SensingModel
 from gem_env.model import costs
-from gem_env.tracking import TrackerSettings, equipment
+from gem_env.tracking import TrackerSettings, hardware_arguments
 
 from ..core import rollout
 from .blind import AllOff
@@ -37,7 +37,7 @@ class Search:
             estimator=settings.filter,
             sensor_cost=price,
             error="posterior" if exact else "true",  # The former is less noisy.
-            **equipment(settings),
+            **hardware_arguments(settings),
         )
         self._agent, self._costs, self._budget = AllOff(self._env), costs(model), budget
         self._full_costs = self._costs

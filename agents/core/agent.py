@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gem_env import Tracker
-from gem_env.base import FilePath, about, check, check_fields
+from gem_env.base import FilePath, check, check_fields, error_context
 from gem_env.base.snapshot import Entry, dump_entries, fill_entries, read_snapshot, write_snapshot
+from gem_env.hardware import longest_warmup
 from gem_env.model import checked_budget, costs
-from gem_env.tracking import core_of, describe_tracker, observation_size, recall_tracker
+from gem_env.tracking import core_of, observation_size, restore_tracker, tracker_to_dict
 
 Action = NDArray[np.int8]
 OUT_OF_RANGE = "every entry of the observation must lie in [0, 1]"
@@ -95,7 +96,7 @@ class Agent:
 
     def save(self, path: FilePath) -> None:
         """Write the whole state of this agent and of its tracker, as JSON."""
-        write_snapshot(path, **describe_agent(self))
+        write_snapshot(path, **agent_to_dict(self))
 
     def restore(self, path: FilePath) -> None:
         """Put this agent and its tracker in the state that `save` wrote.
@@ -104,8 +105,8 @@ class Agent:
         changes. `gem_agents.load` needs no agent to start from, but opens no trained policy.
         """
         document = read_snapshot(path, "tracker", "agent")
-        with about(path):
-            recall_agent(self, document)
+        with error_context(path):
+            restore_agent(self, document)
 
     def _identity(self) -> dict[str, Any]:
         if "_name" not in vars(type(self)):
@@ -187,7 +188,7 @@ class Agent:
 
     @property
     def _longest_warmup(self) -> int:
-        return int(self._core.state.hardware.warmup.max(initial=0))
+        return longest_warmup(self._core.guess)
 
 
 def needs_own_tracker(agent: Any) -> bool:
@@ -195,17 +196,17 @@ def needs_own_tracker(agent: Any) -> bool:
     return getattr(agent, "_reads_model", False)
 
 
-def describe_agent(agent: Agent) -> dict[str, Any]:
+def agent_to_dict(agent: Agent) -> dict[str, Any]:
     """Return the parts of a snapshot of an agent and its tracker."""
     agent._follow_model()
     state = {"rng": agent.rng.bit_generator.state, "state": dump_entries(agent._entries())}
-    return {"tracker": describe_tracker(core_of(agent.tracker)), "agent": agent._identity() | state}
+    return {"tracker": tracker_to_dict(core_of(agent.tracker)), "agent": agent._identity() | state}
 
 
-def recall_agent(agent: Agent, document: dict[str, Any], any_budget: bool = False) -> None:
+def restore_agent(agent: Agent, document: dict[str, Any], any_budget: bool = False) -> None:
     """Give an agent and its tracker a snapshot's state. If it is refused, nothing changes."""
     for each in copy.deepcopy(agent), agent:  # The copy meets any error first.
-        recall_tracker(core := core_of(each.tracker), document["tracker"])
+        restore_tracker(core := core_of(each.tracker), document["tracker"])
         core.restarts += 1
         each._recall(document["agent"], any_budget)
 

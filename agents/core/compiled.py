@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gem_env.base import MAX_COUNT, Entry, Floats
-from gem_env.compiled import Matrix, Packed, Singles, bind, callback, kernel
+from gem_env.compiled import Float32Vector, Matrix, Packed, bind, callback, kernel
 from gem_env.environment import Episode, Simulation, Step
 from gem_env.scheduling import Decide
 from gem_env.tracking import TrackerState
@@ -20,7 +20,7 @@ _CHUNK = 100_000  # Steps between chances for Ctrl-C.
 
 
 @kernel
-def is_observation(observation: Singles) -> bool:
+def is_observation(observation: Float32Vector) -> bool:
     """Whether every entry lies in [0, 1]."""
     inside = True
     for i in range(len(observation)):
@@ -69,7 +69,7 @@ def run_compiled(decide: Any, memory: Packed, simulation: Simulation, log: Float
     """Fill the log's rows up to any work for Python, do that, and return how many were filled."""
     loop, stepper, decider = _loop(decide, simulation.problem.step)
     steps, outcome = loop(stepper, decider, memory.address, *simulation.blocks(), log)
-    simulation.attend(outcome)
+    simulation.handle_outcome(outcome)
     return int(steps)
 
 

@@ -3,9 +3,10 @@
 import numpy as np
 
 from gem_env.compiled import inline, kernel
-from gem_env.compiled.packed import IndexMatrix, Indices, Packed, Singles, Vector, pointer_to
-from gem_env.numerics import branch, uniform
-from gem_env.tracking import TrackerState, energy_paid
+from gem_env.compiled.packed import Float32Vector, IndexMatrix, Indices, Packed, Vector, pointer_to
+from gem_env.hardware import energy_paid
+from gem_env.numerics import substream, uniform
+from gem_env.tracking import TrackerState
 
 WORD_BITS = 32
 
@@ -40,7 +41,7 @@ def _bucket(gem: Gibbs, subset: Indices) -> int:
     """Find the subset's bucket, or the free one where it belongs."""
     code = 0
     for w in range(len(subset)):
-        code = branch(code, subset[w])
+        code = substream(code, subset[w])
     while True:
         code &= len(gem.buckets) - 1
         entry, differences = gem.buckets[code] - 1, 0
@@ -61,7 +62,7 @@ def _f_with(gem: Gibbs, sensor: int, on: int) -> float:
 
 
 @inline
-def _update_f(gem: Gibbs, observation: Singles, q: int) -> None:
+def _update_f(gem: Gibbs, observation: Float32Vector, q: int) -> None:
     """The paper's f update, from Tr Σ = 1 − ‖x̂‖² of the step just taken."""
     entry, trace = gem.pending, 1.0
     for i in range(q, 2 * q):
@@ -73,12 +74,12 @@ def _update_f(gem: Gibbs, observation: Singles, q: int) -> None:
 @inline
 def _sample(gem: Gibbs, n_sensors: int) -> None:
     """The paper's Gibbs sampling: redraw one sensor, chosen uniformly, given the others."""
-    stream = branch(gem.seed, gem.steps)
-    sensor = int(uniform(branch(stream, 0)) * n_sensors)
+    stream = substream(gem.seed, gem.steps)
+    sensor = int(uniform(substream(stream, 0)) * n_sensors)
     extra_cost = (
         gem.multiplier * gem.cost[sensor] + _f_with(gem, sensor, 1) - _f_with(gem, sensor, 0)
     )
-    if uniform(branch(stream, 1)) < 1.0 / (1.0 + np.exp(gem.beta * extra_cost)):
+    if uniform(substream(stream, 1)) < 1.0 / (1.0 + np.exp(gem.beta * extra_cost)):
         gem.subset[sensor // WORD_BITS] |= 1 << sensor % WORD_BITS
 
 
@@ -104,7 +105,7 @@ def _update_multiplier(gem: Gibbs, energy: float) -> None:
 
 @kernel
 def sample_subset(
-    address: int, tracker: TrackerState, observation: Singles, action: Vector
+    address: int, tracker: TrackerState, observation: Float32Vector, action: Vector
 ) -> None:
     """Decide one step. The table must have room for one more subset."""
     gem, q = _gibbs_at(address), tracker.model.n_states

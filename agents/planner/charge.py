@@ -11,9 +11,9 @@ import numpy as np
 
 from gem_env import SensingModel
 from gem_env.base import Floats
+from gem_env.hardware import Battery
 from gem_env.model import costs
 from gem_env.scheduling import charge_levels
-from gem_env.tracking import Battery
 
 _GAINS = np.r_[0, np.geomspace(0.002, 2, 16)]
 _KEPT = 0.7  # The share of the counts that outlives a new simulation.

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from gem_env import ActiveTrackingEnv, SensingModel
 from gem_env.base import Floats
+from gem_env.hardware import Battery
 from gem_env.scheduling import foresee
-from gem_env.tracking import Battery
 
 from ..baselines import Search
 from ..core import rollout

@@ -8,7 +8,7 @@ import numpy as np
 from gem_env import SensingModel
 from gem_env.base import Floats
 from gem_env.compiled import Indices, Matrix, Packed, Vector, kernel, outline
-from gem_env.compiled.lanes import LANES, fma, load, splat, total
+from gem_env.compiled.simd import SIMD_WIDTH, fma, load, splat, total
 from gem_env.model import costs
 
 from .oracle import (
@@ -49,13 +49,13 @@ def _estimate(trials: Trials, subset: Indices, low: float, high: float) -> float
         for i in range(states):
             posterior = splat(trials.law[i])
             for n in range(len(subset)):
-                posterior = posterior * load(row, (subset[n] * states + i) * LANES)
+                posterior = posterior * load(row, (subset[n] * states + i) * SIMD_WIDTH)
             mass, norm = mass + posterior, fma(posterior, posterior, norm)
         error = 1.0 - norm / (mass * mass)
         sums, squares = sums + error, fma(error, error, squares)
         trials.work_left -= states * (len(subset) + 2)
         if block % 4 == 3:
-            draws = LANES * (block + 1)
+            draws = SIMD_WIDTH * (block + 1)
             mean = total(sums) / draws
             variance = max(total(squares) / draws - mean * mean, 0.0) + _UNSEEN / draws
             trials.deviation = math.sqrt(variance / draws)
@@ -139,10 +139,10 @@ def lower_bound(
     `error` is the Monte Carlo standard error. Taking the least of noisy estimates errs on the low
     side, which keeps the bound valid. A search that would take too long raises a `ValueError`.
     """
-    return bound_and_luck(model, sensor_cost, budget, checked_span(steps, skip))[0]
+    return bound_and_path_noise(model, sensor_cost, budget, checked_span(steps, skip))[0]
 
 
-def bound_and_luck(
+def bound_and_path_noise(
     model: SensingModel, sensor_cost: float, budget: float | None, span: range | None
 ) -> tuple[Bound, bool]:
     """Return the bound, and whether the luck of one run's path is over half of it."""
@@ -183,8 +183,10 @@ def bound_and_luck(
 
 
 def _trials(model: SensingModel, law: Floats, seed: int) -> Trials:
-    blocks = _DRAWS // LANES
-    drawn = draw_likelihoods(model, law, _DRAWS, seed).reshape(model.n_sensors, blocks, LANES, -1)
+    blocks = _DRAWS // SIMD_WIDTH
+    drawn = draw_likelihoods(model, law, _DRAWS, seed).reshape(
+        model.n_sensors, blocks, SIMD_WIDTH, -1
+    )
     return Trials(
         law=law[law > 0],
         likelihoods=drawn.transpose(1, 0, 3, 2).reshape(blocks, -1),

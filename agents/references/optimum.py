@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from gem_env import SensingModel
 from gem_env.base import Floats
+from gem_env.hardware import longest_warmup
 from gem_env.model import costs, is_stationary
 
 from .oracle import Bound, OutOfReach, checked_goal, checked_span, draw_likelihoods
@@ -44,7 +45,7 @@ def optimal(
     sensor_cost, budget = checked_goal(model, sensor_cost, budget)
     if not is_small(model.n_sensors, model.n_states):
         raise OutOfReach(f"it takes at most {_MAX_STATES} states and {_MAX_SENSORS} sensors")
-    if any(sensor.warmup for sensor in model.sensors):
+    if longest_warmup(model):
         raise OutOfReach("it does not apply to sensors that warm up")
     q, span = model.n_states, checked_span(steps, skip)
     likelihoods = draw_likelihoods(model, np.full(q, 1 / q), _DRAWS, 0)

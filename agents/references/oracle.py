@@ -11,15 +11,15 @@ from gem_env.model import (
     checked_budget,
     checked_model,
     encode_numbers,
+    expected_visits,
     is_binned,
     is_stationary,
     log_densities,
-    long_run_law,
     losses,
     pack_parameters,
     sensor_columns,
     simulate,
-    visits,
+    stationary_distribution,
 )
 
 
@@ -80,11 +80,11 @@ def predictions(model: SensingModel, span: range | None) -> tuple[Floats, Floats
     A chain that starts in its long-run law is taken to have a state before its first step.
     """
     if span is None or is_stationary(model.transition, model.initial):
-        return model.transition, long_run_law(model.transition, model.initial)
+        return model.transition, stationary_distribution(model.transition, model.initial)
     previous = range(max(span.start - 1, 0), span.stop - 1)
-    shares = np.append(visits(model.transition, model.initial, previous), span.start == 0) / len(
-        span
-    )
+    shares = np.append(
+        expected_visits(model.transition, model.initial, previous), span.start == 0
+    ) / len(span)
     return np.vstack([model.transition, model.initial]), shares
 
 

@@ -7,10 +7,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gem_env.base import Floats
-from gem_env.compiled import Matrix, Packed, Singles, Vector, inline, kernel, outline, pointer_to
-from gem_env.compiled.lanes import LANES, fma, larger, load, pad, padded, store
+from gem_env.compiled import (
+    Float32Vector,
+    Matrix,
+    Packed,
+    Vector,
+    inline,
+    kernel,
+    outline,
+    pointer_to,
+)
+from gem_env.compiled.simd import SIMD_WIDTH, fma, larger, load, pad, padded, store
+from gem_env.hardware import energy_paid
 from gem_env.numerics import mix_rows
-from gem_env.tracking import TrackerState, energy_paid
+from gem_env.tracking import TrackerState
 
 NOISE_ROWS = 512
 
@@ -72,7 +82,7 @@ def _apply(actor: Actor, layer: int, table: Matrix) -> None:
     given, out = actor.signals[layer], actor.signals[layer + 1][: table.shape[1]]
     given[len(table) - 1] = 1.0
     mix_rows(out, given, table, len(table))
-    for j in range(0, len(out) * (layer < 2), LANES):
+    for j in range(0, len(out) * (layer < 2), SIMD_WIDTH):
         store(out, j, larger(load(out, j), 0.0) if actor.rectified else _tanh(load(out, j)))
 
 
@@ -89,7 +99,7 @@ steer = kernel(_steer)
 
 
 @kernel
-def decide(address: int, tracker: TrackerState, observation: Singles, action: Vector) -> None:
+def decide(address: int, tracker: TrackerState, observation: Float32Vector, action: Vector) -> None:
     """Decide one step, with the next row of noise."""
     actor = _actor_at(address)
     for i in range(len(observation)):

@@ -3,11 +3,11 @@
 from .codings import CODINGS, Choice, Coding, Pairs, Scores
 from .features import HardwareFeatures, SensorFeatures
 from .interface import Interface
-from .promise import FEATURES
+from .promise import SENSOR_FEATURES
 
 __all__ = [
     "CODINGS",
-    "FEATURES",
+    "SENSOR_FEATURES",
     "Choice",
     "Coding",
     "HardwareFeatures",

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..base import Array, check
-from ..compiled.lanes import padded
-from ..model import costs, overlaps
-from ..tracking import Tracker, core_of, gauge_places
-from .promise import FEATURES, Scratch, describe_sensors
+from ..compiled.simd import padded
+from ..hardware import longest_warmup
+from ..model import bhattacharyya_coefficients, costs
+from ..tracking import Tracker, core_of, hardware_indices
+from .promise import SENSOR_FEATURES, Scratch, describe_sensors
 
 _REFRESH_STEPS = 256
 _LEAST_LEAD = 2
@@ -47,11 +48,11 @@ class SensorFeatures:
         return self._describe(observations[:, : self._q], np.ones((len(observations), self._n)))
 
     def _describe(self, predictions: Array, favour: Array) -> Array:
-        out = np.empty((favour.size, FEATURES), np.float32)
+        out = np.empty((favour.size, SENSOR_FEATURES), np.float32)
         tables = self._tables.reshape(-1, self._tables.shape[2])
         inputs = (np.ascontiguousarray(each, np.float32) for each in (predictions, favour))
         describe_sensors(out, self._work, tables, self._table, *inputs)
-        return out.reshape(*favour.shape, FEATURES)
+        return out.reshape(*favour.shape, SENSOR_FEATURES)
 
     def _refresh(self) -> None:
         learns = self._cores[0].settings.learns_sensors
@@ -65,7 +66,7 @@ class SensorFeatures:
                 self._table[:] = [guesses.index(guess) for guess in guesses]
                 stale = self._table == np.arange(len(stale))
             for n in np.flatnonzero(stale):
-                self.removed[n] = 1 - overlaps(self._cores[n].state.model).T
+                self.removed[n] = 1 - bhattacharyya_coefficients(self._cores[n].state.model).T
 
 
 class HardwareFeatures(SensorFeatures):
@@ -79,8 +80,8 @@ class HardwareFeatures(SensorFeatures):
     def __init__(self, trackers: Sequence[Tracker]) -> None:
         super().__init__(trackers)
         core = self._cores[0]
-        self._places, self._capacity = gauge_places(core.state), core.state.hardware.capacity
-        self._lead = max(int(core.state.hardware.warmup.max(initial=0)), _LEAST_LEAD)
+        self._places, self._capacity = hardware_indices(core.state), core.state.hardware.capacity
+        self._lead = max(longest_warmup(core.guess), _LEAST_LEAD)
         self._cost = costs(core.guess).astype(np.float32)
         self._dearness = np.maximum(self._cost / (self._cost.max() or 1), 1e-3)
 

@@ -2,11 +2,11 @@
 
 import math
 
-from ..compiled import Indices, Matrix, Packed, Singles, Vector, inline, kernel
-from ..compiled.packed import SingleMatrix
+from ..compiled import Float32Vector, Indices, Matrix, Packed, Vector, inline, kernel
+from ..compiled.packed import Float32Matrix
 from ..numerics import add_scaled, fill
 
-FEATURES = 8
+SENSOR_FEATURES = 8
 _PICKS = 5
 _NEGLIGIBLE = 1e-9  # Less doubt than this moves no feature by as much as 0.001.
 
@@ -26,7 +26,7 @@ def _squash(doubt: float) -> float:
 
 
 @inline
-def _open_pairs(work: Scratch, prediction: Singles) -> tuple[int, float]:
+def _open_pairs(work: Scratch, prediction: Float32Vector) -> tuple[int, float]:
     """Return how many pairs are in doubt, and the sum of it."""
     pair, n_open, total = 0, 0, 0.0
     for i in range(len(work.roots)):
@@ -40,23 +40,27 @@ def _open_pairs(work: Scratch, prediction: Singles) -> tuple[int, float]:
 
 @inline
 def _describe(
-    out: SingleMatrix, work: Scratch, removed: Matrix, prediction: Singles, favour: Singles
+    out: Float32Matrix,
+    work: Scratch,
+    removed: Matrix,
+    prediction: Float32Vector,
+    favour: Float32Vector,
 ) -> None:
     n_open, total = _open_pairs(work, prediction)
     for k in range(len(out)):
-        out[k, FEATURES - 2], out[k, FEATURES - 1] = 0.0, _squash(total)
+        out[k, SENSOR_FEATURES - 2], out[k, SENSOR_FEATURES - 1] = 0.0, _squash(total)
     for stage in range(_PICKS + 1):
         fill(work.gains, 0.0)
         for n in range(n_open):
             add_scaled(work.gains, work.doubt[n], removed[work.pair[n]])
         best, most = -1, -1.0
         for k in range(len(out)):
-            picked = out[k, FEATURES - 2] > 0
+            picked = out[k, SENSOR_FEATURES - 2] > 0
             out[k, stage] = out[k, max(stage - 1, 0)] if picked else _squash(work.gains[k])
             if not picked and favour[k] > 0 and work.gains[k] * favour[k] > most:
                 best, most = k, work.gains[k] * favour[k]
         if best >= 0 and stage < _PICKS:
-            out[best, FEATURES - 2], kept = 1.0 - stage / _PICKS, 0
+            out[best, SENSOR_FEATURES - 2], kept = 1.0 - stage / _PICKS, 0
             for n in range(n_open):
                 pair = work.pair[kept] = work.pair[n]
                 work.doubt[kept] = work.doubt[n] * (1.0 - removed[pair, best])
@@ -66,12 +70,12 @@ def _describe(
 
 @kernel
 def describe_sensors(
-    out: SingleMatrix,
+    out: Float32Matrix,
     work: Scratch,
     removed: Matrix,
     table: Indices,
-    predictions: SingleMatrix,
-    favour: SingleMatrix,
+    predictions: Float32Matrix,
+    favour: Float32Matrix,
 ) -> None:
     """Write the features (copies · N, 8). Picks go by the gain times `favour` (copies, N).
 

@@ -1,28 +1,30 @@
 """Checks on input, limits, files that are written whole or not at all, and text."""
 
 from . import check
-from .check import Array, Floats
+from .check import Array, Floats, RowIndices
 from .files import (
     MENDED,
     FilePath,
-    about,
     check_fields,
     check_format,
     decode,
+    error_context,
     parse_json,
     read_bytes,
     read_json,
     stray_lines,
 )
+from .locking import LOCK, locked
 from .snapshot import MAX_COUNT, Entry, dump_entries, fill_entries, read_snapshot, write_snapshot
 from .style import BLUE, COLOURS, GREEN, ORANGE, STYLE, VERMILION
-from .text import fold, label, printable, some
+from .text import digest, fold_case, label, list_briefly, printable, say
 from .writing import replacing, write_csv, write_file
 
 __all__ = [
     "BLUE",
     "COLOURS",
     "GREEN",
+    "LOCK",
     "MAX_COUNT",
     "MENDED",
     "ORANGE",
@@ -32,23 +34,27 @@ __all__ = [
     "Entry",
     "FilePath",
     "Floats",
-    "about",
+    "RowIndices",
     "check",
     "check_fields",
     "check_format",
     "decode",
+    "digest",
     "dump_entries",
+    "error_context",
     "fill_entries",
-    "fold",
+    "fold_case",
     "label",
+    "list_briefly",
+    "locked",
     "parse_json",
     "printable",
     "read_bytes",
     "read_json",
     "read_snapshot",
     "replacing",
+    "say",
     "snapshot",
-    "some",
     "stray_lines",
     "write_csv",
     "write_file",

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Floats = NDArray[np.float64]
+RowIndices = NDArray[np.int64]
 
 MAX_SENSORS = 4096
 MAX_STATES = 2048

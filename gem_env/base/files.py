@@ -78,7 +78,7 @@ def stray_lines(data: bytes) -> list[int]:
 
 
 @contextmanager
-def about(subject: object) -> Iterator[None]:
+def error_context(subject: object) -> Iterator[None]:
     """Put a file's or a part's name in front of any `ValueError`."""
     try:
         yield
@@ -107,11 +107,11 @@ def parse_json(text: str) -> Any:
 def read_json(path: FilePath) -> Any:
     """Read a JSON file in any common encoding."""
     data = read_bytes(path, MAX_JSON_BYTES)
-    with about(path):
+    with error_context(path):
         text, encoding = decode(data)
         if encoding not in ("cp1252", MENDED):
             return parse_json(text)
-        with about("it is not UTF-8, and as Windows-1252"):
+        with error_context("it is not UTF-8, and as Windows-1252"):
             document = parse_json(text)
     advice = "if names look wrong, save it as UTF-8"
     warnings.warn(f"{path} is not UTF-8, so was read as Windows-1252; {advice}", stacklevel=2)

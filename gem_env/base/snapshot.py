@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import check
-from .files import FilePath, about, check_fields, check_format, read_json
+from .files import FilePath, check_fields, check_format, error_context, read_json
 from .writing import write_file
 
 FORMAT = 2
@@ -77,7 +77,7 @@ def write_snapshot(path: FilePath, **parts: dict[str, Any]) -> None:
 def read_snapshot(path: FilePath, *parts: str) -> dict[str, Any]:
     """Read a file that holds at least these parts."""
     document: dict[str, Any] = read_json(path)
-    with about(path):
+    with error_context(path):
         check_format(document, FORMAT)
         if "transition" in document:
             raise ValueError("this is a model file, not a saved tracker or agent")

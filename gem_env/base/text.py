@@ -1,7 +1,10 @@
 """Comparing and showing names that come from users' files."""
 
+import hashlib
+import json
 import unicodedata
 from collections.abc import Iterable
+from typing import Any
 
 
 def printable(text: str) -> str:
@@ -22,12 +25,25 @@ def label(name: str, most: int = 32) -> str:
     return f" {text}" if text.startswith("_") else text
 
 
-def some(names: Iterable[str], most: int = 30) -> str:
+def list_briefly(names: Iterable[str], most: int = 30) -> str:
     """List names, and count those that are too many."""
     every = list(names)
     return ", ".join(every[:most]) + f" and {len(every) - most} more" * (len(every) > most)
 
 
-def fold(label: str) -> str:
+def fold_case(label: str) -> str:
     """Reduce a label to what matters in comparing it: not its case, spacing or code points."""
     return " ".join(unicodedata.normalize("NFKC", label).split()).casefold()
+
+
+def digest(value: Any) -> str:
+    """Return a short fingerprint of plain data."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:12]
+
+
+def say(message: str, stderr: bool = False) -> None:
+    """Print one line as it is, above any progress bar. It is never read as markup."""
+    from rich.console import Console
+    from rich.text import Text
+
+    Console(stderr=stderr).print(Text(printable(message)), soft_wrap=True)

@@ -5,18 +5,18 @@ There is no maths here. With `NUMBA_DISABLE_JIT=1` every name has a plain Python
 
 from .atomic import atomic_add, atomic_load, atomic_swap
 from .jit import Function, bind, callback, inline, kernel, outline, switch
-from .lending import Loan
-from .packed import IndexMatrix, Indices, Matrix, Packed, Singles, Vector, pointer_to
+from .packed import Float32Vector, IndexMatrix, Indices, Matrix, Packed, Vector, pointer_to
 from .parts import part, prepare
+from .sharing import SharedFields
 
 __all__ = [
+    "Float32Vector",
     "Function",
     "IndexMatrix",
     "Indices",
-    "Loan",
     "Matrix",
     "Packed",
-    "Singles",
+    "SharedFields",
     "Vector",
     "atomic_add",
     "atomic_load",
@@ -25,11 +25,11 @@ __all__ = [
     "callback",
     "inline",
     "kernel",
-    "lanes",
     "outline",
     "packed",
     "part",
     "pointer_to",
     "prepare",
+    "simd",
     "switch",
 ]

@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
-import numba.experimental.function_type  # Lets a kernel take a function pointer.
+import numba.experimental.function_type  # noqa: F401 (it lets a kernel take a function pointer)
 import numpy as np
 from numba.extending import register_jitable
 

@@ -35,8 +35,8 @@ Vector = Annotated[NDArray[np.float64], np.float64, 1]
 Matrix = Annotated[NDArray[np.float64], np.float64, 2]
 Indices = Annotated[NDArray[np.int64], np.int64, 1]
 IndexMatrix = Annotated[NDArray[np.int64], np.int64, 2]
-Singles = Annotated[NDArray[np.float32], np.float32, 1]
-SingleMatrix = Annotated[NDArray[np.float32], np.float32, 2]
+Float32Vector = Annotated[NDArray[np.float32], np.float32, 1]
+Float32Matrix = Annotated[NDArray[np.float32], np.float32, 2]
 
 _ALIGNMENT = 64
 _WORD = ir.IntType(64)

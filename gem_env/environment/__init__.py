@@ -4,7 +4,7 @@ A `Problem` is what all copies share, and a `Simulation` one copy.
 """
 
 from .problem import Problem
-from .replay import FITTED_STEPS, Replay, checked_train_rows, fingerprint
+from .replay import FITTED_STEPS, Replay, checked_train_rows, recording_digest
 from .simulation import SCALAR_INFOS, Simulation
 from .single import ActiveTrackingEnv, make_problem, simulation_of
 from .step import Episode, Step
@@ -23,9 +23,9 @@ __all__ = [
     "Simulation",
     "Step",
     "checked_train_rows",
-    "fingerprint",
     "make_problem",
     "problem_of",
+    "recording_digest",
     "register_tasks",
     "simulation_of",
 ]

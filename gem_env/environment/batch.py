@@ -1,7 +1,15 @@
 """Many copies of the environment in one compiled call."""
 
 from ..compiled import inline, kernel
-from ..compiled.packed import IndexMatrix, Indices, Matrix, Packed, SingleMatrix, Vector, pointer_to
+from ..compiled.packed import (
+    Float32Matrix,
+    IndexMatrix,
+    Indices,
+    Matrix,
+    Packed,
+    Vector,
+    pointer_to,
+)
 from ..tracking import TrackerState
 from ..world import World
 from .step import Episode, Step, is_binary
@@ -20,7 +28,7 @@ class Batch(Packed):
     resting: Indices  # (n,) 1 for a copy that sits this step out
     actions: Matrix  # (n, N)
     outcome: Indices
-    observation: SingleMatrix
+    observation: Float32Matrix
     reward: Vector
     squared_error: Vector
     posterior_mse: Vector

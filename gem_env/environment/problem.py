@@ -9,29 +9,28 @@ import numpy as np
 from gymnasium import spaces
 from numpy.random import Generator
 
-from ..base import check, some
+from ..base import check, list_briefly
+from ..hardware import checked_battery, checked_faults
 from ..model import (
-    FEATURES,
     HARDWARE,
+    HISTORY_FEATURES,
     Scenario,
     SensingModel,
     as_model,
-    blind_sensor,
     costs,
     is_binned,
     pack_parameters,
     pack_sampler,
     sensor_names,
     sized_scenario,
+    uninformed_sensor,
     with_hardware,
 )
 from ..tracking import (
     Tracker,
+    attach_hardware,
     channel_counts,
-    checked_battery,
-    checked_faults,
     core_of,
-    equip,
     observation_size,
     tracker_bytes,
     tracker_settings,
@@ -105,7 +104,7 @@ class Problem:
             self.battery
             and (dear := np.flatnonzero(costs(core.guess) > self.battery.capacity)).size
         ):
-            names = some(sensor_names(core.guess)[k] for k in dear)
+            names = list_briefly(sensor_names(core.guess)[k] for k in dear)
             warnings.warn(f"the battery is too small ever to switch on {names}", stacklevel=3)
         self.matches_states = "means" in self.settings.learn and self.replay is None
 
@@ -144,7 +143,7 @@ class Problem:
                 parts["truth"] = pack_parameters(truth)
         learn, estimator, learner, steps, watches, *_ = settings
         tracker = Tracker(guess, learn, estimator, learner, guess_steps=steps, watch_health=watches)
-        equip(tracker, battery, self.faults)
+        attach_hardware(tracker, battery, self.faults)
         world = new_world(costs(truth), battery, self.faults, **parts)
         return Setup(instance, truth, world, tracker)
 
@@ -154,11 +153,11 @@ def _check_simulable(model: SensingModel, estimator: str) -> None:
     if estimator != "learned" or model.readout is None:
         return
     owners = np.repeat(range(model.n_sensors), [sensor.dimension for sensor in model.sensors])
-    used = np.unique(owners[model.readout.forest.features // FEATURES])
+    used = np.unique(owners[model.readout.forest.features // HISTORY_FEATURES])
     if binned := [sensor_names(model)[k] for k in used if is_binned(model.sensors[k])]:
         raise ValueError(
             f'estimator "learned" needs a recording with this model: its trees read the numbers of '
-            f"{some(binned)}, and a simulation knows only their bins; give a recording, or use "
+            f"{list_briefly(binned)}, and a simulation knows only their bins; give a recording, or use "
             'estimator "bayes"'
         )
 
@@ -182,7 +181,7 @@ def blind_guess(truth: SensingModel, learn: tuple[str, ...]) -> SensingModel:
     # The spawn key keeps this stream apart from that of any instance.
     rng = np.random.default_rng(np.random.SeedSequence(0, spawn_key=(1,)))
     sensors = [
-        s if learn == ("transition",) else blind_sensor(s, learn, rng) for s in truth.sensors
+        s if learn == ("transition",) else uninformed_sensor(s, learn, rng) for s in truth.sensors
     ]
     if "transition" in learn:
         return SensingModel(np.full((q, q), 1 / q), sensors, np.full(q, 1 / q), truth.states)

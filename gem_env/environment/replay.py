@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..base import FilePath, Floats, check
 from ..fitting import fit
 from ..model import PerSensor, SensingModel, as_model, by_sensor, sensor_names
-from ..recordings import Recording, encoded_states, marked_rows
+from ..recordings import Recording, encoded_states, fitted_rows
 
 # The evidence that a fitted or saved model counts as. Learning then follows slow drift only.
 FITTED_STEPS = 5000
@@ -31,7 +31,7 @@ class Replay(NamedTuple):
         """Say so if the model has another step, or was fitted on rows that are replayed."""
         if (ours := self.model.step) and abs((self.recording.step or ours) / ours - 1) > 0.1:
             return f"the model's step is {ours:g} s, and the recording's {self.recording.step:g} s"
-        seen = np.flatnonzero(marked_rows(self.recording, self.model)[self.train_rows :])
+        seen = np.flatnonzero(fitted_rows(self.recording, self.model)[self.train_rows :])
         if not len(seen):
             return None
         after = self.train_rows + int(seen[-1]) + 1
@@ -92,7 +92,7 @@ def checked_train_rows(recording: Recording, train_rows: int | None, fits: bool)
     return int(train_rows)
 
 
-def fingerprint(recording: Recording) -> str:
+def recording_digest(recording: Recording) -> str:
     """Return a short digest of a recording's numbers."""
     digest = hashlib.sha256()
     for values in (*recording.readings, recording.states, recording.starts):

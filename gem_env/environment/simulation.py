@@ -6,12 +6,12 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from ..compiled import Loan
+from ..compiled import SharedFields
 from ..model import ON_GRID, SensingModel, field_positions, sensor_names, state_names
 from ..rendering import Scene
-from ..tracking import TrackerState, core_of, sibling
+from ..tracking import TrackerState, core_of, fresh_copy
 from ..world import World, new_world_state, reset_world_state
-from .matching import match_states, new_matching
+from .label_switching import match_states, new_matching
 from .problem import Problem
 from .step import BLOCK_READY, MATCH_DUE, Episode
 
@@ -22,18 +22,20 @@ SCALAR_INFOS = tuple(key for key in INFOS if key != "estimate")
 class Simulation:
     """The state of one copy, shared by the single and the vector environment.
 
-    A `loan` is of the state of the problem's first tracker.
+    A `shared_fields` is of the state of the problem's first tracker.
     """
 
-    __slots__ = ("core", "episode", "loan", "problem", "setup", "started", "tracker")
+    __slots__ = ("core", "episode", "problem", "setup", "shared_fields", "started", "tracker")
 
-    def __init__(self, problem: Problem, loan: Loan[TrackerState] | None = None) -> None:
+    def __init__(
+        self, problem: Problem, shared_fields: SharedFields[TrackerState] | None = None
+    ) -> None:
         q = problem.n_states
-        self.problem, self.setup, self.loan = problem, problem.first, loan
-        self.tracker = sibling(self.setup.tracker)
+        self.problem, self.setup, self.shared_fields = problem, problem.first, shared_fields
+        self.tracker = fresh_copy(self.setup.tracker)
         self.core, self.started = core_of(self.tracker), False
-        if loan:
-            self.core.state = loan.take()
+        if shared_fields:
+            self.core.state = shared_fields.take()
         self.episode = Episode(
             sensor_cost=problem.sensor_cost,
             scores_posterior=problem.error == "posterior",
@@ -59,8 +61,8 @@ class Simulation:
             self.core.state.health.memory[:] = new.health.memory
         else:
             self.setup = problem.next_setup(rng)
-            loan = self.loan if self.setup is problem.first else None
-            self.core.become(core_of(self.setup.tracker), loan)
+            shared_fields = self.shared_fields if self.setup is problem.first else None
+            self.core.reset_to(core_of(self.setup.tracker), shared_fields)
             if problem.matches_states:
                 episode.names[:], episode.matching.agreement[:] = range(problem.n_states), 0
         observation = self.tracker.observation(episode.sensor_cost)
@@ -88,7 +90,7 @@ class Simulation:
         """Return what a step works on. A reset may replace them."""
         return self.setup.world, self.episode, self.core.state
 
-    def attend(self, outcome: int) -> None:
+    def handle_outcome(self, outcome: int) -> None:
         """Do the occasional work that a step's outcome asks for."""
         episode = self.episode
         if outcome & MATCH_DUE:

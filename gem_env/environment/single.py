@@ -175,7 +175,7 @@ class ActiveTrackingEnv(HasSpec, gym.Env[Observation, Any]):
         if outcome:
             if outcome == BAD_ACTION:
                 raise check.not_binary(inbox)
-            self._simulation.attend(outcome)
+            self._simulation.handle_outcome(outcome)
         if self.render_mode == "human":
             self.render()
         info = {

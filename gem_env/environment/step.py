@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-from ..compiled import Indices, Packed, Singles, Vector, inline, kernel
+from ..compiled import Float32Vector, Indices, Packed, Vector, inline, kernel
 from ..numerics import dot
 from ..tracking import TrackerState, observe, restart, track
 from ..world import World, WorldState, step_recorded_world, step_simulated_world
-from .matching import Matching, compare_beliefs
+from .label_switching import StateMatching, compare_beliefs
 
 # A step's outcome, as bits. The first two ask Python for occasional work that is not compiled.
 BLOCK_READY, MATCH_DUE, RECORDING_OVER, BAD_ACTION = 1, 2, 4, 8
@@ -26,10 +26,10 @@ class Episode(Packed):
     total_error: float  # over the episode, for rendering
     total_cost: float
     action: Vector  # (N,)
-    observation: Singles
+    observation: Float32Vector
     estimate: Vector  # (q,) over the true states
     names: Indices  # (q,) the true state that each of the tracker's states stands for
-    matching: Matching
+    matching: StateMatching
 
 
 @inline

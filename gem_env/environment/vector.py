@@ -80,8 +80,10 @@ class ActiveTrackingVectorEnv(HasSpec, VectorEnv[Array, Any, Array]):
         self.observation_space = batch_space(self.single_observation_space, n)
         self.action_space = batch_space(self.single_action_space, n)
         # A picture shows which sensors were read, which is otherwise scratch.
-        loan = core_of(problem.first.tracker).lend(scratch=self._threads == 1 and not render_mode)
-        self._copies = [Simulation(problem, loan) for _ in range(n)]
+        shared_fields = core_of(problem.first.tracker).share_fields(
+            scratch=self._threads == 1 and not render_mode
+        )
+        self._copies = [Simulation(problem, shared_fields) for _ in range(n)]
         self._rngs: dict[int, tuple[np.random.Generator, int]] = {}  # Each with its seed.
         self._started = False
         self._pending = False  # Whether `resting` marks copies whose episode has ended.
@@ -179,7 +181,7 @@ class ActiveTrackingVectorEnv(HasSpec, VectorEnv[Array, Any, Array]):
         outcomes = self._crew.step()
         if outcomes & (BLOCK_READY | MATCH_DUE):
             for i in np.flatnonzero(views["outcome"]).tolist():
-                self._copies[i].attend(views["outcome"].item(i))
+                self._copies[i].handle_outcome(views["outcome"].item(i))
                 views["observation"][i] = self._copies[i].episode.observation
         rewards, truncated = views["reward"].copy(), views["outcome"] >= RECORDING_OVER
         if self._pending or outcomes >= RECORDING_OVER:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..compiled import Vector, inline, outline
-from ..compiled.lanes import LANES, larger, largest, load, splat, where_positive
+from ..compiled.simd import SIMD_WIDTH, larger, largest, load, splat, where_positive
 from ..model import Parameters
 from ..numerics import mix_rows, scale
 
@@ -20,7 +20,7 @@ def predict(out: Vector, model: Parameters, belief: Vector) -> None:
 def condition(out: Vector, prediction: Vector, log_density: Vector, n_states: int) -> float:
     """Apply Bayes' rule to a prediction (Q,). Return the log-likelihood of the readings."""
     peaks = splat(-math.inf)
-    for j in range(0, len(out), LANES):
+    for j in range(0, len(out), SIMD_WIDTH):
         peaks = larger(peaks, where_positive(load(prediction, j), load(log_density, j), peaks))
     peak, evidence = largest(peaks), 0.0
     for i in range(n_states):

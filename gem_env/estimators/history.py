@@ -7,11 +7,11 @@ steps, the mean size of a change over the two longer spans, and the short mean l
 import math
 
 from ..compiled import Indices, Matrix, Vector, inline, kernel
-from ..model import FEATURES
+from ..model import HISTORY_FEATURES
 
 LAST, _CHANGE, AGE, _MEAN, _DEVIATION, _ROUGHNESS, _TREND = 0, 1, 2, 3, 6, 9, 11
 # After the features: the share of recent steps with a reading, and the counts behind the means.
-COVERAGE, _STEPS, _COUNT = FEATURES, FEATURES + 1, FEATURES + 2
+COVERAGE, _STEPS, _COUNT = HISTORY_FEATURES, HISTORY_FEATURES + 1, HISTORY_FEATURES + 2
 WIDTH = _COUNT + 3
 # The few features by which sensors are ranked, and those that forget quickly.
 TELLING = (LAST, _MEAN + 1, _MEAN + 2, _DEVIATION + 1, _DEVIATION + 2, _ROUGHNESS)
@@ -51,10 +51,10 @@ def note(row: Vector, value: float) -> None:
 
 
 @kernel
-def summarise(out: Matrix, values: Vector, moved: Indices) -> None:
+def summarise(out: Matrix, values: Vector, has_previous: Indices) -> None:
     """Write the summary (T, WIDTH) after each of a value's readings."""
     for t in range(len(values)):
-        if t and moved[t]:
+        if t and has_previous[t]:
             for j in range(WIDTH):
                 out[t, j] = out[t - 1, j]
         else:

@@ -7,7 +7,17 @@ scalar update. That gives the paper's gain without inverting a matrix of all act
 import math
 
 from ..compiled import Indices, Matrix, Packed, Vector, inline, outline
-from ..compiled.lanes import LANES, fma, larger, largest, load, splat, store, total, where_positive
+from ..compiled.simd import (
+    SIMD_WIDTH,
+    fma,
+    larger,
+    largest,
+    load,
+    splat,
+    store,
+    total,
+    where_positive,
+)
 from ..model import Parameters, moments
 from ..numerics import add_scaled, cholesky, dot, fill, scale, triangle
 
@@ -56,7 +66,7 @@ def linearise(out: Linearised, model: Parameters, k: int, prediction: Vector) ->
         factor[t] = inflation * dot(prediction, model.covariances[cell + t])
     for c in range(size):
         expected, spread = dot(prediction, means[channel + c]), splat(0.0)
-        for j in range(0, len(prediction), LANES):
+        for j in range(0, len(prediction), SIMD_WIDTH):
             centred = load(means[channel + c], j) - expected
             spread = fma(centred * centred, load(prediction, j), spread)
             store(rows[c], j, centred)
@@ -65,7 +75,7 @@ def linearise(out: Linearised, model: Parameters, k: int, prediction: Vector) ->
         out.floors[c] = max(model.floors[channel + c], 1e-13 * total(spread))
     cholesky(factor, size, out.floors)
     for c in range(size):
-        for j in range(0, len(prediction), LANES):
+        for j in range(0, len(prediction), SIMD_WIDTH):
             row = load(rows[c], j)
             for d in range(c):
                 row = fma(-factor[triangle(c) + d], load(rows[d], j), row)
@@ -92,7 +102,7 @@ def _absorb(work: Kalman, row: Vector, innovation: float, precision: float) -> f
     """
     covariance, gain, last, correction = work.covariance, work.gain, work.last, work.correction
     scale(last, 1.0, gain)
-    for j in range(0, len(gain), LANES):
+    for j in range(0, len(gain), SIMD_WIDTH):
         step, mixed = -precision * load(last, j), splat(0.0)
         for i in range(len(covariance)):
             updated = fma(last[i], step, load(covariance[i], j))
@@ -108,22 +118,22 @@ def _absorb(work: Kalman, row: Vector, innovation: float, precision: float) -> f
 def project_on_simplex(x: Vector, mask: Vector) -> None:
     """Euclidean projection, by Michelot's method: raise a threshold until the support settles."""
     peaks = splat(-math.inf)
-    for j in range(0, len(x), LANES):
+    for j in range(0, len(x), SIMD_WIDTH):
         peaks = larger(peaks, where_positive(load(mask, j), load(x, j), peaks))
     peak = largest(peaks)
-    for j in range(0, len(x), LANES):
+    for j in range(0, len(x), SIMD_WIDTH):
         store(x, j, where_positive(load(mask, j), load(x, j) - peak, -2.0))
     threshold, previous = -1.0, math.inf
     while True:
         counts, sums = splat(0.0), splat(0.0)
-        for j in range(0, len(x), LANES):
+        for j in range(0, len(x), SIMD_WIDTH):
             inside = where_positive(load(x, j) - threshold, 1.0, 0.0)
             counts, sums = counts + inside, fma(inside, load(x, j), sums)
         support = total(counts)
         if not support < previous:
             break
         threshold, previous = (total(sums) - 1.0) / support, support
-    for j in range(0, len(x), LANES):
+    for j in range(0, len(x), SIMD_WIDTH):
         store(x, j, larger(load(x, j) - threshold, 0.0))
 
 

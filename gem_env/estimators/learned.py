@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ..compiled import IndexMatrix, Indices, Matrix, Packed, Vector, inline, outline
-from ..compiled.lanes import pad
-from ..model import FEATURES, Parameters, SensingModel
+from ..compiled.simd import pad
+from ..model import HISTORY_FEATURES, Parameters, SensingModel
 from ..numerics import add_scaled, scale
 from .history import AGE, COVERAGE, WIDTH, forget, note
 
@@ -79,6 +79,9 @@ def read_out(
         node = work.roots[tree]
         while node >= 0:
             feature = work.features[node]
-            above = work.history[feature // FEATURES, feature % FEATURES] > work.thresholds[node]
+            above = (
+                work.history[feature // HISTORY_FEATURES, feature % HISTORY_FEATURES]
+                > work.thresholds[node]
+            )
             node = work.children[node, int(above)]
         add_scaled(estimate, work.weights[tree], work.leaves[-1 - node])

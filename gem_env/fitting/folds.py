@@ -1,26 +1,25 @@
 """Which rows are held out together."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..base import RowIndices
 from .filtering import States
 
-Rows = NDArray[np.int64]
 _WHOLE = 0.75  # A spell with more of its state's rows than this is split.
 
 
-def spells_of(states: States) -> Rows:
+def run_numbers(states: States) -> RowIndices:
     """Number each row's spell: its run of one state."""
     return np.cumsum(np.diff(states, prepend=-2) != 0)
 
 
-def folds_of(states: States, count: int) -> list[Rows]:
+def folds_of(states: States, count: int) -> list[RowIndices]:
     """Split the labelled rows into early, middle and late spells of each state.
 
     Rows of one spell are alike whatever the sensors are worth, so a spell is held out whole. Plain
     blocks of time would also hold out whole states, in a log that visits each only a few times.
     """
-    fold, spells = np.full(len(states), -1), spells_of(states)
+    fold, spells = np.full(len(states), -1), run_numbers(states)
     for state in np.unique(states[states >= 0]):
         rows = np.flatnonzero(states == state)
         _, spell, sizes = np.unique(spells[rows], return_inverse=True, return_counts=True)
@@ -31,7 +30,7 @@ def folds_of(states: States, count: int) -> list[Rows]:
     return found if len(found) > 1 else np.array_split(np.flatnonzero(states >= 0), 2)
 
 
-def thinned(rows: Rows, most: int) -> Rows:
+def thinned(rows: RowIndices, most: int) -> RowIndices:
     """Return at most this many, spread evenly but with no period that a rota could share."""
     if len(rows) <= most:
         return rows

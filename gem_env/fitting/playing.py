@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..base import Floats
-from ..compiled import Indices, Matrix, Packed, Singles, Vector, bind, callback, kernel
+from ..compiled import Float32Vector, Indices, Matrix, Packed, Vector, bind, callback, kernel
 from ..model import SensingModel, costs
-from ..recordings import Recording, moved_rows, raw_readings
+from ..recordings import Recording, has_previous_row, raw_readings
 from ..scheduling import (
     Decide,
     foresee,
@@ -22,22 +22,24 @@ class Play(Packed):
     """T rows, and what the tracker made of them."""
 
     readings: Matrix  # (T, slots) raw
-    moved: Indices  # (T,)
-    observation: Singles
+    has_previous: Indices  # (T,)
+    observation: Float32Vector
     beliefs: Matrix  # (T, q)
     actions: Matrix  # (T, N)
 
 
 @kernel
-def _wake_all(address: int, tracker: TrackerState, observation: Singles, action: Vector) -> None:
+def _wake_all(
+    address: int, tracker: TrackerState, observation: Float32Vector, action: Vector
+) -> None:
     for k in range(len(action)):
         action[k] = 1.0
 
 
 @kernel
 def _play(decide: Decide, address: int, tracker: TrackerState, work: Play) -> None:
-    for t in range(len(work.moved)):
-        if not work.moved[t]:
+    for t in range(len(work.has_previous)):
+        if not work.has_previous[t]:
             restart(tracker)
         observe(work.observation, tracker, 0.0)
         decide(address, tracker, work.observation, work.actions[t])
@@ -58,7 +60,7 @@ def play(model: SensingModel, rows: Recording, budget: float | None) -> tuple[Fl
     core = core_of(Tracker(model, estimator=estimator, watch_health=False))
     work = Play(
         readings=raw_readings(rows, model),
-        moved=moved_rows(rows),
+        has_previous=has_previous_row(rows),
         observation=(observation_size(core.state),),
         beliefs=(len(rows), model.n_states),
         actions=(len(rows), model.n_sensors),

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..base import Floats
+from ..base import Floats, RowIndices
 from ..estimators import AGE, COVERAGE, LAST, RECENT
-from ..model import FEATURES, Readout
+from ..model import HISTORY_FEATURES, Readout
 from ..recordings import Recording
-from .folds import Rows, thinned
+from .folds import thinned
 from .rotas import Rota, summaries
 from .trees import Grove, Growth, joined
 
@@ -16,7 +16,7 @@ FILTER, PRIOR, TREES = range(3)
 # lasts, and mislead where it is brief or the sensors drift, so the blend gets to choose.
 _SMOOTH = Growth(32, True, 0.3, 3, 256), Growth(10, True, 0.3, 3, 192)
 _GROVES = (
-    (range(FEATURES), *_SMOOTH),
+    (range(HISTORY_FEATURES), *_SMOOTH),
     (RECENT, *_SMOOTH),
     ([LAST], Growth(24, False, 0.7, 2, 96), Growth(6, False, 0.7, 2, 64)),
 )
@@ -28,7 +28,7 @@ _LEAST_SHARE = 0.03
 class Groves:
     """Trees on the histories that a rota gives, trained on the used rows."""
 
-    def __init__(self, rows: Recording, used: Rows, rota: Rota, final: bool = False) -> None:
+    def __init__(self, rows: Recording, used: RowIndices, rota: Rota, final: bool = False) -> None:
         self._rota, self._followed = rota, np.flatnonzero(rota[:, 0]).tolist()
         own = [summaries(rows, k, *rota[k]) for k in self._followed]
         self._limits = np.zeros(rota.shape)
@@ -38,10 +38,10 @@ class Groves:
                 round(least, 3),
                 np.ceil(np.quantile(each[used, 0, AGE], 1 - _UNUSUAL)),
             )
-        self._inputs = np.concatenate(own, axis=1)[..., :FEATURES].reshape(len(rows), -1)
+        self._inputs = np.concatenate(own, axis=1)[..., :HISTORY_FEATURES].reshape(len(rows), -1)
         followed = np.repeat(rota[:, 0], [values.shape[1] for values in rows.readings])
-        self._features = np.flatnonzero(np.repeat(followed, FEATURES))
-        self._views = [np.isin(self._features % FEATURES, grove[0]) for grove in _GROVES]
+        self._features = np.flatnonzero(np.repeat(followed, HISTORY_FEATURES))
+        self._views = [np.isin(self._features % HISTORY_FEATURES, grove[0]) for grove in _GROVES]
         used = thinned(used, _FINAL_ROWS if final else _TRIAL_ROWS)
         states, q = np.asarray(rows.states)[used], len(rows.state_names)
         self._groves = [
@@ -49,7 +49,7 @@ class Groves:
             for view, (_, growth, trial) in zip(self._views, _GROVES, strict=True)
         ]
 
-    def predict(self, rows: Rows) -> list[Floats]:
+    def predict(self, rows: RowIndices) -> list[Floats]:
         """Return each grove's answers in these rows."""
         pairs = zip(self._groves, self._views, strict=True)
         return [grove.predict(self._inputs[rows][:, view]) for grove, view in pairs]
@@ -71,7 +71,7 @@ def bare_readout(budget: float, rota: Rota, shares: Floats) -> dict[str, object]
     return {"budget": budget, "rota": rota, "limits": 0 * rota, **blend, **joined([])}
 
 
-def best_blend(answers: Floats, states: Rows) -> tuple[float, Floats]:
+def best_blend(answers: Floats, states: RowIndices) -> tuple[float, Floats]:
     """Return the least error of a mixture of answers (kinds, T, q), and the shares to use.
 
     The trials had fewer rows and trees than the model will, and chose their sensors on fewer. So

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base import Floats
+from ..base import Floats, RowIndices
 from ..estimators import LAST, TELLING, WIDTH, summarise
+from ..hardware import longest_warmup
 from ..model import SensingModel, costs
-from ..recordings import Recording, moved_rows
-from .folds import Rows, folds_of, thinned
+from ..recordings import Recording, has_previous_row
+from .folds import folds_of, thinned
 from .trees import Grove, Growth
 
 Rota = NDArray[np.int64]  # As in `Readout`.
@@ -21,16 +22,16 @@ _LONGEST_PERIOD = 3
 
 def summaries(rows: Recording, k: int, period: int = 1, phase: int = 0) -> Floats:
     """Return (T, dimension, WIDTH): sensor k's history, when it is read in these steps."""
-    on, moved = np.arange(len(rows)) % period == phase, moved_rows(rows)
+    on, has_previous = np.arange(len(rows)) % period == phase, has_previous_row(rows)
     found = np.empty((rows.readings[k].shape[1], len(rows), WIDTH))
     for out, values in zip(found, rows.readings[k].T, strict=True):
-        summarise(out, np.where(on, values, np.nan), moved)
+        summarise(out, np.where(on, values, np.nan), has_previous)
     return found.swapaxes(0, 1)
 
 
 def rank_sensors(
     rows: Recording,
-    used: Rows,
+    used: RowIndices,
     cost: Floats,
     budget: float,
     folds: int,
@@ -61,7 +62,7 @@ class _Trial:
     """Scores sets of sensors by small groves, on held-out spells."""
 
     def __init__(
-        self, inputs: list[Floats], states: Rows, q: int, folds: int, growth: Growth
+        self, inputs: list[Floats], states: RowIndices, q: int, folds: int, growth: Growth
     ) -> None:
         self._inputs, self._states, self._q, self._growth = inputs, states, q, growth
         self._folds = folds_of(states, folds)
@@ -94,7 +95,7 @@ class _Trial:
 def candidate_rotas(order: Sequence[int], model: SensingModel, budget: float) -> list[Rota]:
     """Return four: none fixed, half of the budget, all of it, and all of it in turns."""
     period = int(np.clip(np.ceil(costs(model).sum() / max(budget, 1e-9)), 1, _LONGEST_PERIOD))
-    period = 1 if any(sensor.warmup for sensor in model.sensors) else period
+    period = 1 if longest_warmup(model) else period
     shapes = (0, 0.0), (1, budget / 2), (1, budget), (period, budget)
     return [_filled(order, costs(model), *shape) for shape in shapes]
 

@@ -16,13 +16,13 @@ from ..model import (
     checked_budget,
     with_hardware,
 )
-from ..recordings import Recording, mark_rows, name_rows, sample_rows
+from ..recordings import Recording, fingerprint_rows, name_rows, sample_rows
 from .filtering import States, fit_filter, fit_habits, fit_loss, fit_unlabelled, without_glitches
-from .nesting import FOLDS, Nesting
+from .nested_cv import OUTER_FOLDS, NestedCrossValidation
 from .verdict import FEWEST_ROWS, Fit, judge
 
 _MOST_ROWS, _MOST_NUMBERS = 20_000, 2**22  # On which choices are made.
-STAGES = 2 + 2 * FOLDS
+STAGES = 2 + 2 * OUTER_FOLDS
 
 
 def fit(
@@ -87,7 +87,7 @@ def fit_and_judge(
         found = _with_states(recording, cleaned, budget, hardware, lambda: show(next(done)))
     show(STAGES)
     model = with_hardware(found.model, **hardware)
-    model = altered_model(model, fitted_on=mark_rows(recording, model), step=recording.step)
+    model = altered_model(model, fitted_on=fingerprint_rows(recording, model), step=recording.step)
     return found._replace(model=model, cautions=[*found.cautions, *notes])
 
 
@@ -102,16 +102,20 @@ def _with_states(
     model, states = _with_habits(model, cleaned), np.asarray(recording.states)
     tick()
     most = min(_MOST_ROWS, max(_MOST_NUMBERS // (model.n_sensors + model.n_states), 500))
-    nesting = Nesting(sample_rows(recording, most), sample_rows(cleaned, most), hardware, tick)
+    cross_validation = NestedCrossValidation(
+        sample_rows(recording, most), sample_rows(cleaned, most), hardware, tick
+    )
     if budget is None:
-        held_out = nesting.with_all_on()
+        held_out = cross_validation.with_all_on()
     else:
-        choice, shares, held_out = nesting.choose(budget)
-        model = altered_model(model, readout=nesting.readout(model, budget, choice, shares))
-    nesting.quieten()
+        choice, shares, held_out = cross_validation.choose(budget)
+        model = altered_model(
+            model, readout=cross_validation.readout(model, budget, choice, shares)
+        )
+    cross_validation.quieten()
     found = judge(model, held_out, states)
     notes = _outages(recording, states)
-    return found._replace(cautions=[*found.cautions, *notes], nesting=nesting)
+    return found._replace(cautions=[*found.cautions, *notes], cross_validation=cross_validation)
 
 
 def _with_habits(model: SensingModel, cleaned: Recording) -> SensingModel:

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import Floats, check, some
+from ..base import Floats, check, list_briefly
 from ..model import SensingModel, constant_errors, costs, sensor_names, state_names
 from .filtering import States
-from .folds import spells_of
-from .nesting import HeldOut, Nesting
+from .folds import run_numbers
+from .nested_cv import HeldOut, NestedCrossValidation
 
 FEWEST_ROWS = 10
 _BLOCKS = 12  # Errors are correlated in time, so their spread is taken between blocks.
@@ -22,7 +22,7 @@ class Fit(NamedTuple):
     verdicts: list[str]
     cautions: list[str]
     held_out: HeldOut | None = None
-    nesting: Nesting | None = None
+    cross_validation: NestedCrossValidation | None = None
 
 
 def _margin(values: Floats) -> float:
@@ -56,7 +56,7 @@ def judge(model: SensingModel, held_out: HeldOut, every: States) -> Fit:
     verdicts = [
         *_schedule(model),
         f"On held-out rows, with {spent}: {scores}.",
-        f"Rows in which the true state was the likeliest: {some(recalls)}.",
+        f"Rows in which the true state was the likeliest: {list_briefly(recalls)}.",
     ]
     gains, cautions = prior - errors, []
     counts = np.bincount(every[every >= 0], minlength=model.n_states)
@@ -76,13 +76,13 @@ def judge(model: SensingModel, held_out: HeldOut, every: States) -> Fit:
     if rare := [
         f"{check.show(names[i])} ({counts[i]})" for i in np.flatnonzero(counts < FEWEST_ROWS)
     ]:
-        cautions.append(f"too few of the fitted rows to learn these states: {some(rare)}")
-    spells = spells_of(states)
+        cautions.append(f"too few of the fitted rows to learn these states: {list_briefly(rare)}")
+    spells = run_numbers(states)
     if not cautions and (
         single := [names[i] for i in np.unique(states) if not np.ptp(spells[states == i])]
     ):
         cautions.append(
-            f"these states have one spell each, in which drift looks like skill: {some(single)}"
+            f"these states have one spell each, in which drift looks like skill: {list_briefly(single)}"
         )
     return Fit(model, verdicts, cautions, held_out)
 
@@ -94,7 +94,7 @@ def _schedule(model: SensingModel) -> list[str]:
     turns = f"Read in turn, every {periods.max()} steps" if periods.max() > 1 else "Always on"
     spare = round(max(readout.budget - readout.energy(costs(model)), 0), 3)
     return [
-        f"{turns}: {some(names[periods > 0].tolist()) or 'none'}. Left to adapt: {spare:g}.",
+        f"{turns}: {list_briefly(names[periods > 0].tolist()) or 'none'}. Left to adapt: {spare:g}.",
         f"The answer is {readout.forest.weights.sum():.0%} trees, {readout.filter:.0%} filter and "
         f"{readout.prior:.0%} prior.",
     ]

@@ -1,6 +1,6 @@
 """From readings to a better model: the paper's online EM, EM on stored rows, and blocks."""
 
-from .batch_em import BatchEM, Rows
+from .batch_em import BatchEM, ReadingSequence
 from .block import BLOCK_STEPS, HISTORY_STEPS, BlockLearner, History, remember
 from .m_step import PARTS, learns_sensors, new_prior, statistic_rows
 from .online_em import (
@@ -24,7 +24,7 @@ __all__ = [
     "BlockLearner",
     "History",
     "OnlineEM",
-    "Rows",
+    "ReadingSequence",
     "backward_kernel",
     "find_states",
     "learn_chain",

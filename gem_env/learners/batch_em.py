@@ -9,38 +9,38 @@ from numpy.typing import NDArray
 
 from ..base import Floats
 from ..compiled import Indices, Matrix, Packed, Vector, kernel
-from ..compiled.lanes import LANES, fma, load, splat, store, total
+from ..compiled.simd import SIMD_WIDTH, fma, load, splat, store, total
 from ..estimators import condition, predict
 from ..model import (
     Parameters,
     Prior,
     SensingModel,
     add_log_density,
-    describe_reading,
     maximise_sensor,
     pack_parameters,
+    reading_statistics,
 )
 from ..numerics import fill, scale
 from .m_step import learns_sensors, maximise_transition, new_prior, statistic_rows
 
 
-class Rows(NamedTuple):
+class ReadingSequence(NamedTuple):
     """Consecutive steps."""
 
     values: Floats  # (T, slots), NaN where a sensor was not read; symbols, not raw readings
-    moved: NDArray[np.int64]  # (T,) 0 where a stretch begins
+    has_previous: NDArray[np.int64]  # (T,) 0 where a stretch begins
 
-    def take(self, index: slice | NDArray[np.int64]) -> "Rows":
+    def take(self, index: slice | NDArray[np.int64]) -> "ReadingSequence":
         """Return some of the rows."""
-        return Rows(self.values[index], self.moved[index])
+        return ReadingSequence(self.values[index], self.has_previous[index])
 
 
 class BatchEM:
     """A model that is being fitted to some rows. It works on its own copy of the parameters."""
 
-    def __init__(self, model: Parameters, prior: Prior, rows: Rows) -> None:
+    def __init__(self, model: Parameters, prior: Prior, rows: ReadingSequence) -> None:
         self.model, self.prior, self.rows = model.copy(), prior.copy(), rows
-        steps, width = len(rows.moved), len(model.mask)
+        steps, width = len(rows.has_previous), len(model.mask)
         count = statistic_rows(model, learns_sensors(prior))
         tables = {"beliefs": (steps + 1, width), "ahead": (steps, width)}
         self._work = Smoother(scratch=(width,), statistics=(count * width,), **tables)
@@ -48,7 +48,7 @@ class BatchEM:
         self.log_likelihood = -np.inf
 
     @classmethod
-    def around(cls, guess: SensingModel, learn: Sequence[str], rows: Rows) -> Self:
+    def around(cls, guess: SensingModel, learn: Sequence[str], rows: ReadingSequence) -> Self:
         """Start at a guess, which also holds wherever the rows say nothing."""
         packed = pack_parameters(guess)
         return cls(packed, new_prior(packed, learn), rows)
@@ -73,25 +73,25 @@ class BatchEM:
         """The E-step. Return the log-likelihood."""
         self.score()
         self.statistics[:] = 0.0
-        backward(self._work, self.model, self.rows.moved)
+        backward(self._work, self.model, self.rows.has_previous)
         tally(self._work, self.model, self.prior, self.rows.values)
         return self.log_likelihood
 
     def assume(self, beliefs: Floats) -> Self:
         """Fit the parameters to given beliefs (T, q), or to known states as one-hot rows."""
-        q, later = beliefs.shape[1], np.flatnonzero(self.rows.moved[1:]) + 1
+        q, later = beliefs.shape[1], np.flatnonzero(self.rows.has_previous[1:]) + 1
         self.beliefs[:], self.statistics[:] = beliefs, 0.0
         self.statistics[:q, :q] = beliefs[later - 1].T @ beliefs[later]
         tally(self._work, self.model, self.prior, self.rows.values)
         maximise(self.model, self.prior, self._work.statistics)
         return self
 
-    def climb(self, iterations: int, tolerance: float = 2e-4) -> Self:
+    def fit(self, iterations: int, tolerance: float = 2e-4) -> Self:
         """Iterate until a row gains less than `tolerance`. It ends on an E-step."""
         previous = self.expect()
         for _ in range(iterations):
             maximise(self.model, self.prior, self._work.statistics)
-            if self.expect() - previous < tolerance * len(self.rows.moved):
+            if self.expect() - previous < tolerance * len(self.rows.has_previous):
                 break
             previous = self.log_likelihood
         return self
@@ -123,12 +123,12 @@ class Smoother(Packed):
 
 
 @kernel
-def forward(work: Smoother, model: Parameters, values: Matrix, moved: Indices) -> float:
+def forward(work: Smoother, model: Parameters, values: Matrix, has_previous: Indices) -> float:
     """Filter, starting from `beliefs[0]`. Return the log-likelihood."""
     log_likelihood = 0.0
     for t in range(len(values)):
         row, ahead = values[t], work.ahead[t]
-        if moved[t]:
+        if has_previous[t]:
             predict(ahead, model, work.beliefs[t])
         else:
             scale(ahead, 1.0, model.initial)
@@ -141,19 +141,19 @@ def forward(work: Smoother, model: Parameters, values: Matrix, moved: Indices) -
 
 
 @kernel
-def backward(work: Smoother, model: Parameters, moved: Indices) -> None:
+def backward(work: Smoother, model: Parameters, has_previous: Indices) -> None:
     """Turn filtered beliefs into smoothed ones, and add up the expected moves."""
     ratio, width = work.scratch, len(work.scratch)
-    for t in range(len(moved) - 1, -1, -1):
-        if not moved[t]:
+    for t in range(len(has_previous) - 1, -1, -1):
+        if not has_previous[t]:
             continue
-        for j in range(0, width, LANES):
+        for j in range(0, width, SIMD_WIDTH):
             store(ratio, j, load(work.beliefs[t + 1], j) / (load(work.ahead[t], j) + 1e-300))
         before = work.beliefs[t]
         for i in range(model.n_states):
             mass = splat(0.0)
             # Products of a smaller belief would be subnormal numbers, which are slow.
-            for j in range(0, width if before[i] > 1e-200 else 0, LANES):
+            for j in range(0, width if before[i] > 1e-200 else 0, SIMD_WIDTH):
                 moves = before[i] * load(model.transition[i], j) * load(ratio, j)
                 store(work.statistics, i * width + j, moves + load(work.statistics, i * width + j))
                 mass = mass + moves
@@ -168,10 +168,10 @@ def tally(work: Smoother, model: Parameters, prior: Prior, values: Matrix) -> No
         for k in range(model.n_sensors):
             if math.isnan(values[t, model.slot[k]]):
                 continue
-            describe_reading(model, k, values[t], prior)
+            reading_statistics(model, k, values[t], prior)
             for row in range(model.statistic[k + 1] - model.statistic[k]):
                 start = (model.statistic[k] + row) * width
-                for j in range(0, width, LANES):
+                for j in range(0, width, SIMD_WIDTH):
                     share, feature = load(work.beliefs[t + 1], j), load(prior.features[row], j)
                     store(statistics, start + j, fma(share, feature, load(statistics, start + j)))
 

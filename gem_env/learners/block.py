@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ..compiled import Indices, Matrix, Packed, Vector, inline
 from ..model import Parameters, Prior, SensingModel, unpack_parameters
-from .batch_em import BatchEM, Rows, maximise
+from .batch_em import BatchEM, ReadingSequence, maximise
 from .m_step import learns_sensors
 from .search import find_states, merit, pooled_model
 
@@ -27,16 +27,16 @@ class History(Packed):
     """A ring of the latest steps."""
 
     values: Matrix  # rows of readings, NaN where there was none
-    moved: Indices  # 0 where a stretch begins
+    has_previous: Indices  # 0 where a stretch begins
 
 
 @inline
 def remember(
-    history: History, step: int, moved: int, slot: Indices, read: Indices, values: Vector
+    history: History, step: int, has_previous: int, slot: Indices, read: Indices, values: Vector
 ) -> None:
     """Store a step's readings."""
-    row = history.values[step % len(history.moved)]
-    history.moved[step % len(history.moved)] = moved
+    row = history.values[step % len(history.has_previous)]
+    history.has_previous[step % len(history.has_previous)] = has_previous
     for s in range(len(row)):
         row[s] = math.nan
     for n in range(len(read)):
@@ -69,20 +69,22 @@ class BlockLearner:
     def learn(self, state: Learning, guess: SensingModel) -> None:
         """Take in the block that has just ended."""
         steps, history = state.steps, _history(state)
-        start = (steps - BLOCK_STEPS) % len(history.moved)
+        start = (steps - BLOCK_STEPS) % len(history.has_previous)
         self._take_block(history.take(slice(start, start + BLOCK_STEPS)))
         due = steps & (steps - 1) == 0 and steps >= max(2 * BLOCK_STEPS, 32 * guess.n_states)
         if due and self._reviews:
-            ring = np.arange(max(steps - len(history.moved), 0), steps) % len(history.moved)
+            ring = np.arange(max(steps - len(history.has_previous), 0), steps) % len(
+                history.has_previous
+            )
             self._review(state, guess, history.take(ring))
         maximise(self.em.model, self.em.prior, self.recent.ravel())
         maximise(state.model, state.prior, self.averaged.ravel())
 
-    def _counts(self, rows: Rows) -> NDArray[Any]:
+    def _counts(self, rows: ReadingSequence) -> NDArray[Any]:
         readings = (~np.isnan(rows.values)).sum(axis=0) if learns_sensors(self.em.prior) else []
-        return np.concatenate([[rows.moved.sum()], readings])[self._sources]
+        return np.concatenate([[rows.has_previous.sum()], readings])[self._sources]
 
-    def _take_block(self, rows: Rows) -> None:
+    def _take_block(self, rows: ReadingSequence) -> None:
         em, new = self.em, self._counts(rows)
         em.rows = rows
         em.expect()
@@ -97,15 +99,15 @@ class BlockLearner:
             table *= kept[:, None]
             table += em.statistics
 
-    def _review(self, state: Learning, guess: SensingModel, rows: Rows) -> None:
+    def _review(self, state: Learning, guess: SensingModel, rows: ReadingSequence) -> None:
         """Fit the stored rows afresh, and go on from there if that is clearly better."""
         searches = "means" in self._learn
         best = BatchEM(state.model, state.prior, rows)
         standing = best.score()
-        best.pace().climb(10 if searches else 2)
+        best.pace().fit(10 if searches else 2)
         # A fit to the stored rows alone gains about half a unit for each parameter from noise.
         noise = len(best.statistics) * guess.n_states
-        adopt = len(rows.moved) == state.steps or best.log_likelihood > standing + noise
+        adopt = len(rows.has_previous) == state.steps or best.log_likelihood > standing + noise
         if searches:
             rival = self._search(unpack_parameters(state.model, guess), best, state.steps)
             if merit(rival) > merit(best) + len(best.statistics) / 2:
@@ -126,11 +128,11 @@ class BlockLearner:
             BatchEM.around(guess, learn, rows).assume(free.beliefs[:, order])
             for order in {tuple(order): order for order in _namings(free, current, rng)}.values()
         )
-        return max(named, key=BatchEM.score).climb(6)
+        return max(named, key=BatchEM.score).fit(6)
 
 
-def _history(state: Learning) -> Rows:
-    return Rows(state.history.values, state.history.moved)
+def _history(state: Learning) -> ReadingSequence:
+    return ReadingSequence(state.history.values, state.history.has_previous)
 
 
 def _namings(free: BatchEM, current: BatchEM, rng: Generator) -> Iterator[NDArray[np.int64]]:

@@ -2,7 +2,7 @@
 
 Statistics form a table with one column for each state, stored flat with a `stride` between
 rows. The first q rows count moves from each state. Each sensor then has a row of counts,
-followed by those that its type's `describe_reading` gives.
+followed by those that its type's `reading_statistics` gives.
 """
 
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..compiled import Vector, inline
-from ..compiled.lanes import LANES, fma, load, splat, store, total
+from ..compiled.simd import SIMD_WIDTH, fma, load, splat, store, total
 from ..model import Parameters, Prior
 
 PARTS = ("transition", "means", "covariances")
@@ -50,11 +50,11 @@ def maximise_transition(
     """M-step 2. The statistics times `steps` are counts."""
     for i in range(model.n_states):
         row, mass = model.transition[i], splat(0.0)
-        for j in range(0, len(row), LANES):
+        for j in range(0, len(row), SIMD_WIDTH):
             seen = load(statistics, i * stride + j) * load(model.mask, j)
             counts = fma(steps, seen, load(prior.moves[i], j))
             store(row, j, counts)
             mass = mass + counts
         share = 1.0 / total(mass)
-        for j in range(0, len(row), LANES):
+        for j in range(0, len(row), SIMD_WIDTH):
             store(row, j, share * load(row, j))

@@ -1,8 +1,8 @@
 """The paper's "Online EM algorithm", after Cappé (2011)."""
 
 from ..compiled import Indices, Matrix, Packed, Vector, inline
-from ..compiled.lanes import LANES, fma, load, padded, splat, store
-from ..model import Parameters, Prior, describe_reading, maximise_sensor
+from ..compiled.simd import SIMD_WIDTH, fma, load, padded, splat, store
+from ..model import Parameters, Prior, maximise_sensor, reading_statistics
 from ..numerics import fill, mix_rows
 from .m_step import maximise_transition, statistic_rows
 
@@ -11,7 +11,7 @@ BURN_IN = 50  # Steps, or readings of a sensor, before its first M-step.
 
 
 class OnlineEM(Packed):
-    """S is the number of statistics, padded to `LANES`; R is q, made even."""
+    """S is the number of statistics, padded to `SIMD_WIDTH`; R is q, made even."""
 
     moves: int  # transitions seen
     readings: Indices  # (N,) readings seen
@@ -31,7 +31,7 @@ def new_online(packed: Parameters, learns_sensors: bool) -> OnlineEM:
         rho=(rows, count),
         backward=(q, padded(rows)),
         keep=(count,),
-        statistics=(max(count + LANES, q * LANES),),
+        statistics=(max(count + SIMD_WIDTH, q * SIMD_WIDTH),),
     )
 
 
@@ -42,13 +42,13 @@ def _step_size(count: int) -> float:
 
 @inline
 def backward_kernel(
-    em: OnlineEM, model: Parameters, previous: Vector, prediction: Vector, moved: bool
+    em: OnlineEM, model: Parameters, previous: Vector, prediction: Vector, has_previous: bool
 ) -> None:
     """r(i | j). At the start of a stretch the state before says nothing about this one."""
-    for j in range(0, len(prediction), LANES):
+    for j in range(0, len(prediction), SIMD_WIDTH):
         inverse = 1.0 / (load(prediction, j) + 1e-300)
         for i in range(model.n_states):
-            link = load(model.transition[i], j) * inverse if moved else splat(1.0)
+            link = load(model.transition[i], j) * inverse if has_previous else splat(1.0)
             store(em.backward[i], j, previous[i] * link)
 
 
@@ -56,25 +56,25 @@ def backward_kernel(
 def _propagate(em: OnlineEM) -> None:
     """ρ[k] ← keep · Σᵢ r(i | k) ρ[i], in place. This is most of a step's arithmetic."""
     rho, strip, states = em.rho, em.statistics, len(em.backward)
-    for j in range(0, rho.shape[1], LANES):
+    for j in range(0, rho.shape[1], SIMD_WIDTH):
         keep = load(em.keep, j)
         for i in range(states):
-            store(strip, i * LANES, keep * load(rho[i], j))
+            store(strip, i * SIMD_WIDTH, keep * load(rho[i], j))
         for k in range(0, states, 2):  # More rows at a time would not fit in AVX2's registers.
             a = b = splat(0.0)
             for i in range(states):
-                old, r = load(strip, i * LANES), em.backward[i]
+                old, r = load(strip, i * SIMD_WIDTH), em.backward[i]
                 a, b = fma(r[k], old, a), fma(r[k + 1], old, b)
             store(rho[k], j, a)
             store(rho[k + 1], j, b)
 
 
 @inline
-def _begin_e_step(em: OnlineEM, model: Parameters, moved: bool) -> float:
+def _begin_e_step(em: OnlineEM, model: Parameters, has_previous: bool) -> float:
     """Return the step size γ of the moves. An idle sensor's statistics do not decay."""
-    em.moves += moved
+    em.moves += has_previous
     gamma = _step_size(max(em.moves, 1))
-    fill(em.keep, 1.0 - gamma * moved)
+    fill(em.keep, 1.0 - gamma * has_previous)
     for s in range(model.statistic[0] * model.n_states, len(em.keep)):
         em.keep[s] = 1.0
     return gamma
@@ -111,7 +111,7 @@ def _add_readings(
     for n in range(len(active)):
         k = active[n]
         step = _step_size(em.readings[k])
-        describe_reading(model, k, values, prior)
+        reading_statistics(model, k, values, prior)
         for row in range(model.statistic[k + 1] - model.statistic[k]):
             for i in range(q):
                 em.rho[i, (model.statistic[k] + row) * q + i] += step * prior.features[row, i]
@@ -137,10 +137,12 @@ def _maximise_sensors(em: OnlineEM, model: Parameters, prior: Prior, active: Ind
 
 
 @inline
-def learn_chain(em: OnlineEM, model: Parameters, prior: Prior, belief: Vector, moved: bool) -> None:
+def learn_chain(
+    em: OnlineEM, model: Parameters, prior: Prior, belief: Vector, has_previous: bool
+) -> None:
     """One step, where only the matrix is learned."""
-    gamma = _begin_e_step(em, model, moved)
-    e_step(em, model.n_states, gamma * moved)
+    gamma = _begin_e_step(em, model, has_previous)
+    e_step(em, model.n_states, gamma * has_previous)
     m_step(em, model, prior, belief, gamma)
 
 
@@ -152,12 +154,12 @@ def learn_with_sensors(
     belief: Vector,
     active: Indices,
     values: Vector,
-    moved: bool,
+    has_previous: bool,
 ) -> None:
     """One step, where sensors are learned."""
-    gamma = _begin_e_step(em, model, moved)
+    gamma = _begin_e_step(em, model, has_previous)
     _count_readings(em, model, active)
-    e_step(em, model.n_states, gamma * moved)
+    e_step(em, model.n_states, gamma * has_previous)
     _add_readings(em, model, prior, active, values)
     m_step(em, model, prior, belief, gamma)
     _maximise_sensors(em, model, prior, active)

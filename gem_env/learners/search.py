@@ -12,8 +12,16 @@ import numpy as np
 from numpy.random import Generator
 
 from ..base import Floats
-from ..model import SensingModel, Sensor, altered, gather, lay_out, pooled_sensor, sensor_columns
-from .batch_em import BatchEM, Rows
+from ..model import (
+    SensingModel,
+    Sensor,
+    altered,
+    pooled_sensor,
+    sensor_columns,
+    sensor_from_layout,
+    sensor_layout,
+)
+from .batch_em import BatchEM, ReadingSequence
 from .m_step import PARTS
 
 _FEWEST_READINGS = 8  # Of a sensor, for the data to replace its guess.
@@ -24,11 +32,13 @@ def _pooled_sensor(sensor: Sensor, values: Floats, q: int, learn: Sequence[str])
     sensor = altered(sensor, loss=0)  # It may be given by state, and EM does not use it.
     if len(seen := values[~np.isnan(values[:, 0])]) >= _FEWEST_READINGS:
         return pooled_sensor(sensor, seen, q, learn)
-    layout, states = lay_out(sensor), np.arange(q) % sensor.n_states
-    return gather(sensor, layout.means[states], layout.covariances[states])
+    layout, states = sensor_layout(sensor), np.arange(q) % sensor.n_states
+    return sensor_from_layout(sensor, layout.means[states], layout.covariances[states])
 
 
-def pooled_model(like: SensingModel, rows: Rows, q: int, learn: Sequence[str]) -> SensingModel:
+def pooled_model(
+    like: SensingModel, rows: ReadingSequence, q: int, learn: Sequence[str]
+) -> SensingModel:
     """Replace the means, and what else is learned, by a guess at the data's own place and scale."""
     columns = sensor_columns(like, rows.values)
     sensors = [_pooled_sensor(s, v, q, learn) for s, v in zip(like.sensors, columns, strict=True)]
@@ -37,15 +47,19 @@ def pooled_model(like: SensingModel, rows: Rows, q: int, learn: Sequence[str]) -
 
 
 def find_states(
-    like: SensingModel, rows: Rows, rng: Generator, rounds: int, start: Floats | None = None
+    like: SensingModel,
+    rows: ReadingSequence,
+    rng: Generator,
+    rounds: int,
+    start: Floats | None = None,
 ) -> BatchEM:
     """Return the best model found with every part free. `start` is beliefs (T, q) to improve on."""
-    q, steps = like.n_states, len(rows.moved)
+    q, steps = like.n_states, len(rows.has_previous)
     guess = cache(lambda states: pooled_model(like, rows, states, PARTS))
 
     def fitted(beliefs: Floats, iterations: int) -> BatchEM:
         em = BatchEM.around(guess(beliefs.shape[1]), PARTS, rows)
-        return em.assume(beliefs).climb(iterations)
+        return em.assume(beliefs).fit(iterations)
 
     def pruned(beliefs: Floats) -> BatchEM:
         beliefs = fitted(beliefs, 14).beliefs

@@ -5,7 +5,7 @@ drawing.
 """
 
 from .categorical import CategoricalSensor, as_number
-from .chain import constant_errors, is_stationary, long_run_law, visits
+from .chain import constant_errors, expected_visits, is_stationary, stationary_distribution
 from .gaussian import GaussianSensor
 from .hardware import (
     PerSensor,
@@ -27,9 +27,9 @@ from .model import (
     state_names,
 )
 from .packing import (
+    bhattacharyya_coefficients,
     log_densities,
     misfits,
-    overlaps,
     pack_parameters,
     refresh,
     sensor_columns,
@@ -38,8 +38,17 @@ from .packing import (
 )
 from .parameters import Parameters, Prior, Sampler
 from .readings import bin_reading, is_binned, take_reading
-from .readout import FEATURES, Forest, Readout
-from .sampling import FAULTS, WEATHER, is_lost, lose, move, pack_sampler, sense, simulate
+from .readout import HISTORY_FEATURES, Forest, Readout
+from .sampling import (
+    FAULT_STREAM,
+    WEATHER_STREAM,
+    draw_loss,
+    draw_next_state,
+    draw_reading,
+    is_lost,
+    pack_sampler,
+    simulate,
+)
 from .scenarios import (
     ON_GRID,
     SCENARIOS,
@@ -52,25 +61,25 @@ from .scenarios import (
 from .sensor import HARDWARE, Habits, Sensor, altered
 from .sensor_types import (
     add_log_density,
-    blind_sensor,
-    describe_reading,
     encode_numbers,
-    gather,
-    lay_out,
     maximise_sensor,
     misfit,
     moments,
     pooled_sensor,
+    reading_statistics,
+    sensor_from_layout,
+    sensor_layout,
+    uninformed_sensor,
 )
 
 __all__ = [
-    "FAULTS",
-    "FEATURES",
+    "FAULT_STREAM",
     "HARDWARE",
+    "HISTORY_FEATURES",
     "MAX_FINGERPRINTS",
     "ON_GRID",
     "SCENARIOS",
-    "WEATHER",
+    "WEATHER_STREAM",
     "CategoricalSensor",
     "Forest",
     "GaussianSensor",
@@ -89,47 +98,47 @@ __all__ = [
     "answer_evidence",
     "as_model",
     "as_number",
+    "bhattacharyya_coefficients",
     "bin_reading",
-    "blind_sensor",
     "by_sensor",
     "checked_budget",
     "checked_model",
     "checked_seconds",
     "constant_errors",
     "costs",
-    "describe_reading",
+    "draw_loss",
+    "draw_next_state",
+    "draw_reading",
     "encode_numbers",
+    "expected_visits",
     "field_positions",
-    "gather",
     "grid_cells",
     "is_binned",
     "is_lost",
     "is_stationary",
-    "lay_out",
     "log_densities",
-    "long_run_law",
-    "lose",
     "losses",
     "make_scenario",
     "maximise_sensor",
     "misfit",
     "misfits",
     "moments",
-    "move",
-    "overlaps",
     "pack_parameters",
     "pack_sampler",
     "pooled_sensor",
+    "reading_statistics",
     "refresh",
-    "sense",
     "sensor_columns",
+    "sensor_from_layout",
+    "sensor_layout",
     "sensor_names",
     "simulate",
     "sized_scenario",
     "slot_offsets",
     "state_names",
+    "stationary_distribution",
     "take_reading",
+    "uninformed_sensor",
     "unpack_parameters",
-    "visits",
     "with_hardware",
 ]

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from ..base import Floats, about, check, fold
+from ..base import Floats, check, error_context, fold_case
 from ..compiled import Matrix, Vector, inline, outline
-from ..numerics import add_scaled, branch, choose, cumulative, dot, fill, triangle, uniform
+from ..numerics import add_scaled, cumulative, dot, draw_index, fill, substream, triangle, uniform
 from .parameters import Parameters, Prior, Sampler
-from .sensor import Habits, Layout, Sensor, altered, subject
+from .sensor import Habits, Sensor, SensorLayout, altered, subject
 
 
 class CategoricalSensor(Sensor):
@@ -49,7 +49,7 @@ class CategoricalSensor(Sensor):
         loss: ArrayLike = 0.0,
         habits: Mapping[str, Any] | None = None,
     ) -> None:
-        with about(subject(name)):
+        with error_context(subject(name)):
             table = check.finite("probabilities", probabilities)
             if table.ndim != 2 or not table.size:
                 raise ValueError(
@@ -63,7 +63,7 @@ class CategoricalSensor(Sensor):
                 if cuts is not None:
                     raise ValueError("give edges or labels, not both")
                 labels = check.names("labels", labels, symbols)
-                check.names("labels, ignoring case,", [fold(text) for text in labels], symbols)
+                check.names("labels, ignoring case,", [fold_case(text) for text in labels], symbols)
             table = check.distributions("probabilities", table)
             self._finish(locals(), probabilities=table, edges=cuts, labels=labels)
 
@@ -86,8 +86,8 @@ _TRUTHS = {
 
 def parse_reading(sensor: CategoricalSensor, reading: Any) -> Floats | None:
     if isinstance(reading, str | bool | np.bool_) and sensor.labels is not None:
-        known = [fold(label) for label in sensor.labels]
-        spellings = (fold(reading),) if isinstance(reading, str) else _TRUTHS[bool(reading)]
+        known = [fold_case(label) for label in sensor.labels]
+        spellings = (fold_case(reading),) if isinstance(reading, str) else _TRUTHS[bool(reading)]
         word = next((each for each in spellings if each in known), spellings[0])
         return np.array([known.index(check.one_of("label", word, known))], float)
     value = check.array("the reading", reading).ravel()
@@ -120,18 +120,18 @@ def as_number(label: str) -> float:
         return math.nan
 
 
-def lay_out(sensor: CategoricalSensor) -> Layout:
+def sensor_layout(sensor: CategoricalSensor) -> SensorLayout:
     """The last symbol follows from the others."""
     q, n = sensor.probabilities.shape
     cells = np.zeros((q, triangle(n - 1)))
-    return Layout(n - 1, n, 1 + n, sensor.probabilities, cells, np.full(n, 1e-12))
+    return SensorLayout(n - 1, n, 1 + n, sensor.probabilities, cells, np.full(n, 1e-12))
 
 
-def gather(sensor: CategoricalSensor, means: Floats, cells: Floats) -> Sensor:
+def sensor_from_layout(sensor: CategoricalSensor, means: Floats, cells: Floats) -> Sensor:
     return altered(sensor, probabilities=means)
 
 
-def blind_sensor(sensor: CategoricalSensor, learn: Sequence[str], rng: Generator) -> Sensor:
+def uninformed_sensor(sensor: CategoricalSensor, learn: Sequence[str], rng: Generator) -> Sensor:
     if "means" not in learn:
         return sensor
     table = rng.uniform(0.5, 1.5, size=sensor.probabilities.shape)
@@ -176,9 +176,9 @@ def draw(sampler: Sampler, k: int, state: int, noise: int, values: Vector) -> No
     """Draw a symbol, and then a raw reading uniformly from its range."""
     table = sampler.sensors[state, sampler.entry[k] : sampler.entry[k + 1]]
     symbols = len(table) // 3
-    symbol = choose(table[:symbols], noise)
+    symbol = draw_index(table[:symbols], noise)
     least, greatest = table[symbols + symbol], table[2 * symbols + symbol]
-    reading = least + (greatest - least) * uniform(branch(noise, 0))
+    reading = least + (greatest - least) * uniform(substream(noise, 0))
     values[sampler.slot[k]] = min(reading, greatest)
 
 
@@ -227,7 +227,7 @@ def moments(model: Parameters, k: int) -> tuple[Matrix, float, bool]:
 
 
 @inline
-def describe_reading(model: Parameters, k: int, values: Vector, prior: Prior) -> None:
+def reading_statistics(model: Parameters, k: int, values: Vector, prior: Prior) -> None:
     fill(prior.features[0], 1.0)
     for c in range(model.symbols[k]):
         fill(prior.features[1 + c], 1.0 * (values[model.slot[k]] == c))

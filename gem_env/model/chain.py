@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from ..base import Floats
 
 
-def long_run_law(transition: Floats, start: Floats | None = None) -> Floats:
+def stationary_distribution(transition: Floats, start: Floats | None = None) -> Floats:
     """Return the long-run share of time in each state, from `start` or a uniform start."""
     # Staying put half of the time keeps the shares and removes any periodicity.
     power = (transition + np.eye(len(transition))) / 2
@@ -23,7 +23,7 @@ def is_stationary(transition: Floats, law: Floats) -> bool:
     return bool(np.abs(law @ transition - law).max() < 1e-13)
 
 
-def visits(transition: Floats, initial: Floats, span: range) -> Floats:
+def expected_visits(transition: Floats, initial: Floats, span: range) -> Floats:
     """Return the expected number of steps in each state, among some consecutive steps."""
     if is_stationary(transition, initial):
         return len(span) * initial

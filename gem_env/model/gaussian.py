@@ -8,12 +8,12 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from ..base import Floats, about, check
+from ..base import Floats, check, error_context
 from ..compiled import Matrix, Vector, inline, outline
-from ..compiled.lanes import LANES, fma, larger, largest, load, splat, store, where_positive
-from ..numerics import branch, cholesky, fill, normal, triangle
+from ..compiled.simd import SIMD_WIDTH, fma, larger, largest, load, splat, store, where_positive
+from ..numerics import cholesky, fill, normal, substream, triangle
 from .parameters import Parameters, Prior, Sampler
-from .sensor import Layout, Sensor, altered, subject
+from .sensor import Sensor, SensorLayout, altered, subject
 
 _LOG_TWO_PI = math.log(2 * math.pi)
 _WILD = 4.0  # How much wider than a healthy sensor's noise a broken one's is taken to be.
@@ -51,7 +51,7 @@ class GaussianSensor(Sensor):
         loss: ArrayLike = 0.0,
         habits: Mapping[str, Any] | None = None,
     ) -> None:
-        with about(subject(name)):
+        with error_context(subject(name)):
             centres = check.finite("means", means)
             centres = centres[:, None] if centres.ndim == 1 else centres
             if centres.ndim != 2 or not centres.size:
@@ -120,7 +120,7 @@ def encode_numbers(sensor: GaussianSensor, values: Floats) -> Floats:
     return values
 
 
-def lay_out(sensor: GaussianSensor) -> Layout:
+def sensor_layout(sensor: GaussianSensor) -> SensorLayout:
     """The least variances scale with each channel's units."""
     n, variances = sensor.dimension, np.diagonal(sensor.covariances, axis1=1, axis2=2)
     magnitude = np.abs(sensor.means).max(axis=0)
@@ -129,17 +129,17 @@ def lay_out(sensor: GaussianSensor) -> Layout:
         scale = np.where((scale > 0) & (scale < np.inf), scale, fallback)
     floors = np.maximum(np.maximum(1e-9 * scale, (1e-13 * magnitude) ** 2), 1e-100)
     cells = sensor.covariances[:, np.tri(n, dtype=bool)]
-    return Layout(n, 0, 1 + n + triangle(n), sensor.means, cells, floors)
+    return SensorLayout(n, 0, 1 + n + triangle(n), sensor.means, cells, floors)
 
 
-def gather(sensor: GaussianSensor, means: Floats, cells: Floats) -> Sensor:
+def sensor_from_layout(sensor: GaussianSensor, means: Floats, cells: Floats) -> Sensor:
     rows, columns = np.tril_indices(sensor.dimension)
     matrices = np.empty((len(cells), sensor.dimension, sensor.dimension))
     matrices[:, rows, columns] = matrices[:, columns, rows] = cells
     return altered(sensor, means=means, covariances=matrices)
 
 
-def blind_sensor(sensor: GaussianSensor, learn: Sequence[str], rng: Generator) -> Sensor:
+def uninformed_sensor(sensor: GaussianSensor, learn: Sequence[str], rng: Generator) -> Sensor:
     units = np.broadcast_to(np.eye(sensor.dimension), sensor.covariances.shape)
     means = rng.uniform(size=sensor.means.shape) if "means" in learn else sensor.means
     spreads = units if "covariances" in learn else sensor.covariances
@@ -169,7 +169,7 @@ def draw(sampler: Sampler, k: int, state: int, noise: int, values: Vector) -> No
     for c in range(size):
         values[slot + c] = entries[c * (size + 1)]
     for d in range(size):
-        variate = normal(branch(noise, d))
+        variate = normal(substream(noise, d))
         for c in range(size):
             values[slot + c] += entries[c * (size + 1) + 1 + d] * variate
 
@@ -209,7 +209,7 @@ def _distance(model: Parameters, k: int, values: Vector, j: int) -> Any:
 
 @inline
 def add_log_density(model: Parameters, k: int, values: Vector, out: Vector) -> None:
-    for j in range(0, len(out), LANES):
+    for j in range(0, len(out), SIMD_WIDTH):
         log_density = fma(-0.5, _distance(model, k, values, j), load(model.log_scales[k], j))
         store(out, j, fma(model.weight[k], log_density, load(out, j)))
 
@@ -217,7 +217,7 @@ def add_log_density(model: Parameters, k: int, values: Vector, out: Vector) -> N
 @inline
 def misfit(model: Parameters, k: int, values: Vector) -> float:
     nearest = splat(-math.inf)
-    for j in range(0, len(model.mask), LANES):
+    for j in range(0, len(model.mask), SIMD_WIDTH):
         distance = _distance(model, k, values, j)
         nearest = larger(nearest, where_positive(load(model.mask, j), 0.0 - distance, nearest))
     return -largest(nearest) * (1.0 - 1.0 / _WILD**2) / 2 - model.size[k] * math.log(_WILD)
@@ -229,14 +229,14 @@ def moments(model: Parameters, k: int) -> tuple[Matrix, float, bool]:
 
 
 @inline
-def describe_reading(model: Parameters, k: int, values: Vector, prior: Prior) -> None:
+def reading_statistics(model: Parameters, k: int, values: Vector, prior: Prior) -> None:
     """First moments, then the lower triangle of second moments.
 
     They are taken about the guess's means, so means near 1e6 cost no precision.
     """
     features, slot, size = prior.features, model.slot[k], model.size[k]
     fill(features[0], 1.0)
-    for j in range(0, features.shape[1], LANES):
+    for j in range(0, features.shape[1], SIMD_WIDTH):
         for c in range(size):
             offset = values[slot + c] - load(prior.means[model.channel[k] + c], j)
             store(features[1 + c], j, offset)

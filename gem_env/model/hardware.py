@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base import Floats, check, fold, some
+from ..base import Floats, check, fold_case, list_briefly
 from .model import SensingModel, altered_model, sensor_names
 from .sensor import altered
 
@@ -30,13 +30,13 @@ def by_sensor(field: str, values: Any, names: Sequence[str]) -> dict[int, Any]:
     if values is None:
         return {}
     if isinstance(values, Mapping):
-        places = {spell(name): k for spell in (fold, str) for k, name in enumerate(names)}
+        places = {spell(name): k for spell in (fold_case, str) for k, name in enumerate(names)}
         for key in values:
-            if str(key) not in places and fold(str(key)) not in places:
+            if str(key) not in places and fold_case(str(key)) not in places:
                 raise ValueError(
-                    f"{field}: there is no sensor {check.show(key)}, only {some(names)}"
+                    f"{field}: there is no sensor {check.show(key)}, only {list_briefly(names)}"
                 )
-        return {places.get(str(key), places[fold(str(key))]): x for key, x in values.items()}
+        return {places.get(str(key), places[fold_case(str(key))]): x for key, x in values.items()}
     if not isinstance(values, list | tuple) and not np.ndim(values):
         return dict.fromkeys(range(len(names)), values)
     if len(values) != len(names):

@@ -8,8 +8,17 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..base import FilePath, Floats, about, check, check_fields, check_format, read_json, write_file
-from .chain import long_run_law
+from ..base import (
+    FilePath,
+    Floats,
+    check,
+    check_fields,
+    check_format,
+    error_context,
+    read_json,
+    write_file,
+)
+from .chain import stationary_distribution
 from .readout import Readout
 from .sensor import HARDWARE, Immutable, Sensor
 from .sensor_types import TYPES, sensor_from_dict
@@ -59,7 +68,9 @@ class SensingModel(Immutable):
             raise ValueError(f"transition must be a square matrix, not of shape {matrix.shape}")
         q = check.whole("the number of states", len(matrix), 1, check.MAX_STATES)
         matrix = check.distributions("transition", matrix)
-        law = long_run_law(matrix) if initial is None else check.finite("initial", initial)
+        law = (
+            stationary_distribution(matrix) if initial is None else check.finite("initial", initial)
+        )
         if law.shape != (q,):
             raise ValueError(f"initial must have one entry for each of the {q} states")
         self.__setstate__(
@@ -134,7 +145,7 @@ class SensingModel(Immutable):
     def load(cls, path: FilePath) -> "SensingModel":
         """Read a model file."""
         fields = read_json(path)
-        with about(path):
+        with error_context(path):
             return cls.from_dict(fields)
 
     def __repr__(self) -> str:
@@ -199,7 +210,7 @@ def _checked_sensors(given: Iterable[Sensor], n_states: int) -> tuple[Sensor, ..
 def _checked_readout(given: Any, model: SensingModel) -> Readout:
     if not isinstance(given, Readout | dict):
         raise ValueError(f"readout must be as fit wrote it, not {check.show(given)}")
-    with about("readout"):
+    with error_context("readout"):
         readout = given if isinstance(given, Readout) else Readout(given)
     readout.check_fits(model.n_states, [sensor.dimension for sensor in model.sensors])
     return readout

@@ -8,18 +8,18 @@ from numpy.typing import NDArray
 
 from ..base import Floats
 from ..compiled import Matrix, Vector, kernel
-from ..compiled.lanes import pad
+from ..compiled.simd import pad
 from ..numerics import fill, triangle
 from .model import SensingModel, altered_model
 from .parameters import Parameters
 from .readings import is_binned
 from .sensor_types import (
     add_log_density,
-    gather,
-    lay_out,
     log_overlap,
     misfit,
     refresh_sensor,
+    sensor_from_layout,
+    sensor_layout,
     type_index,
 )
 
@@ -41,7 +41,9 @@ def sensor_columns(model: SensingModel, values: Floats) -> list[Floats]:
 
 def pack_parameters(model: SensingModel) -> Parameters:
     """Lay a model out for the tracker's kernels."""
-    size, symbols, statistics, means, cells, floors = zip(*map(lay_out, model.sensors), strict=True)
+    size, symbols, statistics, means, cells, floors = zip(
+        *map(sensor_layout, model.sensors), strict=True
+    )
     all_means, all_cells = pad(np.hstack(means).T), pad(np.hstack(cells).T)
     tables = len(all_means) * any(symbols), all_means.shape[1]
     packed = Parameters(
@@ -80,7 +82,7 @@ def unpack_parameters(packed: Parameters, like: SensingModel) -> SensingModel:
     q = like.n_states
     means = np.split(packed.means.T[:q], packed.channel[1:-1], axis=1)
     cells = np.split(packed.covariances.T[:q], packed.cell[1:-1], axis=1)
-    sensors = map(gather, like.sensors, means, cells)
+    sensors = map(sensor_from_layout, like.sensors, means, cells)
     return altered_model(like, transition=packed.transition[:, :q], sensors=sensors)
 
 
@@ -109,7 +111,7 @@ def _tabulate(out: Matrix, model: Parameters, gaps: Vector) -> None:
                 out[triangle(i - 1) + j, k] = math.exp(min(max(tempered, -70.0), 0.0))
 
 
-def overlaps(model: Parameters) -> Matrix:
+def bhattacharyya_coefficients(model: Parameters) -> Matrix:
     """Return the Bhattacharyya coefficients (pairs, N), tempered by the weights.
 
     The pairs of states are (1, 0), (2, 0), (2, 1), ...

@@ -8,7 +8,7 @@ from ..compiled import Indices, Matrix, Packed, Vector
 
 
 class Parameters(Packed):
-    """What a tracker believes about the chain and the sensors. `Layout` describes a sensor."""
+    """What a tracker believes about the chain and the sensors. `SensorLayout` describes a sensor."""
 
     n_states: int
     n_sensors: int

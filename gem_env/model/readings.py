@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base import Floats, fold
+from ..base import Floats, fold_case
 from ..compiled import Vector, inline
 from .parameters import Parameters
 from .sensor import Sensor
@@ -16,8 +16,8 @@ _NO_ANSWER = ("unavailable", "unknown")  # What home automation says for a senso
 
 def take_reading(sensor: Sensor, reading: Any) -> Floats | float:
     """Return the raw reading, in which a label stands as its index, or NaN for no answer."""
-    if isinstance(reading, str) and (word := fold(reading)) in _NO_ANSWER:
-        reading = reading if word in map(fold, getattr(sensor, "labels", None) or ()) else None
+    if isinstance(reading, str) and (word := fold_case(reading)) in _NO_ANSWER:
+        reading = reading if word in map(fold_case, getattr(sensor, "labels", None) or ()) else None
     if reading is None or (hasattr(reading, "filled") and np.ma.is_masked(reading)):
         return math.nan
     raw = parse_reading(sensor, reading)

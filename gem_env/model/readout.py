@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ..base import Floats, check, check_fields
 from .sensor import Immutable
 
-FEATURES = 13  # Of each value that a sensor reads; `estimators/history.py` defines them.
+HISTORY_FEATURES = 13  # Of each value that a sensor reads; `estimators/history.py` defines them.
 _MOST_NODES = 2**20
 
 
@@ -70,7 +70,7 @@ class Readout(Immutable):
         if len(self.rota) != len(dimensions) or (len(leaves) and leaves.shape[1] != n_states):
             raise ValueError("the readout is for other sensors or states")
         followed = np.flatnonzero(np.repeat(self.rota[:, 0], dimensions))
-        if not np.isin(features // FEATURES, followed).all():
+        if not np.isin(features // HISTORY_FEATURES, followed).all():
             raise ValueError("the readout's trees look at a sensor that is not in its rota")
 
     def to_dict(self) -> dict[str, Any]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..base import check
 from ..compiled import Indices, Matrix, Vector, inline, kernel
-from ..numerics import branch, choose, cumulative, uniform
+from ..numerics import cumulative, draw_index, substream, uniform
 from .hardware import losses
 from .model import SensingModel
 from .packing import offsets, slot_offsets
@@ -14,7 +14,7 @@ from .parameters import Sampler
 from .sensor_types import draw, sampling_table, type_index
 
 # A step's stream has a branch for the move and one for each sensor's noise, and then these.
-LOSSES, WEATHER, FAULTS = range(check.MAX_SENSORS + 1, check.MAX_SENSORS + 4)
+LOSS_STREAM, WEATHER_STREAM, FAULT_STREAM = range(check.MAX_SENSORS + 1, check.MAX_SENSORS + 4)
 
 
 def pack_sampler(model: SensingModel) -> Sampler:
@@ -32,25 +32,25 @@ def pack_sampler(model: SensingModel) -> Sampler:
 
 
 @inline
-def move(sampler: Sampler, state: int, stream: int) -> int:
+def draw_next_state(sampler: Sampler, state: int, stream: int) -> int:
     """Draw the state after this one. State q stands for "not yet started"."""
-    return choose(sampler.chain[state], branch(stream, 0))
+    return draw_index(sampler.chain[state], substream(stream, 0))
 
 
 @inline
-def sense(values: Vector, sampler: Sampler, k: int, state: int, stream: int) -> None:
+def draw_reading(values: Vector, sampler: Sampler, k: int, state: int, stream: int) -> None:
     """Draw sensor k's raw reading into its slots of `values`."""
-    draw(sampler, k, state, branch(stream, 1 + k), values)
+    draw(sampler, k, state, substream(stream, 1 + k), values)
 
 
 @inline
 def is_lost(chance: float, k: int, stream: int) -> bool:
     """Draw whether sensor k's reading fails to arrive in the step that has this stream."""
-    return uniform(branch(branch(stream, LOSSES), k)) < chance
+    return uniform(substream(substream(stream, LOSS_STREAM), k)) < chance
 
 
 @inline
-def lose(values: Vector, sampler: Sampler, k: int, state: int, stream: int) -> None:
+def draw_loss(values: Vector, sampler: Sampler, k: int, state: int, stream: int) -> None:
     """Replace sensor k's reading by NaN if it does not arrive."""
     if len(sampler.loss) and is_lost(sampler.loss[k, state], k, stream):
         for s in range(sampler.slot[k], sampler.slot[k + 1]):
@@ -61,10 +61,10 @@ def lose(values: Vector, sampler: Sampler, k: int, state: int, stream: int) -> N
 def _simulate(states: Indices, values: Matrix, sampler: Sampler, seed: int) -> None:
     state = len(sampler.chain) - 1
     for t in range(len(states)):
-        state = states[t] = move(sampler, state, branch(seed, t))
+        state = states[t] = draw_next_state(sampler, state, substream(seed, t))
         for k in range(len(sampler.kind)):
-            sense(values[t], sampler, k, state, branch(seed, t))
-            lose(values[t], sampler, k, state, branch(seed, t))
+            draw_reading(values[t], sampler, k, state, substream(seed, t))
+            draw_loss(values[t], sampler, k, state, substream(seed, t))
 
 
 def simulate(model: SensingModel, steps: int, seed: int) -> tuple[Indices, Matrix]:

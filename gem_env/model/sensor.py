@@ -119,7 +119,7 @@ def altered(sensor: Sensor, **fields: Any) -> Sensor:
     return type(sensor)(**sensor.to_dict() | fields)
 
 
-class Layout(NamedTuple):
+class SensorLayout(NamedTuple):
     """A sensor as the kernels hold it: a vector of channels, with a mean in each state."""
 
     size: int  # the channels that are free to vary

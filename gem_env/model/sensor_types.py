@@ -42,9 +42,13 @@ def _by_kind(example: Function) -> Function:
 
 parse_reading = _by_class(gaussian.parse_reading)  # one raw reading's slots, or None for no answer
 encode_numbers = _by_class(gaussian.encode_numbers)  # rows of numbers as symbols, if it has any
-lay_out = _by_class(gaussian.lay_out)
-gather = _by_class(gaussian.gather)  # the sensor with these laid-out means and covariances
-blind_sensor = _by_class(gaussian.blind_sensor)  # a guess that owes nothing to the learned parts
+sensor_layout = _by_class(gaussian.sensor_layout)
+sensor_from_layout = _by_class(
+    gaussian.sensor_from_layout
+)  # the sensor with these laid-out means and covariances
+uninformed_sensor = _by_class(
+    gaussian.uninformed_sensor
+)  # a guess that owes nothing to the learned parts
 pooled_sensor = _by_class(gaussian.pooled_sensor)  # learned parts that fit all states alike
 sampling_table = _by_class(gaussian.sampling_table)  # (q, entries) for `draw`
 
@@ -56,6 +60,8 @@ misfit = _by_kind(gaussian.misfit)
 # For the Kalman-like estimator: the tempered means, the factor on the covariances, and whether
 # the channels are one-hot, in which case tempering divided exp(`log_scales`) out.
 moments = _by_kind(gaussian.moments)
-describe_reading = _by_kind(gaussian.describe_reading)  # 1 and the paper's yᵈ, in `prior.features`
+reading_statistics = _by_kind(
+    gaussian.reading_statistics
+)  # 1 and the paper's yᵈ, in `prior.features`
 maximise_sensor = _by_kind(gaussian.maximise_sensor)  # M-steps 4 to 6; statistics · steps = counts
 log_overlap = _by_kind(gaussian.log_overlap)  # log ∫ √(gᵢ gⱼ)

@@ -1,19 +1,19 @@
 """Small linear algebra and random numbers, for use inside kernels."""
 
 from .linalg import add_scaled, cholesky, dot, fill, mix_rows, scale, triangle
-from .noise import branch, choose, cumulative, normal, uniform
+from .random import cumulative, draw_index, normal, substream, uniform
 
 __all__ = [
     "add_scaled",
-    "branch",
     "cholesky",
-    "choose",
     "cumulative",
     "dot",
+    "draw_index",
     "fill",
     "mix_rows",
     "normal",
     "scale",
+    "substream",
     "triangle",
     "uniform",
 ]

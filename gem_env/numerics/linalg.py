@@ -3,27 +3,27 @@
 import math
 
 from ..compiled import Matrix, Vector, inline
-from ..compiled.lanes import LANES, fma, load, splat, store, total
+from ..compiled.simd import SIMD_WIDTH, fma, load, splat, store, total
 
 
 @inline
 def fill(out: Vector, value: float) -> None:
     """out = value"""
-    for j in range(0, len(out), LANES):
+    for j in range(0, len(out), SIMD_WIDTH):
         store(out, j, value)
 
 
 @inline
 def scale(out: Vector, factor: float, x: Vector) -> None:
     """out = factor · x"""
-    for j in range(0, len(out), LANES):
+    for j in range(0, len(out), SIMD_WIDTH):
         store(out, j, factor * load(x, j))
 
 
 @inline
 def add_scaled(out: Vector, factor: float, x: Vector) -> None:
     """out += factor · x"""
-    for j in range(0, len(out), LANES):
+    for j in range(0, len(out), SIMD_WIDTH):
         store(out, j, fma(factor, load(x, j), load(out, j)))
 
 
@@ -31,7 +31,7 @@ def add_scaled(out: Vector, factor: float, x: Vector) -> None:
 def dot(x: Vector, y: Vector) -> float:
     """x · y"""
     partial = splat(0.0)
-    for j in range(0, len(x), LANES):
+    for j in range(0, len(x), SIMD_WIDTH):
         partial = fma(load(x, j), load(y, j), partial)
     return total(partial)
 
@@ -39,7 +39,7 @@ def dot(x: Vector, y: Vector) -> float:
 @inline
 def mix_rows(out: Vector, weights: Vector, matrix: Matrix, rows: int) -> None:
     """out = Σ weights[i] · matrix[i] over the first `rows` rows"""
-    for j in range(0, len(out), LANES):
+    for j in range(0, len(out), SIMD_WIDTH):
         # Two sums, so that each addition need not wait for the one before.
         even, odd = splat(0.0), splat(0.0)
         for i in range(0, rows - 1, 2):

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..base import Floats
 from ..model import CategoricalSensor, SensingModel, Sensor, sensor_names
-from .matching import encoded_states, matched_columns
+from .encoding import encoded_states, matched_columns
 from .recording import Recording
 
 _DEVIATIONS, _SHARE = 1.0, 0.3  # By which a mean, or a law of symbols, has moved if it has drifted.

@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from ..base import fold, some
+from ..base import fold_case, list_briefly
 from .delimited import Table, from_frame, listed, sensors_of, states_of
 from .timing import arrange, checked_step
 
@@ -39,14 +39,14 @@ def load_fields(
             table.read(each)
     if labels is not None:
         (second := Table(names, [], [], None, None, None, encoding)).read(labels)
-    if extra := sorted(table.only_later - {fold(str(key)) for key in drop}):
-        table.notes.append(f"left out, since the first file lacks them: {some(extra)}")
+    if extra := sorted(table.only_later - {fold_case(str(key)) for key in drop}):
+        table.notes.append(f"left out, since the first file lacks them: {list_briefly(extra)}")
     for column in table.columns:
         column.remarks = column.is_remarks()
     dropped, before = [table.find(key) for key in drop if table.has(key)], table.columns
-    gone = {fold(before[n].name) for n in dropped}
+    gone = {fold_case(before[n].name) for n in dropped}
     seconds, states = arrange(table, state, dropped, span, second)
-    table.only_later |= gone - {fold(column.name) for column in table.columns}
+    table.only_later |= gone - {fold_case(column.name) for column in table.columns}
     place = None if state is None or states else table.find(state)
     if states and second:
         if table.has(states.name) and table.find(states.name) not in dropped:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base import FilePath, Floats, about, check, printable, some, write_csv
+from ..base import FilePath, Floats, check, error_context, list_briefly, printable, write_csv
 from ..model import (
     SensingModel,
     checked_model,
@@ -168,15 +168,17 @@ class Recording:
         silent = sum(int(np.isnan(values[:, 0]).sum()) for values in self.readings)
         lines = [
             f"{len(self):,} rows{stretches}" + f"; {silent:,} readings are missing" * bool(silent),
-            f"{len(self.sensors)} sensors: {some(self.sensors)}",
+            f"{len(self.sensors)} sensors: {list_briefly(self.sensors)}",
         ]
         if self.states is not None:
             counts = np.bincount(self.states[self.states >= 0], minlength=len(self.state_names))
             shares = [f"{s} ({n:,})" for s, n in zip(self.state_names, counts, strict=True)]
             unlabelled = f"; {n:,} rows have none" if (n := len(self) - counts.sum()) else ""
-            lines.append(f"{len(shares)} states: {some(shares)}{unlabelled}")
+            lines.append(f"{len(shares)} states: {list_briefly(shares)}{unlabelled}")
         if self.left_out:
-            lines.append(f"left out: {some(f'{k} ({why})' for k, why in self.left_out.items())}")
+            lines.append(
+                f"left out: {list_briefly(f'{k} ({why})' for k, why in self.left_out.items())}"
+            )
         return "\n".join(map(printable, [*lines, *self.notes]))
 
     def __len__(self) -> int:
@@ -216,10 +218,10 @@ def name_rows(recording: Recording, rows: Sequence[int] | NDArray[np.int64]) -> 
 
     names = (span(name(run[0]), name(run[-1])) for run in runs)
     unit = "row" if recording.lines is None else "line"
-    return f"{unit}{'s' * (len(rows) > 1)} {some(names, 12)}"
+    return f"{unit}{'s' * (len(rows) > 1)} {list_briefly(names, 12)}"
 
 
-def moved_rows(recording: Recording) -> NDArray[np.int64]:
+def has_previous_row(recording: Recording) -> NDArray[np.int64]:
     """Return (T,): 0 where a stretch begins, and 1 elsewhere."""
     return 1 - np.isin(np.arange(len(recording)), recording.starts)
 
@@ -231,7 +233,7 @@ def channel_names(name: str, dimension: int) -> list[str]:
 
 def _checked_readings(name: str, given: Any, labels: tuple[str, ...] | None) -> Floats:
     """Return read-only rows (T, dimension). Those of another recording are shared, not copied."""
-    with about(f"sensor {check.show(name)}"):
+    with error_context(f"sensor {check.show(name)}"):
         owner = getattr(given, "base", None)
         fixed = isinstance(owner, np.ndarray) and owner.flags.owndata and not owner.flags.writeable
         shared = fixed and given.dtype == float
@@ -272,5 +274,5 @@ def sample_rows(recording: Recording, most: int) -> Recording:
 
 def some_rows(recording: Recording, rows: NDArray[np.int64]) -> Recording:
     """Return these rows, with a new stretch of time after each that is left out."""
-    begins = (np.diff(rows, prepend=-2) != 1) | (moved_rows(recording)[rows] == 0)
+    begins = (np.diff(rows, prepend=-2) != 1) | (has_previous_row(recording)[rows] == 0)
     return _taken(recording, rows, np.flatnonzero(begins).tolist())

@@ -2,8 +2,8 @@
 
 import math
 
-from ..compiled import Matrix, Singles, inline
-from ..tracking import Hardware
+from ..compiled import Float32Vector, Matrix, inline
+from ..hardware import Hardware
 
 _LEVELS = 21  # The most levels of charge. Between them, values are interpolated.
 
@@ -14,7 +14,7 @@ def charge_levels(capacity: float) -> int:
 
 
 @inline
-def charge_price(table: Matrix, hardware: Hardware, k: int, estimate: Singles) -> float:
+def charge_price(table: Matrix, hardware: Hardware, k: int, estimate: Float32Vector) -> float:
     """Return what later steps lose if sensor k is on now. `table` is (N · 2 · levels, q)."""
     levels = len(table) // (2 * len(hardware.charge))
     level = hardware.charge[k] / hardware.capacity * (levels - 1)

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from ..compiled import Indices, Matrix, Packed, Vector, inline, outline
-from ..compiled.lanes import LANES, fma, load, padded, root, store
+from ..compiled.simd import SIMD_WIDTH, fma, load, padded, root, store
 from ..numerics import fill
 
 _NEGLIGIBLE = 1e-4  # Pairs whose errors cannot add up to this share of a price are dropped.
@@ -108,19 +108,19 @@ def try_each(errors: Vector, work: Confusion, prediction: Vector, n_states: int)
         one, other = mass[work.first[pair]], mass[work.second[pair]]
         to_one, to_other = many * prediction[work.second[pair]], many * prediction[work.first[pair]]
         overlaps = work.by_pair[pair]
-        for k in range(0, len(errors), LANES):
+        for k in range(0, len(errors), SIMD_WIDTH):
             alike = _alike(left * load(overlaps, k))
             store(one, k, fma(to_one, alike, load(one, k)))
             store(other, k, fma(to_other, alike, load(other, k)))
     for i in range(n_states):
-        for k in range(0, len(errors), LANES):
+        for k in range(0, len(errors), SIMD_WIDTH):
             store(mass[i], k, prediction[i] / root(load(mass[i], k)))
     fill(errors, 0.0)
     for d in range(count - 1, -1, -1):  # The latest rows are still in the cache.
         pair, left = work.pair[work.drawn[d]], work.left[work.drawn[d]]
         one, other = mass[work.first[pair]], mass[work.second[pair]]
         overlaps, worth = work.by_pair[pair], 2.0 * work.stands_for[d] * work.worth[pair]
-        for k in range(0, len(errors), LANES):
+        for k in range(0, len(errors), SIMD_WIDTH):
             both = worth * load(one, k) * load(other, k)
             store(errors, k, fma(both, _alike(left * load(overlaps, k)), load(errors, k)))
 

@@ -6,18 +6,20 @@ from collections.abc import Callable
 import numpy as np
 
 from ..compiled import (
+    Float32Vector,
     IndexMatrix,
     Indices,
     Matrix,
     Packed,
-    Singles,
     Vector,
     inline,
     kernel,
     pointer_to,
 )
-from ..numerics import branch, uniform
-from ..tracking import TrackerState, can_pay, energy_paid, is_due, is_ready, usefulness
+from ..hardware import can_pay, energy_paid, is_ready
+from ..health import is_retry_due, working_probability
+from ..numerics import substream, uniform
+from ..tracking import TrackerState
 from .charge import charge_price
 from .selection import Selection, choose, insist, marginal_gains
 from .warming import Warming, chances_ahead, weigh_ahead
@@ -25,7 +27,7 @@ from .warming import Warming, chances_ahead, weigh_ahead
 _PATIENCE = 10  # Steps for which a sensor may be in trouble before its rota is given up.
 
 # Every compiled choice has this form: (address of its memory, tracker, observation, action).
-Decide = Callable[[int, TrackerState, Singles, Vector], None]
+Decide = Callable[[int, TrackerState, Float32Vector, Vector], None]
 
 
 class Plan(Packed):
@@ -55,25 +57,25 @@ _plan_at = pointer_to(Plan)
 
 
 @inline
-def _appraise(plan: Plan, tracker: TrackerState, observation: Singles) -> None:
+def _appraise(plan: Plan, tracker: TrackerState, observation: Float32Vector) -> None:
     """Set each sensor's chance of answering and its surcharge, and insist on any that is due."""
     work, hardware, health = plan.selection, tracker.hardware, tracker.health
     q, members, unwell = tracker.model.n_states, 0, 0
     for k in range(len(plan.held)):
         members += plan.held[k]
-        unwell += plan.held[k] * (usefulness(health, k, 0) < 0.5)
+        unwell += plan.held[k] * (working_probability(health, k, 0) < 0.5)
     for k in range(len(plan.held)):
         work.surcharge[k] = (2.0 - 4.0 * plan.held[k]) * (members > 0 and unwell == 0)
     for k in range(len(work.cost)):
         work.able[k] = can_pay(hardware, k, work.cost[k])
-        chance = work.arrival[k] * usefulness(health, k, tracker.steps)
+        chance = work.arrival[k] * working_probability(health, k, tracker.steps)
         work.now.chance[k] = chance * is_ready(hardware, k)
         if len(hardware.warmup):
             chances_ahead(work, plan.warming, hardware, k, chance)
         if len(hardware.charge):
             estimate = observation[q : 2 * q]
             work.surcharge[k] = charge_price(plan.charge_prices, hardware, k, estimate)
-        if is_due(health, k, tracker.steps):
+        if is_retry_due(health, k, tracker.steps):
             insist(work, k)
 
 
@@ -91,18 +93,20 @@ def _follow_rota(plan: Plan, tracker: TrackerState) -> None:
 @inline
 def _explore(plan: Plan, most: float) -> None:
     """Insist on some random sensors."""
-    count, n, stream = 0, len(plan.trusted), branch(plan.seed, plan.steps // plan.hold)
-    wanted = min(int(min(plan.exploration + uniform(branch(stream, 0)), n)), plan.selection.cap)
+    count, n, stream = 0, len(plan.trusted), substream(plan.seed, plan.steps // plan.hold)
+    wanted = min(int(min(plan.exploration + uniform(substream(stream, 0)), n)), plan.selection.cap)
     if plan.selection.even:
         wanted = int(min(wanted, most))
     for k in range(n if wanted else 0):
-        if uniform(branch(stream, 1 + k)) * (n - k) < wanted - count:
+        if uniform(substream(stream, 1 + k)) * (n - k) < wanted - count:
             insist(plan.selection, plan.trusted[k])
             count += 1
 
 
 @kernel
-def plan_step(address: int, tracker: TrackerState, observation: Singles, action: Vector) -> None:
+def plan_step(
+    address: int, tracker: TrackerState, observation: Float32Vector, action: Vector
+) -> None:
     """Decide one step."""
     plan, model, q = _plan_at(address), tracker.model, tracker.model.n_states
     work = plan.selection

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from ..base import Floats
-from ..compiled.lanes import pad
-from ..model import Sensor, costs, losses, overlaps
-from ..tracking import Hardware, TrackerCore
+from ..compiled.simd import pad
+from ..hardware import Hardware
+from ..model import Sensor, bhattacharyya_coefficients, costs, losses
+from ..tracking import TrackerCore
 from .charge import charge_levels
 from .planning import Plan
 from .prospect import Prospect, new_prospect
@@ -86,7 +87,7 @@ def pair_overlaps(core: TrackerCore) -> Floats:
     """Return the sensors' overlaps (pairs, N), which the Kalman-like estimator does not need."""
     if core.settings.filter == "kalman":
         return np.zeros((0, core.guess.n_sensors))
-    table = overlaps(core.state.model)
+    table = bhattacharyya_coefficients(core.state.model)
     for k, sensor in enumerate(core.guess.sensors):
         if np.ndim(sensor.loss) and sensor.weight:
             table[:, k] = _with_silence(table[:, k], sensor)

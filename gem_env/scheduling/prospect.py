@@ -2,7 +2,7 @@
 
 from ..base import check
 from ..compiled import Packed, Vector, inline, outline
-from ..compiled.lanes import LANES, padded
+from ..compiled.simd import SIMD_WIDTH, padded
 from ..estimators import Linearised, new_linearised
 from ..model import Parameters
 from . import confusion, variance
@@ -35,7 +35,7 @@ def new_prospect(model: Parameters, linear: bool, used: bool = True) -> Prospect
         )
     else:
         pairs = q * (q - 1) // 2
-        size = 16 * pairs * (padded(n + 1) + LANES)
+        size = 16 * pairs * (padded(n + 1) + SIMD_WIDTH)
         check.memory("the planner", size, check.MAX_TRACKER_BYTES, "use fewer states")
         by_pairs = new_confusion(n, q)
     return Prospect(

@@ -1,7 +1,7 @@
 """The error that the Kalman-like estimator can expect from a set of sensors: its own Tr Σ."""
 
 from ..compiled import Matrix, Packed, Vector, inline, outline
-from ..compiled.lanes import LANES, fma, load, splat, store
+from ..compiled.simd import SIMD_WIDTH, fma, load, splat, store
 from ..estimators import Linearised, linearise
 from ..model import Parameters
 from ..numerics import add_scaled, dot, mix_rows, scale
@@ -37,7 +37,7 @@ def open_channels(work: Variance, model: Parameters, prediction: Vector) -> floa
 @inline
 def try_each(errors: Vector, work: Variance, model: Parameters) -> None:
     """Write the error that adding each sensor would leave, taking its channels one by one."""
-    for c in range(0, len(work.channels), LANES):
+    for c in range(0, len(work.channels), SIMD_WIDTH):
         squares, spread = splat(0.0), splat(1.0)
         for i in range(model.n_states):
             gain = load(work.gains[i], c)

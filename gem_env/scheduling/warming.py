@@ -10,9 +10,9 @@ import numpy as np
 
 from ..base import Floats
 from ..compiled import Matrix, Packed, inline
-from ..compiled.lanes import pad
+from ..compiled.simd import pad
+from ..hardware import Hardware
 from ..numerics import mix_rows
-from ..tracking import Hardware
 from .selection import Selection
 
 _FADING = 6

@@ -5,65 +5,42 @@ It never sees the truth. Agents and the environment reach its inside through `co
 
 from .clock import predict_across
 from .core import TrackerCore
-from .hardware import (
-    Battery,
-    Faults,
-    Hardware,
-    can_pay,
-    checked_battery,
-    checked_faults,
-    energy_paid,
-    is_ready,
-)
-from .health import STATUSES, failures, is_due, usefulness
 from .settings import (
     ESTIMATORS,
     FILTERS,
     LEARNERS,
     TrackerSettings,
     channel_counts,
-    equipment,
+    hardware_arguments,
     tracker_bytes,
     tracker_settings,
 )
-from .state import TrackerState, gauge_places, observation_size, observe, restart, track
-from .stored import describe_tracker, recall_tracker
-from .tracker import Tracker, core_of, equip, sibling, stored_tracker
+from .state import TrackerState, hardware_indices, observation_size, observe, restart, track
+from .stored import restore_tracker, tracker_to_dict
+from .tracker import Tracker, attach_hardware, core_of, fresh_copy, stored_tracker
 
 __all__ = [
     "ESTIMATORS",
     "FILTERS",
     "LEARNERS",
-    "STATUSES",
-    "Battery",
-    "Faults",
-    "Hardware",
     "Tracker",
     "TrackerCore",
     "TrackerSettings",
     "TrackerState",
-    "can_pay",
+    "attach_hardware",
     "channel_counts",
-    "checked_battery",
-    "checked_faults",
     "core_of",
-    "describe_tracker",
-    "energy_paid",
-    "equip",
-    "equipment",
-    "failures",
-    "gauge_places",
-    "is_due",
-    "is_ready",
+    "fresh_copy",
+    "hardware_arguments",
+    "hardware_indices",
     "observation_size",
     "observe",
     "predict_across",
-    "recall_tracker",
     "restart",
-    "sibling",
+    "restore_tracker",
     "stored_tracker",
     "track",
     "tracker_bytes",
     "tracker_settings",
-    "usefulness",
+    "tracker_to_dict",
 ]

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from ..compiled import Loan, Packed
+from ..compiled import Packed, SharedFields
 from ..learners import BlockLearner
 from ..model import Readout, SensingModel
 from .settings import TrackerSettings
@@ -32,12 +32,14 @@ class TrackerCore:
         """The model's readout, if this tracker answers from it."""
         return self.guess.readout if self.settings.estimator == "learned" else None
 
-    def become(self, other: "TrackerCore", loan: Loan[TrackerState] | None = None) -> None:
+    def reset_to(
+        self, other: "TrackerCore", shared_fields: SharedFields[TrackerState] | None = None
+    ) -> None:
         """Start again from a core that has seen nothing. Agents keep their hold on this one."""
-        state = loan.take() if loan else other.state.copy()
+        state = shared_fields.take() if shared_fields else other.state.copy()
         self.__setstate__(vars(other) | {"state": state, "restarts": self.restarts + 1})
 
-    def lend(self, scratch: bool) -> Loan[TrackerState]:
+    def share_fields(self, scratch: bool) -> SharedFields[TrackerState]:
         """Share what steps never change, and scratch space if copies take their steps in turn."""
         state, settings = self.state, self.settings
         paths = [
@@ -62,7 +64,7 @@ class TrackerCore:
                 "online.keep",
                 "online.statistics",
             ]
-        return Loan(state, paths)
+        return SharedFields(state, paths)
 
     def new_block_learner(self) -> BlockLearner:
         """A guess that is worth some steps keeps the meaning of its states, so has no reviews."""
@@ -72,7 +74,7 @@ class TrackerCore:
         """Take in the block of steps that has just ended."""
         self.block = self.block or self.new_block_learner()
         self.block.learn(self.state, self.guess)
-        if self.state.moved:
+        if self.state.has_previous:
             run_look_ahead(self.state)
 
 

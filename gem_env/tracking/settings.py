@@ -4,10 +4,10 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from ..base import check
-from ..compiled.lanes import padded
+from ..compiled.simd import padded
+from ..hardware import Battery, Faults
 from ..learners import HISTORY_STEPS, PARTS
-from ..model import SensingModel, lay_out
-from .hardware import Battery, Faults
+from ..model import SensingModel, sensor_layout
 
 FILTERS = ("kalman", "bayes")
 ESTIMATORS = (*FILTERS, "learned")
@@ -62,7 +62,7 @@ def tracker_settings(
     )
 
 
-def equipment(settings: TrackerSettings) -> dict[str, Any]:
+def hardware_arguments(settings: TrackerSettings) -> dict[str, Any]:
     """Return `battery` and `faults` as the environment takes them."""
     parts = {"battery": settings.battery, "faults": settings.faults}
     return {name: part and part._asdict() for name, part in parts.items()}
@@ -89,4 +89,4 @@ def tracker_bytes(settings: TrackerSettings, q: int, channels: Sequence[int]) ->
 
 def channel_counts(model: SensingModel) -> list[int]:
     """Return each sensor's number of dimensions or symbols."""
-    return [len(lay_out(sensor).floors) for sensor in model.sensors]
+    return [len(sensor_layout(sensor).floors) for sensor in model.sensors]

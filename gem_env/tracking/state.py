@@ -2,8 +2,18 @@
 
 import math
 
-from ..compiled import Indices, Packed, Singles, Vector, inline, kernel, outline, part, prepare
-from ..compiled.lanes import pad
+from ..compiled import (
+    Float32Vector,
+    Indices,
+    Packed,
+    Vector,
+    inline,
+    kernel,
+    outline,
+    part,
+    prepare,
+)
+from ..compiled.simd import pad
 from ..estimators import (
     Kalman,
     Learned,
@@ -15,6 +25,17 @@ from ..estimators import (
     new_learned,
     predict,
     read_out,
+)
+from ..hardware import Hardware, new_hardware, warm
+from ..health import (
+    Conflicts,
+    Health,
+    check_sensor,
+    cross_check,
+    extend_streak,
+    is_retry_due,
+    new_health,
+    working_probability,
 )
 from ..learners import (
     BLOCK_STEPS,
@@ -31,9 +52,6 @@ from ..learners import (
 )
 from ..model import Parameters, Prior, SensingModel, add_log_density, bin_reading, pack_parameters
 from ..numerics import add_scaled, fill, scale
-from .conflicts import Conflicts, cross_check, extend_streak
-from .hardware import Hardware, new_hardware, warm
-from .health import Health, examine, is_due, new_health, usefulness
 from .settings import TrackerSettings, channel_counts, tracker_bytes
 
 
@@ -43,7 +61,7 @@ class TrackerState(Packed):
     uses_kalman: int
     learns_online: int
     steps: int
-    moved: int  # 0 until the first step of a stretch is done
+    has_previous: int  # 0 until the first step of a stretch is done
     log_likelihood: float
     shows_health: int
     screens: int  # 1 if there is warm-up, telling silence or health to look after
@@ -52,7 +70,7 @@ class TrackerState(Packed):
     readings: Vector  # and a row of raw readings, in which only their slots count; NaN for none
     values: Vector  # that row as the filter sees it, with bins in place of binned numbers
     belief: Vector  # (Q,) the exact filter, which learning uses under either estimator
-    belief_ahead: Vector  # (Q,)
+    predicted_belief: Vector  # (Q,)
     estimate: Vector  # (Q,) x̂(t|t)
     prediction: Vector  # (Q,) x̂(t+1|t)
     log_density: Vector  # (Q,) scratch
@@ -72,7 +90,10 @@ def new_state(model: SensingModel, settings: TrackerSettings) -> TrackerState:
     packed, start = pack_parameters(model), pad(model.initial)
     slots, history = int(packed.slot[-1]), HISTORY_STEPS * settings.uses("block")
     kalman, online = settings.estimator == "kalman", settings.uses("online")
-    hardware, learned = new_hardware(model, settings.battery), settings.estimator == "learned"
+    hardware, learned = (
+        new_hardware(model, settings.battery.capacity if settings.battery else None),
+        settings.estimator == "learned",
+    )
     health = Health(conflicts=Conflicts())
     if settings.watch_health:
         health = new_health(model, not settings.learns_sensors or settings.guess_steps > 0)
@@ -87,7 +108,7 @@ def new_state(model: SensingModel, settings: TrackerSettings) -> TrackerState:
         readings=(slots,),
         values=(slots,),
         belief=start,
-        belief_ahead=start,
+        predicted_belief=start,
         estimate=start,
         prediction=start,
         log_density=start.shape,
@@ -96,32 +117,32 @@ def new_state(model: SensingModel, settings: TrackerSettings) -> TrackerState:
         kalman=new_kalman(packed) if kalman else Kalman(sensor=Linearised()),
         learned=new_learned(model) if learned else Learned(),
         online=new_online(packed, settings.learns_sensors) if online else OnlineEM(),
-        history=History(values=(history, slots), moved=(history,)),
+        history=History(values=(history, slots), has_previous=(history,)),
     )
 
 
 @inline
 def restart(tracker: TrackerState) -> None:
     """Begin a new stretch of time, keeping what was learned."""
-    tracker.moved = 0
+    tracker.has_previous = 0
     for k in range(len(tracker.hardware.warmth)):
         tracker.hardware.warmth[k] = 0
     for k in range(len(tracker.health.conflicts.seen)):
         tracker.health.conflicts.streak[k] = 0
     for s in range(len(tracker.learned.history)):
         forget(tracker.learned.history[s])
-    scale(tracker.belief_ahead, 1.0, tracker.model.initial)
+    scale(tracker.predicted_belief, 1.0, tracker.model.initial)
     scale(tracker.prediction, 1.0, tracker.model.initial)
 
 
 @inline
 def look_ahead(tracker: TrackerState) -> None:
     """Predict the coming step with the current model."""
-    predict(tracker.belief_ahead, tracker.model, tracker.belief)
+    predict(tracker.predicted_belief, tracker.model, tracker.belief)
     if tracker.uses_kalman:
         predict(tracker.prediction, tracker.model, tracker.estimate)
     else:
-        scale(tracker.prediction, 1.0, tracker.belief_ahead)
+        scale(tracker.prediction, 1.0, tracker.predicted_belief)
 
 
 @part
@@ -132,7 +153,7 @@ def _screen(tracker: TrackerState) -> None:
     ready = warm(hardware, read[: tracker.n_read]) if len(hardware.warmup) else tracker.n_read
     for n in range(ready):
         k = read[kept] = read[n]
-        if len(health.status) and not examine(
+        if len(health.status) and not check_sensor(
             health, model, k, tracker.readings, values, tracker.steps
         ):
             continue
@@ -149,13 +170,13 @@ def _screen(tracker: TrackerState) -> None:
             scale(conflicts.own[k], model.weight[k], hardware.evidence[2 * k])
         else:
             continue
-        extend_streak(conflicts, k, tracker.belief_ahead, tracker.steps)
+        extend_streak(conflicts, k, tracker.predicted_belief, tracker.steps)
     tracker.n_read = kept
 
 
 @part
 def _cross_check(tracker: TrackerState, evidence: float) -> None:
-    conflicts, ahead = tracker.health.conflicts, tracker.belief_ahead
+    conflicts, ahead = tracker.health.conflicts, tracker.predicted_belief
     cross_check(conflicts, tracker.model, ahead, tracker.log_density, evidence, tracker.steps)
 
 
@@ -167,9 +188,13 @@ def _read_out(tracker: TrackerState) -> None:
 
 @part
 def _learn_with_sensors(tracker: TrackerState) -> None:
-    em, read, moved = tracker.online, tracker.read[: tracker.n_read], tracker.moved != 0
+    em, read, has_previous = (
+        tracker.online,
+        tracker.read[: tracker.n_read],
+        tracker.has_previous != 0,
+    )
     learn_with_sensors(
-        em, tracker.model, tracker.prior, tracker.belief, read, tracker.values, moved
+        em, tracker.model, tracker.prior, tracker.belief, read, tracker.values, has_previous
     )
 
 
@@ -198,9 +223,13 @@ def _drop_silent(tracker: TrackerState) -> None:
 def track(tracker: TrackerState) -> bool:
     """Take in this step's readings. Return whether a block is ready for the block learner."""
     model, values, prediction = tracker.model, tracker.values, tracker.prediction
-    belief, ahead, moved = tracker.belief, tracker.belief_ahead, tracker.moved != 0
+    belief, ahead, has_previous = (
+        tracker.belief,
+        tracker.predicted_belief,
+        tracker.has_previous != 0,
+    )
     if tracker.learns_online:
-        backward_kernel(tracker.online, model, belief, ahead, moved)
+        backward_kernel(tracker.online, model, belief, ahead, has_previous)
     for n in range(tracker.n_read):
         bin_reading(values, model, tracker.read[n], tracker.readings)
     fill(tracker.log_density, 0.0)
@@ -226,13 +255,13 @@ def track(tracker: TrackerState) -> bool:
     if tracker.learns_online and learns_sensors(tracker.prior):
         _learn_with_sensors(tracker)
     elif tracker.learns_online:
-        learn_chain(tracker.online, model, tracker.prior, belief, moved)
-    if len(tracker.history.moved):
-        remember(tracker.history, tracker.steps, tracker.moved, model.slot, read, values)
+        learn_chain(tracker.online, model, tracker.prior, belief, has_previous)
+    if len(tracker.history.has_previous):
+        remember(tracker.history, tracker.steps, tracker.has_previous, model.slot, read, values)
     look_ahead(tracker)
     tracker.steps += 1
-    tracker.moved = 1
-    return len(tracker.history.moved) > 0 and tracker.steps % BLOCK_STEPS == 0
+    tracker.has_previous = 1
+    return len(tracker.history.has_previous) > 0 and tracker.steps % BLOCK_STEPS == 0
 
 
 def observation_size(tracker: TrackerState) -> int:
@@ -247,7 +276,7 @@ def _gauge_sizes(tracker: TrackerState) -> dict[str, int]:
     return sizes | {"day": min(sizes["charge"], 1), "health": health}
 
 
-def gauge_places(tracker: TrackerState) -> dict[str, list[int]]:
+def hardware_indices(tracker: TrackerState) -> dict[str, list[int]]:
     """Return where an observation has each sensor's λ, and whichever gauges are in play."""
     n, start, places = tracker.model.n_sensors, 2 * tracker.model.n_states, {}
     for name, size in _gauge_sizes(tracker).items():
@@ -257,7 +286,7 @@ def gauge_places(tracker: TrackerState) -> dict[str, list[int]]:
 
 
 @inline
-def observe(out: Singles, tracker: TrackerState, sensor_cost: float) -> None:
+def observe(out: Float32Vector, tracker: TrackerState, sensor_cost: float) -> None:
     """Write an agent's observation: the prediction, the last estimate, λ, and any hardware."""
     q, hardware = tracker.model.n_states, tracker.hardware
     for i in range(q):
@@ -273,8 +302,8 @@ def observe(out: Singles, tracker: TrackerState, sensor_cost: float) -> None:
         place += len(hardware.charge) + 1
         out[place - 1] = hardware.day
     for k in range(len(out) - place):
-        due = is_due(tracker.health, k, tracker.steps)
-        out[place + k] = max(usefulness(tracker.health, k, 0), 0.5 * due)
+        due = is_retry_due(tracker.health, k, tracker.steps)
+        out[place + k] = max(working_probability(tracker.health, k, 0), 0.5 * due)
 
 
 # The same, for use from Python.

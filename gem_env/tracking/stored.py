@@ -4,25 +4,31 @@ from typing import Any
 
 import numpy as np
 
-from ..base import MAX_COUNT, Entry, about, check, check_fields, dump_entries, fill_entries
+from ..base import MAX_COUNT, Entry, check, check_fields, dump_entries, error_context, fill_entries
 from ..estimators import COVERAGE
+from ..hardware import checked_battery, checked_faults
+from ..health import Health
 from ..learners import BLOCK_STEPS, statistic_rows
 from ..model import Parameters, Prior, SensingModel, costs, refresh, unpack_parameters
 from .clock import LATEST
 from .core import TrackerCore
-from .hardware import checked_battery, checked_faults
-from .health import Health
-from .settings import TrackerSettings, equipment, tracker_settings
+from .settings import TrackerSettings, hardware_arguments, tracker_settings
 from .state import new_state
 
-_BELIEFS = ("belief", "belief_ahead", "estimate", "prediction")
+# Each belief's stored key, and its attribute.
+_BELIEFS = {
+    "belief": "belief",
+    "belief_ahead": "predicted_belief",
+    "estimate": "estimate",
+    "prediction": "prediction",
+}
 _ONE = 1 + 1e-9
 
 
-def describe_tracker(tracker: TrackerCore) -> dict[str, Any]:
+def tracker_to_dict(tracker: TrackerCore) -> dict[str, Any]:
     """Return a tracker's arguments and state as plain data."""
     state = dump_entries(_entries(tracker, tracker.settings.watch_health))
-    settings = tracker.settings._asdict() | equipment(tracker.settings)
+    settings = tracker.settings._asdict() | hardware_arguments(tracker.settings)
     return {"model": tracker.guess.to_dict(), **settings, "state": state}
 
 
@@ -30,14 +36,14 @@ def stored_arguments(fields: Any) -> tuple[SensingModel, TrackerSettings]:
     """Return the arguments with which a stored tracker was made."""
     first, later = TrackerSettings._fields[:4], TrackerSettings._fields[4:]
     check_fields(fields, ["model", *first, "state"], later)  # Format 1 has the first alone.
-    with about("model"):
+    with error_context("model"):
         model = SensingModel.from_dict(fields["model"])
     settings = tracker_settings(**{k: fields[k] for k in (*first, "watch_health") if k in fields})
     battery = checked_battery(fields.get("battery"), costs(model))
     return model, settings._replace(battery=battery, faults=checked_faults(fields.get("faults")))
 
 
-def recall_tracker(tracker: TrackerCore, fields: Any) -> None:
+def restore_tracker(tracker: TrackerCore, fields: Any) -> None:
     """Give a tracker a stored state. After an error it must be thrown away."""
     model, settings = stored_arguments(fields)
     if model != tracker.guess:
@@ -59,8 +65,8 @@ def recall_tracker(tracker: TrackerCore, fields: Any) -> None:
 def _check_state(tracker: TrackerCore) -> None:
     """Check what bounds on single numbers cannot, and derive what is not stored."""
     state, model, q = tracker.state, tracker.guess, tracker.guess.n_states
-    for name in _BELIEFS:
-        check.distributions(name, getattr(state, name))
+    for key, name in _BELIEFS.items():
+        check.distributions(key, getattr(state, name))
     for packed in [state.model, *([tracker.block.em.model] if tracker.block else [])]:
         unpack_parameters(packed, model)
         check.distributions("initial", packed.initial)
@@ -88,9 +94,9 @@ def _entries(tracker: TrackerCore, watched: bool) -> dict[str, Entry]:
     states, filled = np.s_[..., :q], np.s_[: state.steps]
     entries = {
         "steps": Entry(state, "steps", 0, MAX_COUNT),
-        "moved": Entry(state, "moved", 0, 1),
+        "moved": Entry(state, "has_previous", 0, 1),
         "log_likelihood": Entry(state, "log_likelihood"),
-        **{name: Entry(state, name, 0, _ONE, states) for name in _BELIEFS},
+        **{key: Entry(state, name, 0, _ONE, states) for key, name in _BELIEFS.items()},
     }
     if settings.learn:
         entries |= _model_entries("", state.model, state.prior)
@@ -104,7 +110,7 @@ def _entries(tracker: TrackerCore, watched: bool) -> dict[str, Entry]:
     if settings.uses("block"):
         most = check.MAX_MAGNITUDE
         entries["history"] = Entry(state.history, "values", -most, most, filled, gaps=True)
-        entries["history_moved"] = Entry(state.history, "moved", 0, 1, filled)
+        entries["history_moved"] = Entry(state.history, "has_previous", 0, 1, filled)
     if block := tracker.block:
         entries |= _model_entries("block.", block.em.model, block.em.prior) | {
             "block.start": Entry(block.em, "start", 0, _ONE, states),

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base import FilePath, Floats, about, check, read_snapshot, write_snapshot
+from ..base import FilePath, Floats, check, error_context, read_snapshot, write_snapshot
+from ..hardware import Battery, Faults
+from ..health import STATUSES
 from ..model import SensingModel, altered_model, checked_model, take_reading, unpack_parameters
 from .clock import advance, checked_time
 from .core import TrackerCore
-from .hardware import Battery, Faults
-from .health import STATUSES
 from .settings import tracker_settings
 from .state import observation_size, run_observe, run_restart, run_track
-from .stored import describe_tracker, recall_tracker, stored_arguments
+from .stored import restore_tracker, stored_arguments, tracker_to_dict
 
 
 class Tracker:
@@ -61,7 +61,7 @@ class Tracker:
         taken: dict[int, Floats | float] = {}
         for key, reading in readings.items():
             k = self._index(key)
-            with about(f"sensor {check.show(key)}"):
+            with error_context(f"sensor {check.show(key)}"):
                 if k in taken:
                     raise ValueError("it is given twice, by name and by index")
                 taken[k] = take_reading(self._core.guess.sensors[k], reading)
@@ -91,13 +91,13 @@ class Tracker:
 
     def save(self, path: FilePath) -> None:
         """Write the whole state as JSON. `Tracker.load` continues from it identically."""
-        write_snapshot(path, tracker=describe_tracker(self._core))
+        write_snapshot(path, tracker=tracker_to_dict(self._core))
 
     @classmethod
     def load(cls, path: FilePath) -> "Tracker":
         """Read a file written by `save`, or the tracker in a file that an agent saved."""
         fields = read_snapshot(path, "tracker")["tracker"]
-        with about(path):
+        with error_context(path):
             return stored_tracker(fields, cls)
 
     @property
@@ -184,27 +184,27 @@ def core_of(tracker: Tracker) -> TrackerCore:
     return tracker._core  # noqa: SLF001
 
 
-def sibling(tracker: Tracker) -> Tracker:
+def fresh_copy(tracker: Tracker) -> Tracker:
     """Return a copy of a tracker that has seen nothing, which shares all that cannot change."""
     core = core_of(tracker)
     return copy.deepcopy(tracker, {id(x): x for x in (core.guess, core.names, core.settings)})
 
 
-def equip(tracker: Tracker, battery: Battery | None, faults: Faults | None) -> Tracker:
+def attach_hardware(tracker: Tracker, battery: Battery | None, faults: Faults | None) -> Tracker:
     """Give a tracker that has seen nothing the gauges that an environment feeds, and return it."""
     core = core_of(tracker)
     if (battery, faults) != (core.settings.battery, core.settings.faults):
         settings = core.settings._replace(battery=battery, faults=faults)
-        core.become(TrackerCore(core.guess, settings))
+        core.reset_to(TrackerCore(core.guess, settings))
     return tracker
 
 
 def stored_tracker(fields: Any, kind: type[Tracker] = Tracker) -> Tracker:
-    """Build the tracker that `describe_tracker` described."""
+    """Build the tracker that `tracker_to_dict` described."""
     model, settings = stored_arguments(fields)
     learn, estimator, learner, guess_steps, watch_health, battery, faults = settings
     tracker = kind(
         model, learn, estimator, learner, guess_steps=guess_steps, watch_health=watch_health
     )
-    recall_tracker(core_of(equip(tracker, battery, faults)), fields)
+    restore_tracker(core_of(attach_hardware(tracker, battery, faults)), fields)
     return tracker

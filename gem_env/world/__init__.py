@@ -3,7 +3,6 @@
 For one seed, none of its randomness depends on the actions.
 """
 
-from .faults import broken_sensors
 from .sources import RecordedSource, recorded_source
 from .world import (
     World,
@@ -19,7 +18,6 @@ __all__ = [
     "RecordedSource",
     "World",
     "WorldState",
-    "broken_sensors",
     "new_world",
     "new_world_state",
     "recorded_source",

@@ -17,7 +17,7 @@ import numpy as np
 from ..base import Floats
 from ..compiled import Indices, Matrix, Packed, Vector, inline
 from ..model import SensingModel, is_lost, slot_offsets
-from ..recordings import Recording, moved_rows, raw_readings
+from ..recordings import Recording, has_previous_row, raw_readings
 
 
 class RecordedSource(Packed):
@@ -34,7 +34,7 @@ def recorded_source(recording: Recording, model: SensingModel, loss: Floats) -> 
     return RecordedSource(
         slot=slot_offsets(model),
         readings=raw_readings(recording, model),
-        starts_segment=moved_rows(recording) == 0,
+        starts_segment=has_previous_row(recording) == 0,
         loss=np.asarray(loss),
     )
 

@@ -5,10 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..compiled import IndexMatrix, Indices, Packed, Vector, inline
-from ..model import FAULTS, WEATHER, Parameters, Sampler, lose, move, sense
-from ..numerics import branch, uniform
-from ..tracking import Battery, Faults, Hardware, TrackerState, can_pay
-from .faults import (
+from ..hardware import (
     FAULT_COLUMNS,
     KIND,
     SILENT,
@@ -16,13 +13,28 @@ from .faults import (
     START_TIME,
     STUCK,
     WORKING,
+    Battery,
     FaultRates,
+    Faults,
+    can_pay,
     fault_rates,
+    recharge,
     step_faults,
 )
+from ..model import (
+    FAULT_STREAM,
+    WEATHER_STREAM,
+    Parameters,
+    Sampler,
+    draw_loss,
+    draw_next_state,
+    draw_reading,
+)
+from ..numerics import substream
+from ..tracking import TrackerState
 from .sources import RecordedSource, lose_recorded, read_recorded
 
-# A source's `read` or `lose`. `sources` says what they do.
+# A source's `read` or `draw_loss`. `sources` says what they do.
 SourceKernel = Callable[[Vector, Any, int, int, int], None]
 
 
@@ -72,7 +84,7 @@ def reset_world_state(current: WorldState, seed: int, row: int, n_states: int) -
     current.seed = seed
     current.time = 0
     current.row = row
-    current.state = n_states  # To `move`, this is the state before the first.
+    current.state = n_states  # To `draw_next_state`, this is the state before the first.
     current.active = 0
     current.energy = 0.0
     current.faults[:] = WORKING
@@ -104,17 +116,6 @@ def _switch_on(world: World, current: WorldState, tracker: TrackerState, action:
 
 
 @inline
-def _recharge(world: World, hardware: Hardware, stream: int) -> None:
-    """By day, let each battery gain a unit by chance. Then let day and night change by chance."""
-    if hardware.day:
-        for k in range(len(hardware.charge)):
-            gained = uniform(branch(stream, 1 + k)) < world.harvest
-            hardware.charge[k] = min(hardware.charge[k] + gained, hardware.capacity)
-    if uniform(branch(stream, 0)) < world.day_change:
-        hardware.day = 1 - hardware.day
-
-
-@inline
 def _step_sensors(
     world: World,
     current: WorldState,
@@ -126,24 +127,28 @@ def _step_sensors(
     lose_reading: SourceKernel,
 ) -> None:
     """Hand the tracker the raw readings of the sensors that are on, and let the time pass."""
-    stream = branch(current.seed, current.time)
+    stream = substream(current.seed, current.time)
     faults, readings = current.faults, tracker.readings
     _switch_on(world, current, tracker, action)
     if len(faults):
-        step_faults(faults, world.fault_rates, current.time, position, branch(stream, FAULTS))
+        step_faults(
+            faults, world.fault_rates, current.time, position, substream(stream, FAULT_STREAM)
+        )
     for n in range(current.active):
         k = tracker.read[n]
         fault = faults[k, KIND] if len(faults) else WORKING
         read_position, read_stream = position, stream
         if fault == STUCK:  # It repeats what it would have read when it failed.
             read_position = faults[k, START_POSITION]
-            read_stream = branch(current.seed, faults[k, START_TIME])
+            read_stream = substream(current.seed, faults[k, START_TIME])
         read_source(readings, source, k, read_position, read_stream)
         lose_reading(readings, source, k, position, stream)
         if fault == SILENT:
             readings[source.slot[k]] = math.nan
     if len(tracker.hardware.charge):
-        _recharge(world, tracker.hardware, branch(stream, WEATHER))
+        recharge(
+            tracker.hardware, world.harvest, world.day_change, substream(stream, WEATHER_STREAM)
+        )
     current.time += 1
 
 
@@ -152,8 +157,12 @@ def step_simulated_world(
     world: World, current: WorldState, tracker: TrackerState, action: Vector
 ) -> None:
     """Move the chain, and draw the readings of the sensors that are on."""
-    current.state = move(world.simulator, current.state, branch(current.seed, current.time))
-    _step_sensors(world, current, tracker, action, world.simulator, current.state, sense, lose)
+    current.state = draw_next_state(
+        world.simulator, current.state, substream(current.seed, current.time)
+    )
+    _step_sensors(
+        world, current, tracker, action, world.simulator, current.state, draw_reading, draw_loss
+    )
 
 
 @inline

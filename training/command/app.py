@@ -8,9 +8,8 @@ from collections.abc import Sequence
 
 import typer
 
-from gem_env.base import check
+from gem_env.base import check, say
 
-from ..console import say
 from ..runs import version_line
 from . import experiments, fitting, live, studies
 

@@ -7,9 +7,8 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from gem_env.base import check
+from gem_env.base import check, say
 
-from ..console import say
 from ..evaluation import Comparison, build_agent, default_agents, misses_budget, source_of
 from ..learning import ALGORITHMS, algorithm_settings
 from ..runs import Setting, Workers, check_replaceable, check_target, read_record

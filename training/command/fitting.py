@@ -7,11 +7,11 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from gem_env import CategoricalSensor, SensingModel
-from gem_env.base import check, write_file
+from gem_env.base import check, say, write_file
 from gem_env.fitting import STAGES, fit_and_judge
 from gem_env.model import Sensor
 
-from ..console import Table, print_table, progress_bar, say
+from ..console import Table, print_table, progress_bar
 from ..runs import check_replaceable, check_target
 from . import groups, parsing
 from .groups import with_groups

@@ -11,12 +11,11 @@ from typing import Annotated, Any
 from typer import Context, Option
 
 from gem_env import ActiveTrackingEnv, Recording
-from gem_env.base import check
+from gem_env.base import check, digest, say
 from gem_env.environment import TASKS
 from gem_env.model import HARDWARE
 
-from ..console import say
-from ..runs import Setting, Workers, digest
+from ..runs import Setting, Workers
 from . import parsing
 
 Command = Callable[..., Any]

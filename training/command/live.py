@@ -8,13 +8,13 @@ from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
+from gem_agents.live import Hysteresis, Session, checkpointing, serve
 from gem_env import SensingModel, Tracker
 from gem_env.base import check
 from gem_env.environment import FITTED_STEPS
 from gem_env.model import costs
 
 from ..evaluation import build_agent, source_of
-from ..live import Hysteresis, Session, keeping, serve
 from ..runs import check_target
 from . import groups, parsing
 from .groups import Budget, Set, with_groups
@@ -38,7 +38,7 @@ def connection(
     """Read the broker and the prefix, if there is one."""
     if mqtt is None:
         return None
-    from ..live.mqtt import Broker
+    from gem_agents.live.mqtt import Broker
 
     return Broker(mqtt, ca_file), prefix
 
@@ -132,11 +132,11 @@ def track(
             if getattr(context.get_parameter_source(flag), "name", None) != "DEFAULT":
                 raise ValueError(f"--{flag.replace('_', '-')} needs --mqtt")
     else:
-        from ..live.mqtt import Topics, serve_periods
+        from gem_agents.live.mqtt import Topics, serve_periods
 
         broker, prefix = connection
         topics, seconds = Topics(prefix, tracker.health, topic or ()), _period(period, start)
-    with keeping(checkpoint, chooser, seed, sensor_cost, held) as save:
+    with checkpointing(checkpoint, chooser, seed, sensor_cost, held) as save:
         session = Session(tracker, chooser, sensor_cost, save, held, absent)
         if connection is None:
             serve(session, sys.stdin.buffer, sys.stdout)
@@ -174,7 +174,7 @@ def play(
     """
     if connection is None:
         raise ValueError("give the broker, as in --mqtt localhost")
-    from ..live.mqtt import Topics, play_recording
+    from gem_agents.live.mqtt import Topics, play_recording
 
     broker, prefix = connection
     recording = groups.load_recording(files, reading)

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from gem_env.base import about, check, decode, read_bytes
+from gem_env.base import check, decode, error_context, read_bytes
 
 _MAX_ITEMS = 10_000
 
@@ -67,7 +67,7 @@ def settings(file: Path | None, assignments: list[str] | None) -> dict[str, Any]
     result: dict[str, Any] = {}
     if file is not None:
         data = read_bytes(file, 2**20)
-        with about(file):
+        with error_context(file):
             result = _toml(decode(data)[0])
     for assignment in assignments or []:
         key, value = _assigned("--set", assignment)

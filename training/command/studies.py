@@ -5,10 +5,10 @@ from typing import Annotated
 
 from typer import Option
 
-from gem_env.base import check
+from gem_env.base import check, say
 from gem_env.environment import TASKS
 
-from ..console import Table, print_table, say
+from ..console import Table, print_table
 from ..runs import Workers
 from ..suite import FULL, QUICK, Suite
 from . import groups, parsing

@@ -11,16 +11,11 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
-from gem_env.base import printable
+from gem_env.base import printable, say
 
 from .tables import Table
 
 _displays: list[Progress] = []  # The one on screen, to which nested bars are added.
-
-
-def say(message: str, stderr: bool = False) -> None:
-    """Print one line as it is."""
-    Console(stderr=stderr).print(Text(printable(message)), soft_wrap=True)
 
 
 def print_table(table: Table) -> None:

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gem_agents.registry import AGENTS
-from gem_env.base import check
+from gem_env.base import check, digest
 
 from ..console import Row
 from ..learning import ALGORITHMS, algorithm_settings
-from ..runs import Job, Setting, Workers, digest, write_rows
+from ..runs import Job, Setting, Workers, write_rows
 from .contenders import Kind, build_agent, evaluate, kind_of, source_digest
 from .references import default_references, reference_row
 

@@ -15,12 +15,13 @@ import numpy as np
 from gem_agents import Rollout, rollout
 from gem_agents.core import check_agent, trackers_of
 from gem_agents.registry import AGENTS
-from gem_env.base import Floats, check, check_fields
-from gem_env.tracking import core_of, failures
+from gem_env.base import Floats, check, check_fields, digest
+from gem_env.health import failures
+from gem_env.tracking import core_of
 
 from ..console import Row
 from ..learning import ALGORITHMS
-from ..runs import Setting, digest
+from ..runs import Setting
 from .references import REFERENCES
 from .seeds import start_run
 from .trace import traced_rollout

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from gem_env.base import some
+from gem_env.base import list_briefly
 from gem_env.environment import Replay
 from gem_env.model import sensor_names
 from gem_env.recordings import drifted_sensors, name_rows
@@ -33,7 +33,7 @@ def replay_cautions(replay: Replay, rows: Sequence[Row], scored: range) -> Itera
     if losers := [
         f"{name} ({mse:.3f})" for name, mse in means.items() if mse > 1.02 * prior + 1e-3
     ]:
-        yield f"worse than the constant prior, whose MSE is {prior:.3f}: {some(losers)}"
+        yield f"worse than the constant prior, whose MSE is {prior:.3f}: {list_briefly(losers)}"
     replayed = replay.recording[replay.train_rows + scored.start : replay.train_rows + scored.stop]
     if drifted := drifted_sensors(replayed, replay.model):
-        yield f"these sensors have drifted from the model, the worst first: {some(drifted)}"
+        yield f"these sensors have drifted from the model, the worst first: {list_briefly(drifted)}"

@@ -3,10 +3,10 @@
 import numpy as np
 
 from gem_agents import genie_mse, optimal
-from gem_agents.references import OutOfReach, bound_and_luck, is_small
+from gem_agents.references import OutOfReach, bound_and_path_noise, is_small
 from gem_env import SensingModel
 from gem_env.environment import Replay
-from gem_env.model import constant_errors, visits
+from gem_env.model import constant_errors, expected_visits
 
 from ..console import Row
 from ..runs import Setting
@@ -53,7 +53,7 @@ def reference_row(
         if name == "optimal":
             bound, lucky = optimal(model, setting.sensor_cost, budget, **span), False
         else:
-            bound, lucky = bound_and_luck(model, setting.sensor_cost, budget, scored)
+            bound, lucky = bound_and_path_noise(model, setting.sensor_cost, budget, scored)
     except OutOfReach as cause:
         return {"missing": str(cause)}
     if lucky:
@@ -67,5 +67,5 @@ def _prior_mse(model: SensingModel, replay: Replay | None, scored: range) -> flo
     if replay is not None:
         states = replay.states()[scored]
         return float(constant_errors(model.initial, states[states >= 0]).mean())
-    shares = visits(model.transition, model.initial, scored) / len(scored)
+    shares = expected_visits(model.transition, model.initial, scored) / len(scored)
     return float(shares @ constant_errors(shares, np.arange(model.n_states)))

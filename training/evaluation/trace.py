@@ -7,7 +7,7 @@ import numpy as np
 from gem_agents import Rollout, rollout
 from gem_agents.core import joined
 from gem_env.environment import simulation_of
-from gem_env.world import broken_sensors
+from gem_env.hardware import broken_sensors
 
 from ..console import Row
 

@@ -16,9 +16,9 @@ from gem_agents.core import trackers_of
 from gem_agents.planner import Planner
 from gem_agents.trained import PolicyAgent
 from gem_env.adapters import CODINGS
-from gem_env.base import about, check, read_bytes
-from gem_env.environment import Replay, fingerprint, problem_of
-from gem_env.tracking import core_of, equipment, observation_size
+from gem_env.base import check, error_context, read_bytes
+from gem_env.environment import Replay, problem_of, recording_digest
+from gem_env.tracking import core_of, hardware_arguments, observation_size
 
 from ..runs import CONFIG, describe, read_record, write_record
 from .algorithms import ALGORITHMS, build_model
@@ -139,7 +139,7 @@ class TrainedPolicy:
     def _check_unseen(self, replay: Replay) -> None:
         """Refuse a replay that starts among the rows that the policy was trained on."""
         rows, seen = self.environment.get("train_rows", 0), self.environment.get("training_data")
-        if replay.train_rows < rows and fingerprint(replay.recording[:rows]) == seen:
+        if replay.train_rows < rows and recording_digest(replay.recording[:rows]) == seen:
             raise ValueError(
                 f"{self.name} was trained on the first {rows:,} rows, so it cannot be scored on "
                 f"them; give --train-rows {rows}"
@@ -169,13 +169,13 @@ class TrainedPolicy:
                 f"{self.name} was trained with other warm-up, batteries or faults: it observes "
                 f"{size} numbers, not {observation_size(core.state)}"
             )
-        arguments = {"model": tracker.model, "learn": (), **equipment(core.settings)}
+        arguments = {"model": tracker.model, "learn": (), **hardware_arguments(core.settings)}
         arguments["watch_health"] = core.settings.watch_health
         # The copies only give the network its shapes, so few will do.
         few = {"n_envs": 2, "twins": 1, "batch_size": 2} if "twins" in self.settings else {}
         settings = self.settings | few
         stage = SensingVecEnv(settings["n_envs"], None, arguments, self.algo, settings)
-        with about(self.name), torch.random.fork_rng([]):
+        with error_context(self.name), torch.random.fork_rng([]):
             model = build_model(self.algo, settings, stage, None)
             load_weights(model, self.archive)
         options = {"seed": seed, "deterministic": deterministic}

@@ -6,7 +6,7 @@ import torch
 from stable_baselines3.common.policies import ActorCriticPolicy
 from torch import nn
 
-from gem_env.adapters import FEATURES
+from gem_env.adapters import SENSOR_FEATURES
 
 _WIDTH = 16
 
@@ -16,13 +16,13 @@ class _SensorScorer(nn.Module):
 
     def __init__(self, n_sensors: int) -> None:
         super().__init__()
-        self.latent_dim_pi, self.latent_dim_vf, inputs = n_sensors, 2 * _WIDTH, FEATURES + 1
+        self.latent_dim_pi, self.latent_dim_vf, inputs = n_sensors, 2 * _WIDTH, SENSOR_FEATURES + 1
         self.actor = nn.Sequential(nn.Linear(inputs, _WIDTH), nn.Tanh(), nn.Linear(_WIDTH, 1))
         self.critic = nn.Sequential(nn.Linear(2 * inputs, 2 * _WIDTH), nn.Tanh())
 
     def _inputs(self, observations: torch.Tensor) -> torch.Tensor:
-        start = observations.shape[1] - self.latent_dim_pi * FEATURES
-        features = observations[:, start:].unflatten(1, (-1, FEATURES))
+        start = observations.shape[1] - self.latent_dim_pi * SENSOR_FEATURES
+        features = observations[:, start:].unflatten(1, (-1, SENSOR_FEATURES))
         price = observations[:, None, start - 1 : start].expand(-1, self.latent_dim_pi, -1)
         return torch.cat([4 * features - 1, price], dim=2)
 

@@ -8,10 +8,10 @@ from typing import Any
 
 from stable_baselines3.common.logger import Logger, make_output_format
 
-from gem_env.base import about, write_file
+from gem_env.base import LOCK, error_context, write_file
 
 from ..console import progress_bar
-from ..runs import LOCK, claim, read_record, write_output
+from ..runs import claim, read_record, write_output
 from .policy import POLICY, PROGRESS, is_trained, load_weights, write_progress
 from .repeatable import torch_alone
 from .run import Training
@@ -57,7 +57,7 @@ def _shortfall(point: dict[str, Any], budget: float | None) -> tuple[float, floa
 
 def _resume(run: Training, folder: Path, last: dict[str, Any]) -> Any:
     model = run.build(last["steps"])
-    with about(path := checkpoint_path(folder, last["steps"])):
+    with error_context(path := checkpoint_path(folder, last["steps"])):
         load_weights(model, path.read_bytes(), resuming=True)
     model.num_timesteps = last["steps"]
     model.env.set_attr("sensor_cost", last["sensor_cost"])

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from gem_env import SensingModel
-from gem_env.base import BLUE, Floats, label, read_bytes, some
-from gem_env.fitting import Fit, HeldOut, error_range, spells_of
+from gem_env.base import BLUE, Floats, label, list_briefly, read_bytes
+from gem_env.fitting import Fit, HeldOut, error_range, run_numbers
 from gem_env.model import constant_errors, costs, sensor_names, state_names
 
 from ..console import Table, progress_bar
@@ -28,15 +28,20 @@ def check_own(file: Path) -> None:
 
 def fit_page(fit: Fit) -> str:
     """Return the page for a fit with a budget."""
-    model, held_out, readout, nesting = fit.model, fit.held_out, fit.model.readout, fit.nesting
-    if held_out is None or readout is None or nesting is None:
+    model, held_out, readout, cross_validation = (
+        fit.model,
+        fit.held_out,
+        fit.model.readout,
+        fit.cross_validation,
+    )
+    if held_out is None or readout is None or cross_validation is None:
         raise ValueError("a report needs a state column and a budget")
     most, budget = math.fsum(costs(model)), readout.budget
     others = sorted({min(budget * factor, most) for factor in (0.5, 2, 4)} - {budget})
     found = {budget: error_range(held_out)}
     with progress_bar("other budgets", len(others)) as show:
         for done, other in enumerate(others, 1):
-            found[other] = error_range(nesting.choose(other)[2])
+            found[other] = error_range(cross_validation.choose(other)[2])
             show(done)
     found = dict(sorted(found.items()))
     prior = float(constant_errors(model.initial, held_out.states).mean())
@@ -80,12 +85,14 @@ def _sensor_table(model: SensingModel, held_out: HeldOut) -> Table:
             names[k],
             roles.get(periods[k], f"every {periods[k]} steps"),
             f"{held_out.actions[:, k].mean():.0%}",
-            "all" if (often := use[:, k] >= _NEEDED).all() else some(states[often].tolist(), 8),
+            "all"
+            if (often := use[:, k] >= _NEEDED).all()
+            else list_briefly(states[often].tolist(), 8),
         ]
         for k in np.argsort(-use.mean(axis=0), kind="stable")
         if needed[k]
     ]
-    never = some([name for name, own in zip(names, needed, strict=True) if not own], 200)
+    never = list_briefly([name for name, own in zip(names, needed, strict=True) if not own], 200)
     notes = [
         f"Hardly ever needed: {never or 'none'}.",
         "The last two columns are from the held-out trials, each of which chose its own sensors.",
@@ -96,7 +103,7 @@ def _sensor_table(model: SensingModel, held_out: HeldOut) -> Table:
 
 def _state_table(model: SensingModel, held_out: HeldOut) -> Table:
     states, guesses = held_out.states, held_out.answers.argmax(axis=1)
-    starts = np.flatnonzero(np.diff(spells_of(states), prepend=0))
+    starts = np.flatnonzero(np.diff(run_numbers(states), prepend=0))
     delays = np.array(
         [x.argmax() if x.any() else np.nan for x in np.split(guesses == states, starts[1:])]
     )

@@ -7,7 +7,9 @@ from pathlib import Path
 
 import jinja2
 
-from ..console import Table, print_table, say
+from gem_env.base import say
+
+from ..console import Table, print_table
 from ..runs import CONFIG, write_output
 from .figures import Picture
 

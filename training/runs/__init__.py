@@ -3,12 +3,11 @@
 from .folder import CONFIG, claim, write_output, write_rows
 from .jobs import Job, Workers
 from .records import read_record, version_line, write_record
-from .setting import Setting, describe, digest
-from .targets import LOCK, check_replaceable, check_target, locked
+from .setting import Setting, describe
+from .targets import check_replaceable, check_target
 
 __all__ = [
     "CONFIG",
-    "LOCK",
     "Job",
     "Setting",
     "Workers",
@@ -16,8 +15,6 @@ __all__ = [
     "check_target",
     "claim",
     "describe",
-    "digest",
-    "locked",
     "read_record",
     "version_line",
     "write_output",

@@ -9,12 +9,12 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from gem_env.base import check, write_csv, write_file
+from gem_env.base import check, locked, write_csv, write_file
 from gem_env.environment import TASKS
 
 from ..console import Row
 from .records import read_record, versions, write_record
-from .targets import check_writable, locked
+from .targets import check_writable
 
 CONFIG = "config.json"
 _WRITTEN = ".written.json"  # A digest of each output, which tells it from a user's own file.

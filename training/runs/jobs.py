@@ -9,11 +9,10 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gem_env.base import check
+from gem_env.base import check, digest
 
 from ..console import Row, progress_bar
 from .records import read_record, versions, write_record
-from .setting import digest
 
 Call = Callable[[], Any]
 Finished = Generator[tuple[int, Any], None, None]

@@ -7,7 +7,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from gem_env.base import about, check_format, read_json, write_file
+from gem_env.base import check_format, error_context, read_json, write_file
 
 FORMAT = 2
 _PACKAGES = ("gem-env", "gymnasium", "numpy", "numba", "stable-baselines3", "sb3-contrib", "torch")
@@ -31,7 +31,7 @@ class Record(dict[str, Any]):
 def read_record(path: Path) -> Record:
     """Read what `write_record` wrote."""
     fields = read_json(path)
-    with about(path):
+    with error_context(path):
         check_format(fields, FORMAT)
     record = Record(fields)
     record.path = path

@@ -1,7 +1,5 @@
 """The environment that an experiment runs in."""
 
-import hashlib
-import json
 import math
 from pathlib import Path
 from typing import Any, cast
@@ -10,18 +8,19 @@ import gymnasium as gym
 import numpy as np
 
 from gem_env import ActiveTrackingEnv, SensingModel
-from gem_env.base import check
+from gem_env.base import check, digest
 from gem_env.environment import (
     TASKS,
     Problem,
     Replay,
     checked_train_rows,
-    fingerprint,
     make_problem,
+    recording_digest,
 )
 from gem_env.fitting import STAGES, fit_and_judge
+from gem_env.hardware import longest_warmup
 from gem_env.model import HARDWARE, altered_model, as_model, checked_budget, costs, with_hardware
-from gem_env.tracking import core_of, equipment
+from gem_env.tracking import core_of, hardware_arguments
 
 from ..console import progress_bar
 from .folder import output
@@ -29,11 +28,6 @@ from .folder import output
 _UNMARKED = (
     "the model does not say which rows it was fitted on; scoring any of them would flatter it"
 )
-
-
-def digest(value: Any) -> str:
-    """Return a short fingerprint of plain data."""
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:12]
 
 
 def describe(problem: Problem) -> dict[str, Any]:
@@ -57,7 +51,9 @@ def describe(problem: Problem) -> dict[str, Any]:
 def _describe_hardware(problem: Problem) -> dict[str, Any]:
     """Return what differs from ideal sensors. A model's own hardware is in its fingerprint."""
     sensors, settings = problem.first.truth.sensors, core_of(problem.first.tracker).settings
-    found: dict[str, Any] = {name: part for name, part in equipment(settings).items() if part}
+    found: dict[str, Any] = {
+        name: part for name, part in hardware_arguments(settings).items() if part
+    }
     for name in HARDWARE:
         if problem.scenario and problem.hardware[name] is not None:
             found[name] = [np.asarray(getattr(sensor, name)).tolist() for sensor in sensors]
@@ -78,8 +74,8 @@ def _describe_replay(replay: Replay) -> dict[str, Any]:
     recording, rows, _ = replay
     return {
         "train_rows": rows,
-        "training_data": fingerprint(recording[:rows]) if rows else None,
-        "recording": fingerprint(recording[rows:]),
+        "training_data": recording_digest(recording[:rows]) if rows else None,
+        "recording": recording_digest(recording[rows:]),
     }
 
 
@@ -152,7 +148,7 @@ class Setting:
     @property
     def nearest_task(self) -> str | None:
         """The task whose training settings suit this one, if any does."""
-        warms = any(sensor.warmup for sensor in self._model.sensors)
+        warms = longest_warmup(self._model)
         signs = {"solar": self._battery, "faulty": self._faults, "warmup": warms}
         signs["field"] = self.spending == "energy"
         return self.task or next((name for name, sign in signs.items() if sign), None)
@@ -226,7 +222,7 @@ class Setting:
         sensors = self._model.sensors
         hardware = {
             "costs": self.spending == "energy",
-            "warm-up": any(sensor.warmup for sensor in sensors),
+            "warm-up": longest_warmup(self._model),
             "losses": not self.replay and any(np.any(sensor.loss) for sensor in sensors),
             "batteries": self._battery,
             "faults": self._faults,

@@ -1,12 +1,8 @@
 """Making sure, before any work, that a file can be written and that nobody's is lost."""
 
-import os
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from pathlib import Path
-
-LOCK = ".gem-env.lock"
 
 
 def check_writable(folder: Path) -> None:
@@ -38,22 +34,3 @@ def check_replaceable(file: Path, kind: str, read: Callable[[Path], object]) -> 
     except (ValueError, OSError):
         raise ValueError(f"{file} is not {kind}, and would be lost; name another file") from None
     return True
-
-
-@contextmanager
-def locked(target: Path) -> Iterator[None]:
-    """Keep other processes from a file or a folder. The system lifts the lock after a kill."""
-    from filelock import FileLock, Timeout
-
-    real = Path(os.path.realpath(target))
-    lock = FileLock(real / LOCK if real.is_dir() else real.with_name(f".{real.name}.lock"))
-    try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        raise ValueError(
-            f"{target} is in use by another gem-env process; stop that, or name another"
-        ) from None
-    try:
-        yield
-    finally:
-        lock.release()

@@ -6,9 +6,9 @@ from itertools import islice
 import numpy as np
 
 from ...base import Floats, check
-from ...learners import BatchEM, Rows
+from ...learners import BatchEM, ReadingSequence
 from ...model import CategoricalSensor, SensingModel, altered, altered_model
-from ...recordings import Recording, encoded_readings, moved_rows, sample_rows
+from ...recordings import Recording, encoded_readings, has_previous_row, sample_rows
 from .answers import fit_loss
 from .choice import choose_forms
 from .forms import States, fit_forms
@@ -50,15 +50,17 @@ def _through_unlabelled(model: SensingModel, rows: Recording) -> SensingModel:
     marks, part = (sample_rows(each, _EM_ROWS) for each in (marked, replace(rows, states=None)))
     label = CategoricalSensor(np.eye(q) * (1 - 1e-9) + 1e-9 / q)
     guess = altered_model(model, sensors=[*model.sensors, label])
-    values = Rows(np.hstack([encoded_readings(part, model), *marks.readings]), moved_rows(part))
-    em = BatchEM.around(guess, ["transition"], values).climb(20, tolerance=1e-5)
+    values = ReadingSequence(
+        np.hstack([encoded_readings(part, model), *marks.readings]), has_previous_row(part)
+    )
+    em = BatchEM.around(guess, ["transition"], values).fit(20, tolerance=1e-5)
     return altered_model(model, transition=em.model.transition[:, :q])
 
 
 def _chain(recording: Recording, states: States, q: int) -> tuple[Floats, Floats]:
     """Count moves between labels, plus one from each state that goes by the overall shares."""
     known = np.flatnonzero(states >= 0)
-    stretch, states = np.cumsum(1 - moved_rows(recording))[known], states[known]
+    stretch, states = np.cumsum(1 - has_previous_row(recording))[known], states[known]
     shares = (np.bincount(states, minlength=q) + 0.5) / (len(states) + 0.5 * q)
     later = np.flatnonzero(np.diff(stretch) == 0) + 1
     moves = np.bincount(states[later - 1] * q + states[later], minlength=q * q).reshape(q, q)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...base import Floats
-from ...learners import PARTS, BatchEM, Rows, find_states, merit, pooled_model
+from ...learners import PARTS, BatchEM, ReadingSequence, find_states, merit, pooled_model
 from ...model import (
     CategoricalSensor,
     GaussianSensor,
@@ -15,7 +15,7 @@ from ...model import (
     altered_model,
     unpack_parameters,
 )
-from ...recordings import Recording, encoded_readings, moved_rows, sample_rows
+from ...recordings import Recording, encoded_readings, has_previous_row, sample_rows
 from .answers import fit_loss
 from .habits import fit_habits
 
@@ -32,8 +32,8 @@ def fit_unlabelled(recording: Recording, q: int, seed: int) -> tuple[SensingMode
     sensors = map(_blank, many.sensors, many.readings, many.labels, [q] * len(many.sensors))
     like = SensingModel(np.full((q, q), 1 / q), sensors)
 
-    def rows_of(part: Recording) -> Rows:
-        return Rows(encoded_readings(part, like), moved_rows(part))
+    def rows_of(part: Recording) -> ReadingSequence:
+        return ReadingSequence(encoded_readings(part, like), has_previous_row(part))
 
     few = rows_of(sample_rows(many, max(_SEARCH_NUMBERS // width, 2000)))
     rng = np.random.default_rng(seed)
@@ -41,8 +41,8 @@ def fit_unlabelled(recording: Recording, q: int, seed: int) -> tuple[SensingMode
     best = max(
         [*found, *(_from_clusters(like, few, each) for each in _clusterings(few, q))], key=merit
     )
-    em = BatchEM(best.model, best.prior, rows_of(many)).climb(30, tolerance=1e-5)
-    single = BatchEM.around(pooled_model(like, em.rows, 1, PARTS), PARTS, em.rows).climb(2)
+    em = BatchEM(best.model, best.prior, rows_of(many)).fit(30, tolerance=1e-5)
+    single = BatchEM.around(pooled_model(like, em.rows, 1, PARTS), PARTS, em.rows).fit(2)
     fitted, states = unpack_parameters(em.model, like), em.beliefs.argmax(axis=1)
     finished = []
     for sensor, values, labels in zip(fitted.sensors, many.readings, many.labels, strict=True):
@@ -51,7 +51,7 @@ def fit_unlabelled(recording: Recording, q: int, seed: int) -> tuple[SensingMode
     return SensingModel(fitted.transition, finished), (merit(em) - merit(single)) / len(many)
 
 
-def _clusterings(rows: Rows, q: int) -> Iterator[Floats]:
+def _clusterings(rows: ReadingSequence, q: int) -> Iterator[Floats]:
     """Yield beliefs (T, q) from Ward's clusters: of all columns, and of the one that parts best.
 
     EM from random labels can merge levels that lie far apart, and these starts do not.
@@ -77,13 +77,13 @@ def _clusterings(rows: Rows, q: int) -> Iterator[Floats]:
         yield min(map(parted, columns), key=lambda result: result[0])[1]
 
 
-def _from_clusters(like: SensingModel, rows: Rows, beliefs: Floats) -> BatchEM:
+def _from_clusters(like: SensingModel, rows: ReadingSequence, beliefs: Floats) -> BatchEM:
     """The pooled guess would blur narrow states, so each fit is the guess of the next."""
     guess = pooled_model(like, rows, like.n_states, PARTS)
     for _ in range(4):
         em = BatchEM.around(guess, PARTS, rows).assume(beliefs)
         guess = altered_model(guess, sensors=unpack_parameters(em.model, like).sensors)
-    return em.climb(14)
+    return em.fit(14)
 
 
 def _blank(name: str, values: Floats, labels: tuple[str, ...] | None, q: int) -> Sensor:

@@ -15,11 +15,11 @@ from ...model import (
     pack_parameters,
 )
 from ...numerics import dot, scale
-from ...recordings import Recording, moved_rows
+from ...recordings import Recording, has_previous_row
 from .answers import fit_loss
 from .forms import fit_forms
 
-FOLDS = 5
+INNER_FOLDS = 5
 _MOST_KEPT = 2**24  # Numbers of evidence that are not worked out twice.
 
 
@@ -36,7 +36,7 @@ class Validation:
         self._work = Trial(
             states=states,
             weights=(states >= 0) * (len(states) / max(int(np.sum(states >= 0)), 1)),
-            moved=moved_rows(rows),
+            has_previous=has_previous_row(rows),
             errors=self._table[:1],
             **dict.fromkeys(("evidence", "beliefs", "ahead"), self._table),
             **dict.fromkeys(("slope", "carried"), self._table[1:]),
@@ -51,7 +51,7 @@ class Validation:
 
     def _evidence(self, k: int) -> Floats:
         values, labels, folds = self._rows.readings[k], self._rows.labels[k], []
-        for held in np.array_split(np.arange(len(values)), FOLDS):
+        for held in np.array_split(np.arange(len(values)), INNER_FOLDS):
             rest = np.delete(values, held, axis=0), np.delete(self._states, held)
             sensors = list(fit_forms(*rest, self._q, labels))
             model = SensingModel(np.eye(self._q), sensors, np.full(self._q, 1 / self._q))
@@ -92,7 +92,7 @@ class Trial(Packed):
 
     states: Indices  # (T,)
     weights: Vector  # (T,) 0 in a row with no label, with a mean of 1
-    moved: Indices  # (T,) 0 where a stretch begins
+    has_previous: Indices  # (T,) 0 where a stretch begins
     evidence: Matrix  # (T, Q) log-densities going in, and the error's gradient in them coming out
     errors: Vector  # (T,)
     beliefs: Matrix  # (T, Q)
@@ -106,7 +106,7 @@ def _score_rows(work: Trial, model: Parameters) -> None:
     """Filter, and write each row's squared error."""
     for t in range(len(work.states)):
         belief = work.beliefs[t]
-        if t and work.moved[t]:
+        if t and work.has_previous[t]:
             predict(work.ahead[t], model, work.beliefs[t - 1])
         else:
             scale(work.ahead[t], 1.0, model.initial)
@@ -128,4 +128,4 @@ def _differentiate(work: Trial, model: Parameters) -> None:
         for i in range(model.n_states):
             work.evidence[t, i] = belief[i] * (slope[i] - mean)
             work.carried[i] = work.evidence[t, i] / (work.ahead[t, i] + 1e-300)
-        linked = work.moved[t] != 0
+        linked = work.has_previous[t] != 0

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...base import Floats, check, fold
+from ...base import Floats, check, fold_case
 from .cells import NO_LABEL, NO_NUMBER, is_number, number, quantity, text_of, unit_factor
 
 Cells = NDArray[np.object_]
@@ -68,7 +68,7 @@ class Column:
                 "other numbers"
             )
         word = text_of(cell)
-        if fold(word) in self._no_label:
+        if fold_case(word) in self._no_label:
             return np.nan, -1
         if word not in self._words:
             self._words[word] = len(self._words)
@@ -102,7 +102,7 @@ class Column:
 
     def without(self, words: Collection[str]) -> "Column":
         """Return the column with these words, in any case, as empty cells."""
-        gone = [code for word, code in self._words.items() if fold(word) in words]
+        gone = [code for word, code in self._words.items() if fold_case(word) in words]
         codes = self._word_codes
         return self._made(self.numbers, np.where(np.isin(codes, gone), -1, codes))
 
@@ -145,7 +145,10 @@ class Column:
         """Whether this is free text in a few rows, which a sensor's labels are not."""
         if not self._words or not np.isnan(self.numbers).all():
             return False
-        filled, titled = int(self.filled.sum()), _REMARKS.fullmatch(fold(self.name)) is not None
+        filled, titled = (
+            int(self.filled.sum()),
+            _REMARKS.fullmatch(fold_case(self.name)) is not None,
+        )
         rare = 5 * filled < len(self.numbers) and 3 * len(self._words) > 2 * filled
         return rare or (titled and 2 * filled < len(self.numbers))
 
@@ -157,7 +160,7 @@ class Column:
         measured = (self._word_codes >= 0).sum() <= len(numbers) or len(np.unique(numbers)) > 12
         if measured or (len(words) > 12 and all(map(_WITH_UNIT.fullmatch, words))):
             where = self._first[self._words[words[0]]]
-            if fold(words[0]) == fold(self.name):
+            if fold_case(words[0]) == fold_case(self.name):
                 raise ValueError(f"{where} repeats the header; delete it, or split the file there")
             raise ValueError(
                 f"{where}: {check.show(words[0])} in column {check.show(self.name)} is not a "
@@ -172,16 +175,16 @@ class Column:
         values, places = np.unique(numbers[filled], return_inverse=True)
         counts = np.bincount(codes[codes >= 0], minlength=len(self._words))
         spellings = Counter(dict(zip(self._words, counts.tolist(), strict=True)))
-        usual = {fold(word): word for word, _ in reversed(spellings.most_common())}
+        usual = {fold_case(word): word for word, _ in reversed(spellings.most_common())}
         order = {key: len(values) + n for n, key in enumerate(sorted(usual))}
-        indices = np.array([*(order[fold(word)] for word in self._words), np.nan])[codes]
+        indices = np.array([*(order[fold_case(word)] for word in self._words), np.nan])[codes]
         indices[filled] = places
         names = [repr(value + 0.0).removesuffix(".0") for value in values.tolist()]
         return indices, (*names, *(usual[key] for key in order))
 
     def is_clock(self, starts: Sequence[int], first: bool) -> bool:
         """Whether this is a time or a row number, by its title and by rising through each file."""
-        title = None if self.title is None else fold(self.title)
+        title = None if self.title is None else fold_case(self.title)
         if title is not None and is_row_name(title, first):
             return True
         numbers = self.numbers
@@ -203,7 +206,7 @@ def _ticks(steps: Floats) -> bool:
 
 def is_row_name(title: str, first: bool) -> bool:
     """Whether a title alone shows a column of times or row names."""
-    return bool(_CLOCKS.fullmatch(fold(title)) or (first and not title))
+    return bool(_CLOCKS.fullmatch(fold_case(title)) or (first and not title))
 
 
 def _plain_numbers(cells: Cells, mark: str) -> Floats | None:

@@ -6,14 +6,14 @@ from collections.abc import Collection, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from ...base import check, fold
+from ...base import check, fold_case
 from .cells import NO_NUMBER, is_number, is_time, quantity, text_of
 from .rows import LINE, SAMPLE_ROWS, Line, find_delimiter, lines, usual_width
 
 _TITLE_ROWS = 30
 
 
-class Layout(NamedTuple):
+class TableLayout(NamedTuple):
     """What is needed to read the rows of a file."""
 
     delimiter: str
@@ -26,7 +26,7 @@ class Layout(NamedTuple):
 
 def find_layout(
     text: str, delimiter: str | None, header: bool | None, names: Collection[str]
-) -> Layout:
+) -> TableLayout:
     """Work out a file's layout. `names` are columns that the caller expects in the header."""
     if "\0" in text[:4096]:
         raise ValueError("the file is not text; save it as CSV")
@@ -39,7 +39,7 @@ def find_layout(
     kinds = [_kind(cells) for cells in zip(*body, strict=True)]
     if header is not False:
         sample = _commented_header(text, delimiter, sample[0], width) + sample
-    top, start = _find_top(sample, kinds, header, {fold(name) for name in names})
+    top, start = _find_top(sample, kinds, header, {fold_case(name) for name in names})
     rows = [row for row in sample[start:] if len(row.cells) == width]
     if not rows:
         raise ValueError(f"there are no rows of readings below line {sample[start - 1].number}")
@@ -54,7 +54,9 @@ def find_layout(
         width -= 1  # A delimiter at the end of each line makes no column.
     times = frozenset(n for n in range(width) if kinds[n] == "time")
     skipped = start - (top is not None)
-    return Layout(delimiter, titles and titles[:width], width, sample[start].number, times, skipped)
+    return TableLayout(
+        delimiter, titles and titles[:width], width, sample[start].number, times, skipped
+    )
 
 
 def _commented_header(text: str, delimiter: str, first: Line, width: int) -> list[Line]:
@@ -68,7 +70,7 @@ def _commented_header(text: str, delimiter: str, first: Line, width: int) -> lis
 
 def _kind(cells: Sequence[str]) -> str:
     """Say what most of the filled cells are."""
-    kinds = Counter(_kind_of(cell) for cell in cells if fold(cell) not in NO_NUMBER)
+    kinds = Counter(_kind_of(cell) for cell in cells if fold_case(cell) not in NO_NUMBER)
     return kinds.most_common(1)[0][0] if kinds else "empty"
 
 
@@ -87,7 +89,7 @@ def _find_top(
         return [
             _kind_of(cell) == kind
             for cell, kind in zip(sample[n].cells, kinds, strict=False)
-            if kind in ("number", "time", "quantity") and fold(cell) not in NO_NUMBER
+            if kind in ("number", "time", "quantity") and fold_case(cell) not in NO_NUMBER
         ]
 
     def holds_readings(n: int) -> bool:
@@ -100,7 +102,7 @@ def _find_top(
         return wide and 2 * filled > sum(kind != "empty" for kind in kinds)
 
     def is_named(n: int) -> bool:
-        return any(fold(cell) in names and not is_number(cell) for cell in sample[n].cells)
+        return any(fold_case(cell) in names and not is_number(cell) for cell in sample[n].cells)
 
     full = [n for n in range(len(sample)) if is_full(n)]
     if header is not False:
@@ -120,7 +122,9 @@ def _find_top(
         first = next((n for n in range(start) if holds_readings(n)), min(start, len(sample) - 1))
         return None, min([first, *above])
     # Of a title, the names and a row of units, the names are the most varied.
-    top = max(above, key=lambda n: (is_named(n), len(set(map(fold, sample[n].cells)) - {""}), n))
+    top = max(
+        above, key=lambda n: (is_named(n), len(set(map(fold_case, sample[n].cells)) - {""}), n)
+    )
     if len(above) > 1 and above[-1] > top + 1:
         raise ValueError(f"line {sample[top + 1].number} is neither a header nor readings")
     below = [cell for row in sample[top + 1 : top + 2] for cell in row.cells]
@@ -132,7 +136,11 @@ def _find_top(
 def _recurs(sample: Sequence[Line], n: int, numbers: bool = False) -> bool:
     """Whether a row's words, or with `numbers` all its cells, come again in their columns."""
     found = [
-        any(fold(cell) == fold(later) for row in sample[n + 1 :] for later in row.cells[c : c + 1])
+        any(
+            fold_case(cell) == fold_case(later)
+            for row in sample[n + 1 :]
+            for later in row.cells[c : c + 1]
+        )
         for c, cell in enumerate(sample[n].cells)
         if cell.strip() and (numbers or _kind_of(cell) == "word")
     ]

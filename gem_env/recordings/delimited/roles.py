@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...base import Floats, check, fold
+from ...base import Floats, check, fold_case
 from .suspects import near_misses, sentinels
 from .table import Table
 
@@ -48,7 +48,7 @@ def sensors_of(
     table: Table, state: int | None, columns: Keys | None, drop: Keys, groups: Mapping[str, Keys]
 ) -> dict[str, Any]:
     """Return the `Recording` fields that describe the sensors."""
-    drop = [key for key in drop if fold(str(key)) not in table.only_later]
+    drop = [key for key in drop if fold_case(str(key)) not in table.only_later]
     chosen, dropped = ([table.find(key) for key in listed(keys)] for keys in (columns, drop))
     grouped = {name: [table.find(key) for key in listed(keys)] for name, keys in groups.items()}
     members = [place for places in grouped.values() for place in places]

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...base import Floats, check, fold
+from ...base import Floats, check, fold_case
 from .table import Table
 
 _SENTINEL = re.compile(r"-?99+(\.9+)?|-(1|127|128|32768|[1-9]00+)|255|32767|65535")
@@ -30,7 +30,7 @@ def sentinels(table: Table, name: str, numbers: Floats) -> Iterator[str]:
 def near_misses(table: Table, indices: Floats, names: Sequence[str]) -> Iterator[str]:
     """Find a rare state that is spelled almost like a common one."""
     counts = np.bincount(indices[~np.isnan(indices)].astype(int), minlength=len(names))
-    letters = [re.sub(r"\d", "", fold(name)) for name in names[:_MOST_NAMES]]
+    letters = [re.sub(r"\d", "", fold_case(name)) for name in names[:_MOST_NAMES]]
     for i, own in enumerate(letters):
         common = {x: names[j] for j, x in enumerate(letters) if counts[j] >= 5 * counts[i]}
         common.pop(own, None)

@@ -11,11 +11,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...base import MENDED, FilePath, about, check, decode, fold, read_bytes, some, stray_lines
+from ...base import (
+    MENDED,
+    FilePath,
+    check,
+    decode,
+    error_context,
+    fold_case,
+    list_briefly,
+    read_bytes,
+    stray_lines,
+)
 from .cells import decimal_mark, is_number
 from .columns import Cells, Column, is_row_name
 from .converting import Converted, from_binary, from_text, unpacked
-from .layout import Layout, find_layout
+from .layout import TableLayout, find_layout
 from .rows import lines
 
 _CHUNK_CELLS = 50_000
@@ -36,8 +46,8 @@ class Table:
         encoding: str | None,
     ) -> None:
         self._names, self._encoding = names, encoding
-        self._optional = {fold(key) for key in dropped if isinstance(key, str)}
-        self._missing = frozenset(fold(str(marker)) for marker in missing)
+        self._optional = {fold_case(key) for key in dropped if isinstance(key, str)}
+        self._missing = frozenset(fold_case(str(marker)) for marker in missing)
         self._header = None if header is None else check.flag("header", header)
         if delimiter is not None and (len(str(delimiter)) != 1 or delimiter in '"\r\n'):
             raise ValueError(f"delimiter must be one character, not {check.show(delimiter)}")
@@ -58,7 +68,7 @@ class Table:
     def read(self, path: FilePath) -> None:
         """Append a file's rows as a new stretch of time."""
         data, source = read_bytes(path, check.MAX_RECORDING_BYTES), os.fspath(path)
-        with about(source):
+        with error_context(source):
             data = unpacked(data)
             if (converted := from_binary(data, self.notes)) is None:
                 text, encoding = decode(data, self._encoding)
@@ -71,7 +81,7 @@ class Table:
         """Append a table's rows as a new stretch of time."""
         text, delimiter = content.text, content.delimiter or self._delimiter
         header = self._header if content.header is None else content.header
-        with about(source):
+        with error_context(source):
             layout = find_layout(text, delimiter, header, self._names)
             places, mark = self._places(layout), "." if content.lines is not None else self._decimal
             text = self._without_a_cut_line(text, layout, source)
@@ -102,7 +112,7 @@ class Table:
     def _note_encoding(self, source: str, encoding: str, data: bytes) -> None:
         if encoding == MENDED:
             self.notes.append(
-                f"{source} is UTF-8, but for bytes on line {some(map(str, stray_lines(data)), 8)}, "
+                f"{source} is UTF-8, but for bytes on line {list_briefly(map(str, stray_lines(data)), 8)}, "
                 "which were read as Windows-1252"
             )
         elif encoding == "cp1252" and not self._encoding:
@@ -110,7 +120,7 @@ class Table:
                 "not UTF-8, so read as Windows-1252; if names look wrong, give the encoding"
             )
 
-    def _without_a_cut_line(self, text: str, layout: Layout, source: str) -> str:
+    def _without_a_cut_line(self, text: str, layout: TableLayout, source: str) -> str:
         """Drop a last line that has no end, if it lacks cells or ends in part of a word."""
         start = max(text.rfind("\n"), text.rfind("\r")) + 1
         cells = [cell for row in lines(text[start:], layout.delimiter) for cell in row.cells]
@@ -134,9 +144,9 @@ class Table:
 
     def find(self, key: Any) -> int:
         """Return the place of the column with this name or index."""
-        names = [fold(column.name) for column in self.columns]
-        if isinstance(key, str) and fold(key) in names:
-            return names.index(fold(key))
+        names = [fold_case(column.name) for column in self.columns]
+        if isinstance(key, str) and fold_case(key) in names:
+            return names.index(fold_case(key))
         index = int(key) if isinstance(key, str) and re.fullmatch(r"-?[0-9]{1,9}", key) else key
         whole = isinstance(index, int | np.integer) and not isinstance(index, bool)
         if whole and -len(names) <= index < len(names):
@@ -166,21 +176,21 @@ class Table:
         more = f" and {np.size(rows) - 1:,} more" * (np.size(rows) > 1)
         return f"{self.sources[file]}: line {line}{more}"
 
-    def _places(self, layout: Layout) -> Sequence[int]:
+    def _places(self, layout: TableLayout) -> Sequence[int]:
         """Return where this file has each column, or -1. The first file defines them."""
         check.whole("the number of columns", layout.width, 1, _MAX_COLUMNS)
         titles: Sequence[str | None] = layout.header or [None] * layout.width
         names = [title or f"column{n}" for n, title in enumerate(titles)]
         places: dict[str, int] = {}
         for n, name in enumerate(names):
-            if places.setdefault(fold(name), n) != n:
+            if places.setdefault(fold_case(name), n) != n:
                 raise ValueError(f"the header names two columns {check.show(name)}")
         idle = [n for n, x in enumerate(titles) if x is not None and is_row_name(x, n == 0)]
-        self._optional |= {fold(names[n]) for n in (*idle, *layout.times) if layout.header}
+        self._optional |= {fold_case(names[n]) for n in (*idle, *layout.times) if layout.header}
         if not self.columns:
             self.columns = list(map(Column, names, titles, [self._missing] * len(names)))
             self.times = layout.times
-        known = [fold(column.name) for column in self.columns]
+        known = [fold_case(column.name) for column in self.columns]
         if odd := sorted((set(known) ^ set(places)) - self._optional):
             raise ValueError(
                 f"its columns differ from {self.sources[0]}'s in {check.show(odd)}; drop those"
@@ -189,7 +199,7 @@ class Table:
         return [places.get(name, -1) for name in known]
 
 
-def _chunks(text: str, layout: Layout) -> Iterator[tuple[list[int], Cells]]:
+def _chunks(text: str, layout: TableLayout) -> Iterator[tuple[list[int], Cells]]:
     """Yield line numbers and cells (rows, width). A row of another width is an error."""
     width = layout.width
     rows = (row for row in lines(text, layout.delimiter, True) if row.number >= layout.first_line)

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from ...base import Floats, check, some
+from ...base import Floats, RowIndices, check, list_briefly
 from ..delimited import Column, Table
 from .clocks import Clock, event_times, find_clock
 from .daylight_saving import mend_series
 from .grids import default_step, during, is_logged_on_change, lay_grid, standing, wakes_on_change
 from .labels import Labels
-from .ordering import LONG_GAP, QUIET, Rows, even_step, in_order, split_at_gaps
+from .ordering import LONG_GAP, QUIET, even_step, in_order, split_at_gaps
 from .shapes import long_columns, named_rows, word_columns
 from .stamps import SECOND, spoken, usual_interval
 
@@ -78,7 +78,7 @@ def _wide(
         np.split(np.arange(len(rows)), starts[1:]),
     )
 
-    def at_steps(logged: Rows, holds: bool) -> Rows:
+    def at_steps(logged: RowIndices, holds: bool) -> RowIndices:
         """Return the table's row that stands at each step."""
         pieces = np.split(logged, np.searchsorted(logged, starts[1:]))
         pairs = zip(pieces, grids, strict=True)
@@ -127,7 +127,7 @@ def _long(
     ]
     table.notes.append(
         f"read as a row for each value, from {check.show(values.name)}"
-        + f"; left out: {some(unused)}" * bool(unused)
+        + f"; left out: {list_briefly(unused)}" * bool(unused)
     )
     holds = {name: is_logged_on_change(times[x], values.taken(x)) for name, x in series.items()}
     step = step or _guessed_step(table, [times[rows] for rows in series.values()])
@@ -138,7 +138,7 @@ def _long(
         times[order], split_at_gaps(table, order, times[order], [0], longest), step, len(series)
     )
 
-    def at_steps(rows: Rows, holds: bool) -> Rows:
+    def at_steps(rows: RowIndices, holds: bool) -> RowIndices:
         found = [standing(times[rows], grid, step, holds) for grid in grids]
         return np.asarray(np.append(rows, -1)[np.concatenate(found)])
 
@@ -164,7 +164,7 @@ def _events(
     step = step or _guessed_step(table, [np.r_[starts[x], ends[x]] for x in kinds.values()])
     times = np.sort(np.r_[starts, ends, labels.times if labels else []])
 
-    def latest(times: Floats) -> Rows:
+    def latest(times: Floats) -> RowIndices:
         return np.asarray(order[np.maximum(np.searchsorted(starts[order], times, "right") - 1, 0)])
 
     grids = lay_grid(
@@ -194,7 +194,7 @@ def _starts(grids: list[Floats]) -> list[int]:
     return [0, *np.cumsum([len(grid) for grid in grids[:-1]], dtype=int).tolist()]
 
 
-def _replace(table: Table, columns: list[Column], rows: Rows, grids: list[Floats]) -> None:
+def _replace(table: Table, columns: list[Column], rows: RowIndices, grids: list[Floats]) -> None:
     table.times, table.clock = frozenset(), None
     table.rearrange(columns, table.lines()[rows], _starts(grids))
 
@@ -207,7 +207,7 @@ def _note_grid(
     )
     if held:
         table.notes.append(
-            f"taken as logged on change, and held until the next value: {some(held)}"
+            f"taken as logged on change, and held until the next value: {list_briefly(held)}"
         )
     if hidden:
         table.notes.append(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base import Floats, about, check, fold
+from ...base import Floats, check, error_context, fold_case
 from ..delimited import Table
 from .stamps import DAY, HOUR, SECOND, read_dates, read_hours, split_stamps
 
@@ -38,7 +38,7 @@ class Clock(NamedTuple):
 
 def find_clock(table: Table, state: int | None) -> Clock | None:
     """Return the clock, if there is one. A time that cannot be read is that of the next row."""
-    titles = {n: fold(table.columns[n].name) for n in sorted(table.times)}
+    titles = {n: fold_case(table.columns[n].name) for n in sorted(table.times)}
     order = sorted(titles, key=lambda n: titles[n] not in _BEST)
     timed = [n for n in order if any(":" in cell for cell in table.stamps[n][:300])]
     dated = [
@@ -65,7 +65,7 @@ def text_clock(table: Table, *places: int) -> Clock:
         return Clock(
             times, False, in_seconds=any(x.count(":") > 1 or "m" in x.lower() for x in hours[:9])
         )
-    with about(f"{table.sources[0]}: column {check.show(name)}"):
+    with error_context(f"{table.sources[0]}: column {check.show(name)}"):
         days, guess = read_dates(dates)
     if guess:
         table.notes.append(
@@ -77,7 +77,7 @@ def text_clock(table: Table, *places: int) -> Clock:
 
 def _number_clock(table: Table, state: int | None) -> Clock | None:
     for n, column in enumerate(table.columns):
-        title = fold(column.title or "")
+        title = fold_case(column.title or "")
         if (
             n == state
             or n in table.times
@@ -118,7 +118,7 @@ def _completed(table: Table, clock: Clock) -> Clock | None:
 
 def event_times(table: Table) -> tuple[Floats, Floats] | None:
     """Return the starts and the ends, if the rows have both."""
-    titles = {n: fold(table.columns[n].name) for n in sorted(table.times)}
+    titles = {n: fold_case(table.columns[n].name) for n in sorted(table.times)}
     places = [[n for n in titles if kind.fullmatch(titles[n])] for kind in (START, END)]
     if len(titles) == 2 and table.columns[min(titles)].title is None:
         places = (

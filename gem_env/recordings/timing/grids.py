@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ...base import Floats, check
+from ...base import Floats, RowIndices, check
 from ..delimited import Column
-from .ordering import QUIET, Rows
+from .ordering import QUIET
 from .stamps import SECOND, spoken, usual_interval
 
 _MOST_BYTES = 2**30
@@ -55,7 +55,7 @@ def wakes_on_change(times: Floats, labels: list[Floats]) -> bool:
     return len(ends) >= 3 and any((own[ends] != own[ends - 1]).mean() >= 0.9 for own in labels)
 
 
-def standing(times: Floats, grid: Floats, step: float, holds: bool) -> Rows:
+def standing(times: Floats, grid: Floats, step: float, holds: bool) -> RowIndices:
     """Return the place of the value that stands at each step, or −1.
 
     A sampled value stands for one of its own intervals, or one step.
@@ -69,7 +69,7 @@ def standing(times: Floats, grid: Floats, step: float, holds: bool) -> Rows:
     return np.where(found < 0, -1, last[found])
 
 
-def during(starts: Floats, ends: Floats, grid: Floats, step: float | None = None) -> Rows:
+def during(starts: Floats, ends: Floats, grid: Floats, step: float | None = None) -> RowIndices:
     """Return the latest event that covers each time, or −1.
 
     With a step, an event that falls between two shows at the second.

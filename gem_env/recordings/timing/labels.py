@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ...base import Floats, check
+from ...base import Floats, RowIndices, check
 from ..delimited import Column, Table
 from .clocks import Clock, event_times, find_clock
 from .grids import during, standing
-from .ordering import Rows
 
 
 class Labels:
@@ -37,7 +36,7 @@ class Labels:
             else np.zeros(0)
         )
 
-    def by_row(self, rows: Rows, count: int) -> Column:
+    def by_row(self, rows: RowIndices, count: int) -> Column:
         """Return the states of a log's rows, where there are no times to go by."""
         if len(self.times) or self._table.rows != count:
             raise ValueError(

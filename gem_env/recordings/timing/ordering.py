@@ -3,15 +3,12 @@
 import warnings
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...base import Floats
+from ...base import Floats, RowIndices
 from ..delimited import Table
 from .clocks import Clock
 from .daylight_saving import clock_changes, is_newest_first
 from .stamps import DAY, spoken, usual_interval
-
-Rows = NDArray[np.int64]
 
 LONG_GAP = 50  # Usual intervals of silence after which a new stretch begins,
 QUIET = 7 * DAY  # unless values are logged on change, and it is shorter than this.
@@ -21,7 +18,7 @@ _UNEVEN = 0.05
 
 def in_order(
     table: Table, clock: Clock
-) -> tuple[Rows, Floats, list[int], list[tuple[float, float]]]:
+) -> tuple[RowIndices, Floats, list[int], list[tuple[float, float]]]:
     """Sort within each file. Return the rows, their times, the stretches, and each clock change."""
     order, times, starts, changes = [], [], list[int](), []
     for start, rows in zip(
@@ -53,7 +50,7 @@ def in_order(
 
 
 def split_at_gaps(
-    table: Table, rows: Rows, times: Floats, starts: list[int], longest: float
+    table: Table, rows: RowIndices, times: Floats, starts: list[int], longest: float
 ) -> list[int]:
     """Add a stretch after each gap that is longer than this."""
     gaps = np.diff(times)
@@ -63,7 +60,7 @@ def split_at_gaps(
     return sorted([*starts, *later.tolist()])
 
 
-def even_step(table: Table, rows: Rows, times: Floats, starts: list[int]) -> float | None:
+def even_step(table: Table, rows: RowIndices, times: Floats, starts: list[int]) -> float | None:
     """Return the rows' step if they have one. Otherwise warn, since each will count as a step."""
     later = np.setdiff1d(np.arange(1, len(times)), starts, assume_unique=True)
     gaps, usual = times[later] - times[later - 1], usual_interval(times)

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...base import check, fold, some
+from ...base import RowIndices, check, fold_case, list_briefly
 from ..delimited import Table
-from .ordering import Rows
 
 _SURE_NAMES = ("entity_id", "_field", "_measurement", "metric")
 _NAMES = re.compile(
@@ -22,7 +21,9 @@ _VALUES = ("_value", "value", "val", "state", "reading", "payload")
 def word_columns(table: Table) -> list[int]:
     """Return the columns of words, with the likeliest to name a sensor first."""
     titles = {
-        n: fold(x.name) for n, x in enumerate(table.columns) if x.words and n not in table.times
+        n: fold_case(x.name)
+        for n, x in enumerate(table.columns)
+        if x.words and n not in table.times
     }
     sure = {title: place for place, title in enumerate(_SURE_NAMES)}
     return sorted(titles, key=lambda n: sure.get(titles[n], 9 - bool(_NAMES.fullmatch(titles[n]))))
@@ -33,11 +34,13 @@ def long_columns(table: Table, state: Any, dropped: list[int]) -> tuple[list[int
     others = [
         n for n in range(len(table.columns)) if n not in (*table.times, table.clock, *dropped)
     ]
-    titles = {fold(table.columns[n].name): n for n in others}
+    titles = {fold_case(table.columns[n].name): n for n in others}
     value = next((titles[title] for title in _VALUES if title in titles), None)
     names = [n for n in word_columns(table) if n in others and n != value]
     if state is not None and not table.has(state):
-        holders = [n for n in names if fold(str(state)) in map(fold, table.columns[n].words)]
+        holders = [
+            n for n in names if fold_case(str(state)) in map(fold_case, table.columns[n].words)
+        ]
         if holders and value is None and len(others) == 2:
             return holders[:1], sum(others) - holders[0]
         names = holders[:1] + [n for n in names if n not in holders[:1]]
@@ -46,19 +49,21 @@ def long_columns(table: Table, state: Any, dropped: list[int]) -> tuple[list[int
         likely = False
     if not names or value is None:
         return None
-    title = fold(table.columns[names[0]].name)
+    title = fold_case(table.columns[names[0]].name)
     if "_value" not in titles:  # Only InfluxDB's other columns of words are tags.
-        names = names[:1] + [n for n in names[1:] if _NAMES.fullmatch(fold(table.columns[n].name))]
+        names = names[:1] + [
+            n for n in names[1:] if _NAMES.fullmatch(fold_case(table.columns[n].name))
+        ]
     if table.has(state):
         if title == "entity_id" and table.find(state) == value:
-            known = some(name for name, _ in named_rows(table, names))
+            known = list_briefly(name for name, _ in named_rows(table, names))
             raise ValueError(f"this table has a row for each value; the state is one of {known}")
         return None
     likely |= title in _SURE_NAMES or (_NAMES.fullmatch(title) is not None and len(others) <= 3)
     return (names, value) if likely else None
 
 
-def named_rows(table: Table, places: list[int]) -> Iterator[tuple[str, Rows]]:
+def named_rows(table: Table, places: list[int]) -> Iterator[tuple[str, RowIndices]]:
     """Yield each series or kind of event, in order of name, with its rows.
 
     A column joins in the names only if it tells more of them apart.
@@ -75,7 +80,7 @@ def named_rows(table: Table, places: list[int]) -> Iterator[tuple[str, Rows]]:
             codes, names = joint, [".".join(filter(None, each)) for each in parts]
         check.whole("the number of sensors", len(names), 1, check.MAX_SENSORS)
     groups = pd.Series(codes).groupby(codes).indices
-    for code in sorted(groups, key=lambda code: fold(names[code])):
+    for code in sorted(groups, key=lambda code: fold_case(names[code])):
         if names[code]:
             yield names[code], groups[code]
         else:

@@ -8,7 +8,7 @@ from scipy import integrate, stats
 import gem_agents
 from gem_agents.baselines import AllOff
 from gem_env import CategoricalSensor, GaussianSensor, SensingModel, Tracker
-from gem_env.model import overlaps, pack_parameters
+from gem_env.model import bhattacharyya_coefficients, pack_parameters
 
 
 def run(name, budget=None, steps=20_000, options=(), **arguments):
@@ -23,7 +23,7 @@ def gain(better, worse):
 
 def test_overlaps_agree_with_integration():
     model = random_model(0, q=3, dimensions=[2], symbols=[4])
-    table = overlaps(pack_parameters(model))
+    table = bhattacharyya_coefficients(pack_parameters(model))
     gaussian, categorical = model.sensors
     axis = np.linspace(-12, 12, 401)
     points = np.stack(np.meshgrid(axis, axis), axis=-1)
@@ -122,7 +122,7 @@ def test_a_sample_of_pairs_ranks_sensors_as_all_pairs_do():
     agent = gem_agents.make("planner", env, 1, max_active=1)
     table = np.ones((60, 60, 30))
     rows, columns = np.tril_indices(60, -1)
-    table[rows, columns] = table[columns, rows] = overlaps(
+    table[rows, columns] = table[columns, rows] = bhattacharyya_coefficients(
         pack_parameters(env.unwrapped.true_model)
     )
     alike = 0.22 * table + 0.31 * table**2 + 0.47 * table**6

@@ -14,7 +14,7 @@ import gem_agents
 from gem_env import Recording, SensingModel, Tracker, fit
 from gem_env.estimators import WIDTH, summarise
 from gem_env.fitting import error_range, fit_and_judge
-from gem_env.fitting.folds import folds_of, spells_of
+from gem_env.fitting.folds import folds_of, run_numbers
 from gem_env.fitting.readouts import Groves, best_blend
 from gem_env.model import altered_model
 
@@ -136,7 +136,7 @@ def test_a_spell_is_held_out_whole_and_every_fold_has_every_state():
     folds = folds_of(states, 3)
     assert sorted(np.concatenate(folds)) == np.flatnonzero(states >= 0).tolist()
     assert all(set(states[held]) == {0, 1, 2} for held in folds)
-    assert sum(len(set(spells_of(states)[held])) for held in folds) == 11
+    assert sum(len(set(run_numbers(states)[held])) for held in folds) == 11
 
 
 @pytest.mark.parametrize("logs", [6, slow(100)])

@@ -7,7 +7,7 @@ from helpers import LEARN_SETTINGS, PARTS, as_hmm, draw, make_env, random_model
 
 import gem_agents
 from gem_env import GaussianSensor, SensingModel, make_scenario
-from gem_env.learners import BatchEM, Rows
+from gem_env.learners import BatchEM, ReadingSequence
 from gem_env.model import simulate
 
 
@@ -24,18 +24,20 @@ def matrix_error(env):
 def test_the_e_step_agrees_with_a_sum_over_all_paths():
     model = random_model(0, q=3, dimensions=(), symbols=(2, 3))
     values = np.array([[0, 2], [np.nan, 1], [np.nan, np.nan], [1, np.nan], [1, 0], [0, 0]])
-    moved = np.array([0, 1, 1, 1, 0, 1])
+    has_previous = np.array([0, 1, 1, 1, 0, 1])
     counts, evidence = np.zeros((3 + 3 + 4, 3)), 0
     for path in itertools.product(range(3), repeat=6):
         weight, own = 1, np.zeros_like(counts)
         for t, state in enumerate(path):
-            weight *= model.transition[path[t - 1], state] if moved[t] else model.initial[state]
-            own[path[t - 1], state] += moved[t]
+            weight *= (
+                model.transition[path[t - 1], state] if has_previous[t] else model.initial[state]
+            )
+            own[path[t - 1], state] += has_previous[t]
             for k in np.flatnonzero(~np.isnan(values[t])):
                 weight *= model.sensors[k].probabilities[state, int(values[t, k])]
                 own[[3 + 3 * k, 4 + 3 * k + int(values[t, k])], state] += 1
         counts, evidence = counts + weight * own, evidence + weight
-    em = BatchEM.around(model, PARTS, Rows(values, moved))
+    em = BatchEM.around(model, PARTS, ReadingSequence(values, has_previous))
     assert em.expect() == pytest.approx(np.log(evidence), abs=1e-12)
     np.testing.assert_allclose(em.statistics[:, :3], counts / evidence, atol=1e-12)
 
@@ -44,7 +46,9 @@ def test_an_iteration_agrees_with_hmmlearns():
     guess = random_model(1, q=3, dimensions=[2])
     values = np.array([step[0] for step in draw(random_model(0, 3, [2]), 20_000)[1]])
     hmm = as_hmm(guess, params="tmc", n_iter=1, covars_prior=0).fit(values)
-    em = BatchEM.around(guess, PARTS, Rows(values, np.sign(np.arange(len(values))))).climb(1)
+    em = BatchEM.around(guess, PARTS, ReadingSequence(values, np.sign(np.arange(len(values))))).fit(
+        1
+    )
     # Our prior of one move from each state makes the difference.
     np.testing.assert_allclose(em.model.transition[:, :3], hmm.transmat_, atol=2e-4)
     np.testing.assert_allclose(em.model.means[:, :3].T, hmm.means_, atol=1e-9)

@@ -8,9 +8,9 @@ from helpers import ESTIMATORS, LEARNERS, PARTS, random_model
 
 from gem_env import GaussianSensor, Recording, SensingModel, Tracker
 from gem_env.model import (
+    bhattacharyya_coefficients,
     is_binned,
     log_densities,
-    overlaps,
     pack_parameters,
     simulate,
     unpack_parameters,
@@ -89,13 +89,13 @@ def test_the_overlap_is_that_of_the_densities(sensor):
     states, _, logs = drawn(sensor)
     mixture = np.exp(logs) @ np.bincount(states) / len(states)
     expected = np.mean(np.exp(logs.mean(axis=1)) / mixture)
-    table = overlaps(pack_parameters(SensingModel(CHAIN, [sensor])))
+    table = bhattacharyya_coefficients(pack_parameters(SensingModel(CHAIN, [sensor])))
     assert table[0, 0] == pytest.approx(expected, abs=0.005)
 
 
 def test_the_moments_give_the_best_linear_estimate(sensor):
     states, values, _ = drawn(sensor)
-    symbols, seen = types.lay_out(sensor).symbols, types.encode_numbers(sensor, values)
+    symbols, seen = types.sensor_layout(sensor).symbols, types.encode_numbers(sensor, values)
     inputs = np.c_[np.ones(len(states)), seen == np.arange(1, symbols) if symbols else seen]
     best = np.clip(inputs[:20] @ np.linalg.lstsq(inputs, states)[0], 0, 1)
     for reading, expected in zip(values[:20], best, strict=True):
@@ -106,12 +106,12 @@ def test_the_moments_give_the_best_linear_estimate(sensor):
 @pytest.mark.parametrize("learner", LEARNERS)
 def test_the_statistics_learn_it_from_a_blind_guess(sensor, learner):
     anchor = GaussianSensor([0, 9], [1, 1])
-    guess = types.blind_sensor(sensor, PARTS, np.random.default_rng(0))
+    guess = types.uninformed_sensor(sensor, PARTS, np.random.default_rng(0))
     tracker = Tracker(SensingModel(CHAIN, [anchor, guess]), PARTS, learner=learner, guess_steps=1)
     rows = Recording.simulate(SensingModel(CHAIN, [anchor, sensor]), 6000).readings
     for row in zip(*rows, strict=True):
         tracker.update(dict(enumerate(row)))
-    found, truth = types.lay_out(tracker.model.sensors[1]), types.lay_out(sensor)
+    found, truth = types.sensor_layout(tracker.model.sensors[1]), types.sensor_layout(sensor)
     np.testing.assert_allclose(found.means, truth.means, atol=0.1)
     np.testing.assert_allclose(found.covariances, truth.covariances, atol=0.05, rtol=0.2)
 

@@ -6,7 +6,7 @@ import pytest
 from helpers import public_data, random_model
 
 from gem_env import Recording
-from gem_env.base import fold
+from gem_env.base import fold_case
 
 CLEAN = "température,light,room\n20.5,400,Busy\n21.25,,Busy\n-3.5,12,Empty\n19,0.5,Empty\n"
 READINGS = [[20.5, 400], [21.25, np.nan], [-3.5, 12], [19, 0.5]]
@@ -19,7 +19,7 @@ def load(text, state=-1, encoding_on_disk="utf-8", **options):
 
 def assert_clean(recording):
     np.testing.assert_array_equal(np.hstack(recording.readings), READINGS)
-    assert [fold(name) for name in recording.state_names] == ["busy", "empty"]
+    assert [fold_case(name) for name in recording.state_names] == ["busy", "empty"]
     assert recording.states.tolist() == [0, 0, 1, 1]
 
 

@@ -10,7 +10,7 @@ from helpers import command, contents, refusal, results, slow, started
 from PIL import Image
 
 from gem_env import Recording, make_scenario
-from gem_training.runs import locked
+from gem_env.base import locked
 
 COMPARE = "compare --scenario tiny --agents gem --steps 200 --seeds 0,1 --out run"
 

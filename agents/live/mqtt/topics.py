@@ -3,9 +3,7 @@
 from collections.abc import Iterable
 from urllib.parse import quote
 
-from gem_env.base import check, some
-
-from ...runs import digest
+from gem_env.base import check, digest, list_briefly
 
 
 class Topics:
@@ -36,7 +34,7 @@ class Topics:
         if name is None:
             raise ValueError(
                 f"--topic takes SENSOR=TOPIC[:KEY], not {check.show(text)}; "
-                f"the sensors are {some(names)}"
+                f"the sensors are {list_briefly(names)}"
             )
         if (k := names.index(name)) in self.fields:
             raise ValueError(f"--topic is given twice for {check.show(name)}")

@@ -3,9 +3,9 @@
 The folder `mqtt` needs the extra of that name, and so is not imported here.
 """
 
-from .checkpoint import keeping
+from .checkpoint import checkpointing
 from .hysteresis import Hysteresis
 from .lines import serve
 from .session import Session
 
-__all__ = ["Hysteresis", "Session", "keeping", "serve"]
+__all__ = ["Hysteresis", "Session", "checkpointing", "serve"]

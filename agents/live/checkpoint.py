@@ -5,25 +5,24 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from gem_agents import Agent
-from gem_agents.core import describe_agent, recall_agent
 from gem_env.base import (
-    about,
     check,
     check_fields,
     dump_entries,
+    error_context,
     fill_entries,
+    locked,
     read_snapshot,
+    say,
     write_snapshot,
 )
 
-from ..console import say
-from ..runs import locked
+from ..core import Agent, agent_to_dict, restore_agent
 from .hysteresis import Hysteresis
 
 
 @contextmanager
-def keeping(
+def checkpointing(
     path: Path | None, agent: Any, seed: int, sensor_cost: float, hysteresis: Hysteresis
 ) -> Iterator[Callable[[], None]]:
     """Hold a checkpoint, go on from it if it exists, and yield a function that saves it."""
@@ -44,7 +43,7 @@ def keeping(
 
         def save() -> None:
             track = flags | {"hysteresis": dump_entries(hysteresis.entries)}
-            write_snapshot(path, **describe_agent(agent), track=track)
+            write_snapshot(path, **agent_to_dict(agent), track=track)
 
         yield save if ours else lambda: agent.save(path)
 
@@ -52,10 +51,10 @@ def keeping(
 def _resume(path: Path, agent: Agent, flags: dict[str, Any], hysteresis: Hysteresis) -> None:
     """The budget and the price may change. All that was learned is kept."""
     document = read_snapshot(path, "tracker", "agent")
-    with about(path):
+    with error_context(path):
         check_fields(stored := document.get("track", flags), flags, ["hysteresis"])
         check.same("it has another --seed", {"seed": stored["seed"]}, {"seed": flags["seed"]})
-        recall_agent(agent, document, any_budget=True)
+        restore_agent(agent, document, any_budget=True)
         if "hysteresis" in stored:
             fill_entries(hysteresis.entries, stored["hysteresis"])
     for flag, then, now in (

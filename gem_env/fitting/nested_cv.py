@@ -6,24 +6,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import Floats
+from ..base import Floats, RowIndices
 from ..model import PerSensor, Readout, SensingModel, altered_model, costs, with_hardware
-from ..recordings import Recording, moved_rows, some_rows
+from ..recordings import Recording, has_previous_row, some_rows
 from .filtering import fit_filter
-from .folds import Rows, folds_of
+from .folds import folds_of
 from .playing import play
 from .readouts import FILTER, Groves, bare_readout, best_blend
 from .rotas import Rota, candidate_rotas, rank_sensors
 
-FOLDS = 3
+OUTER_FOLDS = 3
 _CHOOSING_ROWS = 2000
 
 
 class HeldOut(NamedTuple):
     """What was answered and woken in each labelled row, by choices made without that row."""
 
-    states: Rows  # (T,)
-    folds: Rows  # (T,)
+    states: RowIndices  # (T,)
+    folds: RowIndices  # (T,)
     answers: Floats  # (T, q)
     actions: Floats  # (T, N)
 
@@ -40,7 +40,7 @@ class _Tried(NamedTuple):
     actions: Floats
 
 
-class Nesting:
+class NestedCrossValidation:
     """The folds of a recording, each with a filter that never saw it. `tick` counts the work."""
 
     def __init__(
@@ -51,7 +51,7 @@ class Nesting:
         tick: Callable[[], None],
     ) -> None:
         self._rows, self._states, self._tick = cleaned, np.asarray(cleaned.states), tick
-        self._folds = folds_of(self._states, FOLDS)
+        self._folds = folds_of(self._states, OUTER_FOLDS)
         self._labelled, self._models = np.flatnonzero(self._states >= 0), list[SensingModel]()
         self._orders: dict[float, list[list[int]]] = {}  # Each fold's, by budget.
         for held in map(self._with_lead, self._folds):
@@ -98,7 +98,9 @@ class Nesting:
         cost = costs(model)
         known = self._orders[budget]
         order = (
-            rank_sensors(self._rows, self._labelled, cost, budget, FOLDS, known) if choice else []
+            rank_sensors(self._rows, self._labelled, cost, budget, OUTER_FOLDS, known)
+            if choice
+            else []
         )
         if (rota := candidate_rotas(order, model, budget)[choice]).any():
             return Groves(self._rows, self._labelled, rota, final=True).readout(budget, shares)
@@ -115,22 +117,24 @@ class Nesting:
         self._tick()
         return [found[rota.tobytes()] for rota in rotas]
 
-    def _try(self, fold: int, used: Rows, rota: Rota, budget: float) -> _Tried:
+    def _try(self, fold: int, used: RowIndices, rota: Rota, budget: float) -> _Tried:
         model, held = self._models[fold], self._folds[fold]
         steering = Readout(bare_readout(budget, rota, np.array([1.0, 0.0])))
         beliefs, actions = self._play(altered_model(model, readout=steering), held, budget)
         trees = Groves(self._rows, used, rota).predict(held) if rota.any() else []
         return _Tried(np.array([beliefs, np.tile(model.initial, (len(held), 1)), *trees]), actions)
 
-    def _with_lead(self, held: Rows) -> Rows:
+    def _with_lead(self, held: RowIndices) -> RowIndices:
         """Add the unlabelled rows that lead up to these."""
         rows = np.arange(self._labelled[-1] + 1)
         return rows[np.isin(self._labelled[np.searchsorted(self._labelled, rows)], held)]
 
-    def _play(self, model: SensingModel, held: Rows, budget: float | None) -> tuple[Floats, Floats]:
+    def _play(
+        self, model: SensingModel, held: RowIndices, budget: float | None
+    ) -> tuple[Floats, Floats]:
         """Join a fold's spells with no restart, so that the filter must notice each change."""
         rows = self._with_lead(held)
-        starts = np.flatnonzero(moved_rows(self._rows)[rows] == 0).tolist()
+        starts = np.flatnonzero(has_previous_row(self._rows)[rows] == 0).tolist()
         found = play(model, replace(some_rows(self._rows, rows), starts=tuple(starts)), budget)
         scored = self._states[rows] >= 0
         return found[0][scored], found[1][scored]

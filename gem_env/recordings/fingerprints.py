@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model import MAX_FINGERPRINTS, SensingModel
-from .matching import matched_columns
+from .encoding import matched_columns
 from .recording import Recording
 
 # A replay is noticed if it holds one whole run, so runs are short: this many rows, or more where
@@ -21,7 +21,7 @@ _FEWEST_CHANGES = 16  # A run that hardly changes could come again by chance.
 _BASE = 0x9E3779B97F4A7C15  # It is odd, so its powers have inverses modulo 2⁶⁴.
 
 
-def mark_rows(recording: Recording, model: SensingModel) -> tuple[str, ...]:
+def fingerprint_rows(recording: Recording, model: SensingModel) -> tuple[str, ...]:
     """Return the marks of runs that cover a recording."""
     rows = _row_hashes(recording, model)
     runs = [rows[span] for span in _covering_runs(rows)]
@@ -45,7 +45,7 @@ def _covering_runs(rows: NDArray[np.uint64]) -> Iterator[slice]:
     yield slice(0, len(rows))
 
 
-def marked_rows(recording: Recording, model: SensingModel) -> NDArray[np.bool_]:
+def fitted_rows(recording: Recording, model: SensingModel) -> NDArray[np.bool_]:
     """Return whether each row is known to be one that the model was fitted on."""
     codes_by_size = defaultdict(list)
     for mark in model.fitted_on or ():

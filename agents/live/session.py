@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from gem_env import Tracker
-from gem_env.base import check, fold
+from gem_env.base import check, fold_case, say
 from gem_env.model import state_names
 from gem_env.tracking import core_of, predict_across
 
-from ..console import say
 from .hysteresis import Hysteresis
 
 
@@ -85,4 +84,4 @@ def _token(value: Any) -> float | str | None:
         return None
     with suppress(ValueError, OverflowError):
         return float(value)
-    return fold(str(value))
+    return fold_case(str(value))

@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from ..compiled import Indices, Matrix, Packed, Vector, inline, outline
-from ..compiled.lanes import padded
+from ..compiled.simd import padded
 from ..estimators import condition, predict
-from ..model import Parameters, SensingModel, lay_out, losses
+from ..model import Parameters, SensingModel, losses, sensor_layout
 from ..numerics import add_scaled, scale
 
 _SHORTEST = 3  # The streak at which its second filter starts.
@@ -37,7 +37,7 @@ class Conflicts(Packed):
 def new_conflicts(model: SensingModel) -> Conflicts:
     """Return the conflicts before any step."""
     n, row, telling = model.n_sensors, (padded(model.n_states),), np.ptp(losses(model), axis=1) > 0
-    if not (telling.any() or any(lay_out(sensor).symbols for sensor in model.sensors)):
+    if not (telling.any() or any(sensor_layout(sensor).symbols for sensor in model.sensors)):
         return Conflicts()
     each = dict.fromkeys(("streak", "seen", "conflict", "surprise"), (n,))
     return Conflicts(

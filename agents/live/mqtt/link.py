@@ -11,9 +11,8 @@ from typing import Any
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 
-from gem_env.base import check
+from gem_env.base import check, say
 
-from ...console import say
 from .broker import PASSWORD, Broker
 
 KEEPALIVE = 15  # Seconds. A dead peer is noticed within two of these.

@@ -8,9 +8,8 @@ import numpy as np
 from paho.mqtt.client import MQTTMessage
 
 from gem_env import Recording
-from gem_env.base import check, parse_json, some
+from gem_env.base import check, list_briefly, parse_json, say
 
-from ...console import say
 from .broker import Broker
 from .link import Link
 from .topics import Topics
@@ -37,7 +36,7 @@ def play_recording(recording: Recording, broker: Broker, topics: Topics) -> None
         answered.clear()
         step = check.whole("step", now["step"])
         if absent := set(map(str, now["wake"])) - {*recording.sensors, *strangers}:
-            say(f"the recording has no sensor {some(sorted(absent))}", stderr=True)
+            say(f"the recording has no sensor {list_briefly(sorted(absent))}", stderr=True)
             strangers.update(absent)
 
     with Link(broker, [topics.state, *sensors], receive) as link:
@@ -54,4 +53,4 @@ def _payload(recording: Recording, k: int, row: int) -> str:
 def _report(recording: Recording, row: int, answered: list[str], state: str) -> str:
     known = -1 if recording.states is None else recording.states[row]
     truth = f", recorded {recording.state_names[known]}" if known >= 0 else ""
-    return f"row {row + 1}: woke {some(answered)}; tracked {state}{truth}"
+    return f"row {row + 1}: woke {list_briefly(answered)}; tracked {state}{truth}"

@@ -1,7 +1,7 @@
 """Sixteen floats at a time, as one value with the usual arithmetic.
 
 Vectors here are ten or so long, too short for the compiler to vectorise loops over them. Arrays
-that run over states are therefore padded with zeros to a multiple of `LANES`. LLVM splits the
+that run over states are therefore padded with zeros to a multiple of `SIMD_WIDTH`. LLVM splits the
 operations to fit processors with narrower registers.
 """
 
@@ -18,19 +18,19 @@ from numpy.typing import ArrayLike, NDArray
 
 from .jit import PLAIN
 
-LANES = 16
-_PLACES = np.arange(LANES)  # Unlike a slice, a list of places is checked against the bounds.
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+SIMD_WIDTH = 16
+_PLACES = np.arange(SIMD_WIDTH)  # Unlike a slice, a list of places is checked against the bounds.
+_VECTOR = ir.VectorType(ir.DoubleType(), SIMD_WIDTH)
 _INDEX = ir.IntType(32)
 
 
-def padded(size: int, multiple: int = LANES) -> int:
+def padded(size: int, multiple: int = SIMD_WIDTH) -> int:
     """Round a size up to a multiple."""
     return -(-size // multiple) * multiple
 
 
 def pad(values: ArrayLike) -> NDArray[np.float64]:
-    """Return a copy whose last axis is padded with zeros to a multiple of `LANES`."""
+    """Return a copy whose last axis is padded with zeros to a multiple of `SIMD_WIDTH`."""
     array = np.asarray(values)
     result = np.zeros((*array.shape[:-1], padded(array.shape[-1])))
     result[..., : array.shape[-1]] = array
@@ -51,14 +51,18 @@ class _LanesModel(models.PrimitiveModel):
 
 
 def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, LANES), order))
+    return builder.shuffle_vector(
+        vector, vector, ir.Constant(ir.VectorType(_INDEX, SIMD_WIDTH), order)
+    )
 
 
 def _widen(builder: Any, value: Any) -> Any:
     """Repeat a float in every lane; leave lanes as they are."""
     if value.type == _VECTOR:
         return value
-    return _shuffle(builder, builder.insert_element(_VECTOR(None), value, _INDEX(0)), [0] * LANES)
+    return _shuffle(
+        builder, builder.insert_element(_VECTOR(None), value, _INDEX(0)), [0] * SIMD_WIDTH
+    )
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -109,7 +113,9 @@ def _lanewise(arity: int, emit: Callable[..., Any], plain: Any, infix: bool = Fa
 def _llvm(name: str) -> Callable[..., Any]:
     def emit(builder: Any, *operands: Any) -> Any:
         shape = ir.FunctionType(_VECTOR, [_VECTOR] * len(operands))
-        function = cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}.v{LANES}f64")
+        function = cgutils.get_or_insert_function(
+            builder.module, shape, f"llvm.{name}.v{SIMD_WIDTH}f64"
+        )
         return builder.call(function, operands)
 
     return emit
@@ -129,7 +135,7 @@ def _across(combine: Callable[..., Any]) -> Any:
         def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             vector = args[0]
             for distance in (8, 4, 2, 1):
-                other = _shuffle(builder, vector, [lane ^ distance for lane in range(LANES)])
+                other = _shuffle(builder, vector, [lane ^ distance for lane in range(SIMD_WIDTH)])
                 vector = combine(builder, vector, other)
             return builder.extract_element(vector, _INDEX(0))
 
@@ -143,7 +149,9 @@ _lanewise(2, ir.IRBuilder.fsub, operator.sub, infix=True)
 _lanewise(2, ir.IRBuilder.fmul, operator.mul, infix=True)
 _lanewise(2, ir.IRBuilder.fdiv, operator.truediv, infix=True)
 
-splat = _lanewise(1, lambda builder, value: value, lambda x: np.full(LANES, x))  # in every lane
+splat = _lanewise(
+    1, lambda builder, value: value, lambda x: np.full(SIMD_WIDTH, x)
+)  # in every lane
 fma = _lanewise(3, _llvm("fmuladd"), lambda a, b, c: a * b + c)
 root = _lanewise(1, _llvm("sqrt"), lambda x: np.sqrt(x))
 larger = _lanewise(2, _larger, lambda a, b: np.where(a > b, a, b))

@@ -6,8 +6,8 @@ from scipy.stats import norm
 
 import gem_agents
 from gem_env import Recording, SensingModel, Tracker, make_scenario, wrappers
-from gem_env.model import FAULTS, WEATHER, with_hardware
-from gem_env.numerics import branch, uniform
+from gem_env.model import FAULT_STREAM, WEATHER_STREAM, with_hardware
+from gem_env.numerics import substream, uniform
 from gem_env.tracking import core_of
 
 COST, WARMUP = np.array([1, 0.5, 1.25, 0]), np.array([0, 1, 3, 2])
@@ -41,8 +41,8 @@ def test_the_mechanics_match_plain_numpy_step_for_step():
         answers = on & (streak >= WARMUP) & ~np.isnan(readings[t])
         belief = ahead * norm.pdf(readings[t], means, 0.5)[:, answers].prod(axis=1)
         belief /= belief.sum()
-        weather = branch(branch(seed, t), WEATHER)
-        turn, *suns = (uniform(branch(weather, n)) for n in range(5))
+        weather = substream(substream(seed, t), WEATHER_STREAM)
+        turn, *suns = (uniform(substream(weather, n)) for n in range(5))
         charge = np.minimum(charge - on * COST + day * (np.array(suns) < 0.8), 9)
         day, streak, ahead = day ^ (turn < 1 / 15), on * (streak + 1), belief @ model.transition
         warmth = np.where(streak >= WARMUP, 1, streak / np.maximum(WARMUP, 1))
@@ -67,7 +67,9 @@ def test_faults_match_plain_numpy_step_for_step():
     path, found, _ = every_reading(1500, faults={"rate": 0.02, "duration": 20, "stuck": 0.25})
     failed, held, expected = np.zeros(4, bool), np.zeros(4), []
     for t, row in enumerate(ideal):
-        luck = np.array([uniform(branch(branch(branch(seed, t), FAULTS), k)) for k in range(4)])
+        luck = np.array(
+            [uniform(substream(substream(substream(seed, t), FAULT_STREAM), k)) for k in range(4)]
+        )
         held = np.where(failed, held, np.where(luck < 0.005, row, np.nan))
         failed = np.where(failed, luck >= 1 / 20, luck < 0.02)
         expected.append(np.where(failed, held, row))

@@ -10,7 +10,7 @@ from .jit import PLAIN
 from .packed import Block, Packed, copied
 
 
-class Loan(Generic[Block]):
+class SharedFields(Generic[Block]):
     """Lends the arrays or nested blocks at some paths, such as "model.means", to many copies.
 
     A copy's header points out of it, into the lender. Its `copy` owns everything again.
@@ -40,7 +40,7 @@ class Loan(Generic[Block]):
         return block
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Loan, (self._lender, self._paths)
+        return SharedFields, (self._lender, self._paths)
 
 
 def _without(block: Block, paths: Collection[str]) -> Block:

@@ -7,8 +7,8 @@ from helpers import ESTIMATORS, SCENARIOS, draw, live, make_env, random_model, s
 
 import gem_agents
 from gem_env import CategoricalSensor, GaussianSensor, SensingModel, Tracker
+from gem_env.health import failures
 from gem_env.tracking import core_of
-from gem_env.tracking.health import failures
 
 CHAIN = [[0.95, 0.05], [0.05, 0.95]]
 DOOR = CategoricalSensor([[0.1, 0.9], [0.8, 0.2]], "door", labels=["open", "shut"])
@@ -20,7 +20,7 @@ ROOM = SensingModel(
         DOOR,
     ],
 )
-FAULTS = {
+FAULT_STREAM = {
     "dead": (lambda x, rng: None, {"silent"}),
     "stuck": (lambda x, rng: 0.9, {"stuck"}),
     "stuck far off": (lambda x, rng: 85.0, {"stuck", "implausible"}),
@@ -38,7 +38,7 @@ def redundant(count=4):
 def broken(rows, fault, start, stop=None, sensor=0):
     rng, rows = np.random.default_rng(0), [dict(row) for row in rows]
     for row in rows[start:stop]:
-        row[sensor] = FAULTS[fault][0](row[sensor], rng)
+        row[sensor] = FAULT_STREAM[fault][0](row[sensor], rng)
     return rows
 
 
@@ -49,7 +49,7 @@ def errors(agent, states, rows):
 
 @pytest.mark.parametrize(("name", "budget"), [("all", None), ("planner", 2)])
 @pytest.mark.parametrize("start", [slow(0), 333])
-@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("fault", FAULT_STREAM)
 def test_a_failed_sensor_is_named_and_does_no_more_harm_than_its_absence(
     fault, start, name, budget
 ):
@@ -60,11 +60,11 @@ def test_a_failed_sensor_is_named_and_does_no_more_harm_than_its_absence(
     removed = errors(others, states, [[row[k] for k in (1, 2, 3)] for row in rows])
     assert found < 1.25 * removed[start + 50 :].mean()
     status, *rest = agent.tracker.health.values()
-    assert status in FAULTS[fault][1]
+    assert status in FAULT_STREAM[fault][1]
     assert set(rest) == {"ok"}
 
 
-@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("fault", FAULT_STREAM)
 def test_the_planner_tries_less_and_less_within_its_budget_and_finds_a_recovery(fault):
     agent = gem_agents.make("planner", Tracker(redundant()), 1)
     on = live(agent, broken(draw(redundant(), 2000)[1], fault, 100, 1100))[:, :4]
@@ -74,7 +74,7 @@ def test_the_planner_tries_less_and_less_within_its_budget_and_finds_a_recovery(
     assert on.sum(axis=1).mean() == pytest.approx(1, rel=0.02)
 
 
-@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("fault", FAULT_STREAM)
 def test_a_sensor_that_is_read_is_trusted_again_in_a_few_steps(fault):
     tracker, statuses = Tracker(redundant()), []
     for row in broken(draw(redundant(), 220)[1], fault, 100, 200):
@@ -137,7 +137,7 @@ def test_a_boolean_matches_a_label_by_its_meaning():
         assert [Tracker(model).update({0: x}).argmax() for x in (True, np.False_)] == [0, 1]
 
 
-@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("fault", FAULT_STREAM)
 def test_health_is_saved_with_the_state(fault):
     rows = broken(draw(ROOM, 400)[1], fault, 50, 300)
     agent = gem_agents.make("planner", Tracker(ROOM, ["transition"]), 2.5)

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..compiled import IndexMatrix, Indices, Matrix, Packed, Vector, inline, outline
-from ..model import Habits, Parameters, SensingModel, lay_out, losses, misfit
+from ..model import Habits, Parameters, SensingModel, losses, misfit, sensor_layout
 from .conflicts import Conflicts, end_streak, is_doubted, is_refuted, is_telling, new_conflicts
 
 STATUSES = ("ok", "silent", "stuck", "implausible")
@@ -49,7 +49,7 @@ def new_health(model: SensingModel, judges: bool) -> Health:
     n, loss = model.n_sensors, losses(model)
     habits = np.array([sensor.habits or Habits() for sensor in model.sensors], float)
     for k, sensor in enumerate(model.sensors):
-        layout = lay_out(sensor)
+        layout = sensor_layout(sensor)
         if not layout.symbols and not layout.covariances.any(axis=1).all():
             habits[k, 0] = math.inf  # In some state it has no noise.
     # Silence that some state all but predicts can be faulted only by the other sensors.
@@ -129,7 +129,7 @@ def _judge_silence(health: Health, k: int) -> None:
 
 
 @outline
-def examine(
+def check_sensor(
     health: Health, model: Parameters, k: int, readings: Vector, values: Vector, step: int
 ) -> bool:
     """Judge a sensor that was on and warm. Return whether its reading, or its silence, counts."""
@@ -151,7 +151,7 @@ def examine(
 
 
 @inline
-def usefulness(health: Health, k: int, step: int) -> float:
+def working_probability(health: Health, k: int, step: int) -> float:
     """Return the chance that sensor k is in order. One in doubt rests in every other step."""
     if len(health.status) == 0:
         return 1.0
@@ -160,7 +160,7 @@ def usefulness(health: Health, k: int, step: int) -> float:
 
 
 @inline
-def is_due(health: Health, k: int, step: int) -> bool:
+def is_retry_due(health: Health, k: int, step: int) -> bool:
     """Whether a sensor in trouble should be tried again."""
     return len(health.status) > 0 and health.since[k] >= 0 and step >= health.retry[k]
 

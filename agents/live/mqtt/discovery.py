@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from gem_env.base import digest
+from gem_env.health import STATUSES
 from gem_env.model import state_names
-from gem_env.tracking import STATUSES
 
-from ...runs import digest
 from .. import Session
 from .topics import Topics
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..compiled import Matrix, Packed, Vector, outline
-from ..compiled.lanes import padded
+from ..compiled.simd import padded
 from ..estimators import condition, predict
 from ..model import Parameters, add_log_density
 from ..numerics import add_scaled, fill, scale
@@ -17,7 +17,7 @@ from ..tracking import TrackerState
 _KEPT = 0.98  # Of the agreement, each time states are matched, so that a renaming is followed.
 
 
-class Matching(Packed):
+class StateMatching(Packed):
     """It is empty where states keep their names."""
 
     agreement: Matrix  # (q, Q) summed products of the two beliefs, with the tracker's down the side
@@ -26,14 +26,16 @@ class Matching(Packed):
     log_density: Vector  # (Q,) scratch
 
 
-def new_matching(q: int) -> Matching:
+def new_matching(q: int) -> StateMatching:
     """Return the matching of q states before any step."""
     row = (padded(q),)
-    return Matching(agreement=(q, *row), belief=row, ahead=row, log_density=row)
+    return StateMatching(agreement=(q, *row), belief=row, ahead=row, log_density=row)
 
 
 @outline
-def compare_beliefs(work: Matching, truth: Parameters, tracker: TrackerState, first: bool) -> None:
+def compare_beliefs(
+    work: StateMatching, truth: Parameters, tracker: TrackerState, first: bool
+) -> None:
     """Filter the tracker's last readings by the true model, and add up the agreement."""
     if first:
         scale(work.ahead, 1.0, truth.initial)
@@ -46,7 +48,7 @@ def compare_beliefs(work: Matching, truth: Parameters, tracker: TrackerState, fi
         add_scaled(work.agreement[i], tracker.estimate[i], work.belief)
 
 
-def match_states(work: Matching) -> NDArray[np.int64]:
+def match_states(work: StateMatching) -> NDArray[np.int64]:
     """Return the true state of each learned one, and let the agreement fade."""
     from scipy.optimize import linear_sum_assignment
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base import Floats, about, check, fold
+from ..base import Floats, check, error_context, fold_case
 from ..model import SensingModel, Sensor, encode_numbers, is_binned, sensor_names, state_names
 from .recording import Recording, channel_names
 
@@ -32,14 +32,14 @@ def raw_readings(recording: Recording, model: SensingModel) -> Floats:
 def matched_columns(recording: Recording, model: SensingModel) -> Iterator[tuple[Floats, Floats]]:
     """Yield each of the model's sensors' readings (T, dimension): as recorded, and encoded."""
     in_order = len(recording.sensors) == model.n_sensors and not any(s.name for s in model.sensors)
-    known = set(map(fold, recording.sensors))
+    known = set(map(fold_case, recording.sensors))
     for k, (name, sensor) in enumerate(zip(sensor_names(model), model.sensors, strict=True)):
-        names = [name] if fold(name) in known else channel_names(name, sensor.dimension)
+        names = [name] if fold_case(name) in known else channel_names(name, sensor.dimension)
         places = [k] if in_order else _places("sensor", names, recording.sensors, "the recording")
         values = np.hstack([recording.readings[place] for place in places])
         values[np.isnan(values).any(axis=1)] = np.nan
         labels = next(filter(None, (recording.labels[place] for place in places)), None)
-        with about(f"sensor {check.show(recording.sensors[places[0]])}"):
+        with error_context(f"sensor {check.show(recording.sensors[places[0]])}"):
             encoded = _encoded(sensor, values, labels)
         yield values, encoded
 
@@ -57,8 +57,8 @@ def _encoded(sensor: Sensor, values: Floats, labels: tuple[str, ...] | None) -> 
 
 def _places(kind: str, wanted: Sequence[str], known: Sequence[str], owner: str) -> list[int]:
     """Find each name, exactly or else in any case."""
-    index = {spell(name): n for spell in (fold, str) for n, name in enumerate(known)}
+    index = {spell(name): n for spell in (fold_case, str) for n, name in enumerate(known)}
     for name in wanted:
-        if name not in index and fold(name) not in index:
+        if name not in index and fold_case(name) not in index:
             raise ValueError(f"{owner} has no {kind} {check.show(name)}, only {check.show(known)}")
-    return [index[name if name in index else fold(name)] for name in wanted]
+    return [index[name if name in index else fold_case(name)] for name in wanted]

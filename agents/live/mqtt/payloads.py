@@ -4,7 +4,7 @@ import math
 from contextlib import suppress
 from typing import Any
 
-from gem_env.base import check, fold, parse_json
+from gem_env.base import check, fold_case, parse_json
 from gem_env.model import Sensor, as_number
 
 MAX_PAYLOAD_BYTES = 2**16
@@ -20,7 +20,7 @@ def reading_in(payload: bytes | bytearray, field: str, sensor: Sensor) -> Any:
         raise ValueError("the payload is not text in UTF-8") from None
     value = _under(parse_json(text), field) if field else text
     labels = getattr(sensor, "labels", None) or ()
-    if isinstance(value, str) and fold(value) not in map(fold, labels):
+    if isinstance(value, str) and fold_case(value) not in map(fold_case, labels):
         with suppress(ValueError):
             return float(value)
         with suppress(ValueError):

@@ -1,11 +1,14 @@
 """Sensors that fail and recover. Each is a Markov chain of its own, apart from all the others."""
 
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
+from ..base import check, check_fields, error_context
 from ..compiled import IndexMatrix, Packed, inline
-from ..numerics import branch, uniform
-from ..tracking import Faults
+from ..numerics import substream, uniform
 
 # A table of faults has a row for each sensor, with these columns:
 KIND = 0  # one of the kinds below
@@ -14,6 +17,27 @@ START_POSITION = 2  # the source's position at that step
 FAULT_COLUMNS = 3
 
 WORKING, SILENT, STUCK = range(3)
+
+
+class Faults(NamedTuple):
+    """How each sensor fails and recovers, apart from all the others."""
+
+    rate: float = 0.002  # the chance that a working sensor fails in a step
+    duration: float = 100.0  # the mean steps until it recovers
+    stuck: float = 0.5  # the share of failures in which it sticks, and is not silent
+
+
+def checked_faults(given: Any) -> Faults | None:
+    """Check the environment's argument `faults`."""
+    if given is None:
+        return None
+    with error_context("faults"):
+        check_fields(
+            fields := dict(given) if isinstance(given, Mapping) else given, [], Faults._fields
+        )
+        rate, duration, stuck = Faults(**fields)
+        rate, stuck = check.real("rate", rate, 0, 1), check.real("stuck", stuck, 0, 1)
+        return Faults(rate, check.real("duration", duration, 1), stuck)
 
 
 class FaultRates(Packed):
@@ -41,7 +65,7 @@ def step_faults(
 ) -> None:
     """Let each working sensor fail, and each failed one recover, by chance."""
     for k in range(len(faults)):
-        draw = uniform(branch(stream, k))
+        draw = uniform(substream(stream, k))
         if faults[k, KIND] != WORKING:
             if draw < rates.recovery:
                 faults[k, KIND] = WORKING

@@ -1,6 +1,6 @@
 """Random numbers addressed by position: SplitMix64, and a ziggurat for normal variates.
 
-A stream is one 64-bit integer, and `branch` derives an independent one from it. The world
+A stream is one 64-bit integer, and `substream` derives an independent one from it. The world
 branches by step and then by sensor, so a sensor's noise does not depend on which others are
 on, and a sensor that is off costs nothing.
 """
@@ -31,7 +31,7 @@ _HEIGHTS = np.exp(-0.5 * _EDGES**2)
 
 
 @inline
-def branch(stream: int, index: int) -> int:
+def substream(stream: int, index: int) -> int:
     """Return the stream's value number `index`: 64 random bits, and a stream of its own."""
     z = np.uint64(stream) + np.uint64(index + 1) * _GOLDEN
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -46,7 +46,7 @@ def uniform(bits: int) -> float:
 
 
 @inline
-def choose(sums: Vector, bits: int) -> int:
+def draw_index(sums: Vector, bits: int) -> int:
     """Draw an index, given cumulative probabilities that end at exactly 1."""
     draw, index = uniform(bits), 0
     for j in range(len(sums)):
@@ -64,17 +64,17 @@ def normal(bits: int) -> float:
             return x
         if layer == 0:
             while True:
-                excess = -math.log(1.0 - uniform(branch(bits, 0))) / _TAIL
-                if -2.0 * math.log(1.0 - uniform(branch(bits, 1))) > excess * excess:
+                excess = -math.log(1.0 - uniform(substream(bits, 0))) / _TAIL
+                if -2.0 * math.log(1.0 - uniform(substream(bits, 1))) > excess * excess:
                     return _TAIL + excess if x > 0 else -_TAIL - excess
-                bits = branch(bits, 2)
+                bits = substream(bits, 2)
         low, high = _HEIGHTS[layer], _HEIGHTS[layer + 1]
-        if low + uniform(branch(bits, 0)) * (high - low) < math.exp(-0.5 * x * x):
+        if low + uniform(substream(bits, 0)) * (high - low) < math.exp(-0.5 * x * x):
             return x
-        bits = branch(bits, 1)
+        bits = substream(bits, 1)
 
 
 def cumulative(rows: Matrix) -> Matrix:
-    """Turn rows of probabilities into what `choose` takes."""
+    """Turn rows of probabilities into what `draw_index` takes."""
     sums = np.cumsum(rows, axis=1)
     return sums / sums[:, -1:]

@@ -21,9 +21,9 @@ from helpers import command, refusal
 from jinja2 import StrictUndefined
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 
+from gem_agents.live.mqtt import link, payloads, periods
 from gem_env import CategoricalSensor, GaussianSensor, Recording, SensingModel, Tracker
 from gem_env.model import take_reading
-from gem_training.live.mqtt import link, payloads, periods
 
 PERIOD = 100  # Long enough for any answer. The sleep between periods is skipped.
 SECRET = "s3cret/pass@word"
