@@ -2,6 +2,6 @@
 
 from .best_fixed import BestFixed
 from .blind import AllOff, AllOn, RoundRobin, Uniform
-from .search import Search
+from .search import SubsetSearch
 
-__all__ = ["AllOff", "AllOn", "BestFixed", "RoundRobin", "Search", "Uniform"]
+__all__ = ["AllOff", "AllOn", "BestFixed", "RoundRobin", "SubsetSearch", "Uniform"]

@@ -7,7 +7,12 @@ from gem_env.base import Entry
 
 from ..core import NEVER
 from .blind import Schedule, Scheduled
-from .search import Search
+from .search import SubsetSearch
+
+_NOT_SEARCHED = -1
+# Both are empirical.
+_WARMUPS_PER_TURN = 50  # A part-time sensor's turns are long, so that little goes on warming up.
+_MIN_SEARCH_INTERVAL = 256  # In steps, while the model is being learned.
 
 
 class BestFixed(Scheduled):
@@ -16,38 +21,52 @@ class BestFixed(Scheduled):
     The search adds, drops and swaps one sensor at a time, so its result is a local optimum. It is
     repeated each time the tracker's steps have grown fourfold. While the sensors are still
     unknown, the agent reads them at random. Under a budget, the last member may be on part-time.
+    See docs/methods.md, "Best fixed subset".
     """
 
     _name = "best-fixed"
     _reads_model = True
 
     def _new_memory(self, seed: int) -> Schedule:
-        self._chosen_for = -1  # A checksum of the model and the price of the last search.
-        return self._schedule(0, 1 + 50 * self._longest_warmup, seed=seed)
+        self._search_checksum = _NOT_SEARCHED  # Of the model and the price in the last search.
+        hold = 1 + _WARMUPS_PER_TURN * self._longest_warmup
+        return self._new_schedule(rate=0, hold=hold, seed=seed)
 
     def _entries(self) -> dict[str, Entry]:
         return super()._entries() | {
-            "chosen_for": Entry(self, "_chosen_for", -1, 2**32),
+            "chosen_for": Entry(self, "_search_checksum", _NOT_SEARCHED, 2**32),
             "rate": Entry(self._memory, "rate", 0, self.n_sensors),
-            "shuffles": Entry(self._memory, "shuffles", 0, 1),
+            "shuffles": Entry(self._memory, "is_random", 0, 1),
             "order": Entry(self._memory, "order", 0, self.n_sensors - 1),
         }
 
     def _change_budget(self) -> None:
         super()._change_budget()
-        self._chosen_for = -1
+        self._search_checksum = _NOT_SEARCHED
 
     def _upkeep(self, sensor_cost: float) -> int:
-        schedule, tracker = self._memory, self.tracker
-        schedule.shuffles = self._ignorance == 1
-        if schedule.shuffles:
+        """Choose the subset if the sensors are known, and return the steps until the next look."""
+        schedule = self._memory
+        sensors_are_unknown = self._ignorance == 1
+        schedule.is_random = sensors_are_unknown
+        if sensors_are_unknown:
             schedule.rate = self._blind_rate
-            return 256
-        model, price = tracker.model, sensor_cost if self.budget is None else 0.0
-        if (problem := zlib.crc32(repr([model.to_dict(), price]).encode())) != self._chosen_for:
-            start = () if self._chosen_for < 0 else schedule.order[: math.ceil(schedule.rate)]
-            search = Search(model, self._core.settings, price, self.budget, schedule.hold)
-            subset = search.best_from(tuple(map(int, start)))
-            self.keep(subset, search.rate(subset))
-            self._chosen_for = problem
-        return max(256, 3 * tracker.steps) if tracker.learn else NEVER
+            return _MIN_SEARCH_INTERVAL
+        self._search_if_changed(price=sensor_cost if self.budget is None else 0.0)
+        if not self.tracker.learn:
+            return NEVER
+        return max(_MIN_SEARCH_INTERVAL, 3 * self.tracker.steps)  # Until they are fourfold.
+
+    def _search_if_changed(self, price: float) -> None:
+        """Search on from the current subset, unless the model and the price are as they were."""
+        model = self.tracker.model
+        checksum = zlib.crc32(repr([model.to_dict(), price]).encode())
+        if checksum == self._search_checksum:
+            return
+        schedule = self._memory
+        n_members = 0 if self._search_checksum == _NOT_SEARCHED else math.ceil(schedule.rate)
+        current = tuple(schedule.order[:n_members].tolist())
+        search = SubsetSearch(model, self._core.settings, price, self.budget, schedule.hold)
+        subset = search.best_from(current)
+        self.set_subset(subset, search.rate(subset))
+        self._search_checksum = checksum

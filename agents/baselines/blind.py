@@ -1,4 +1,4 @@
-"""Agents that look at nothing."""
+"""Agents that follow a schedule, and look at nothing."""
 
 from collections.abc import Sequence
 
@@ -12,15 +12,15 @@ from ..core import CompiledAgent
 
 
 class Schedule(Packed):
-    """Sensors are taken from a list, `rate` a step on average."""
+    """Sensors are taken from a list, or at random, `rate` a step on average."""
 
     steps: int
     seed: int
     rate: float
-    shuffles: int  # 1: each sensor is on independently, with probability rate / N
-    rotates: int  # 1: go on where the last step stopped; 0: start from the top of the list
-    hold: int  # the steps for which each choice stands
-    order: Indices  # (N,)
+    is_random: int  # 1: each sensor is on independently, with probability rate / N
+    rotates: int  # 1: go on where the last turn stopped; 0: start from the top of the list
+    hold: int  # the steps in a turn, for which one choice stands
+    order: Indices  # (N,) the list
 
 
 _schedule_at = pointer_to(Schedule)
@@ -30,33 +30,50 @@ _schedule_at = pointer_to(Schedule)
 def follow_schedule(
     address: int, tracker: TrackerState, observation: Float32Vector, action: Vector
 ) -> None:
-    """Decide one step."""
-    schedule, n = _schedule_at(address), len(action)
+    """Write to `action` (N,) the next choice of the `Schedule` at `address`."""
+    schedule = _schedule_at(address)
+    n_sensors = len(action)
     turn = schedule.steps // schedule.hold
-    stream = substream(schedule.seed, turn)
-    for k in range(n):
-        action[k] = schedule.shuffles and uniform(substream(stream, k)) * n < schedule.rate
-    if not schedule.shuffles:
-        used = int(turn * schedule.rate)
-        for place in range(int((turn + 1) * schedule.rate) - used):
-            action[schedule.order[(place + used * schedule.rotates) % n]] = 1.0
+    if schedule.is_random:
+        stream = substream(schedule.seed, turn)
+        for k in range(n_sensors):
+            action[k] = uniform(substream(stream, k)) * n_sensors < schedule.rate
+    else:
+        # Rounding the running total down spreads a fractional rate evenly over the turns.
+        taken_before = int(turn * schedule.rate)
+        n_active = int((turn + 1) * schedule.rate) - taken_before
+        first = taken_before if schedule.rotates else 0
+        for k in range(n_sensors):
+            action[k] = 0.0
+        for position in range(first, first + n_active):
+            action[schedule.order[position % n_sensors]] = 1.0
     schedule.steps += 1
 
 
 class Scheduled(CompiledAgent):
-    """Follows a `Schedule`."""
+    """An agent that follows a `Schedule`, which a subclass makes in `_new_memory`."""
 
     _decide = staticmethod(follow_schedule)
     _memory: Schedule
     _reads_model = False
 
-    def keep(self, sensors: Sequence[int], rate: float, hold: int | None = None) -> None:
-        """Put these sensors first, and take `rate` a step. With a `hold`, start anew."""
-        self._memory.order[: len(sensors)], self._memory.rate = sensors, rate
-        if hold is not None:
-            self._memory.hold, self._memory.steps = hold, 0
+    def set_subset(self, sensors: Sequence[int], rate: float, hold: int | None = None) -> None:
+        """Put some sensors at the top of the list.
 
-    def _schedule(self, rate: float, hold: int = 1, **fields: int) -> Schedule:
+        Args:
+            sensors: In order. With a fractional rate, the last is on part-time.
+            rate: How many sensors to take in a step, on average.
+            hold: If given, the schedule starts anew, with turns of this many steps.
+        """
+        schedule = self._memory
+        schedule.order[: len(sensors)] = sensors
+        schedule.rate = rate
+        if hold is not None:
+            schedule.hold = hold
+            schedule.steps = 0
+
+    def _new_schedule(self, rate: float, hold: int = 1, **fields: int) -> Schedule:
+        """Return a schedule that lists the sensors by number."""
         return Schedule(rate=rate, hold=hold, order=np.arange(self.n_sensors), **fields)
 
 
@@ -66,7 +83,7 @@ class Uniform(Scheduled):
     _name = "uniform"
 
     def _new_memory(self, seed: int) -> Schedule:
-        return self._schedule(self._blind_rate, shuffles=True, seed=seed)
+        return self._new_schedule(rate=self._blind_rate, is_random=True, seed=seed)
 
 
 class RoundRobin(Scheduled):
@@ -75,7 +92,7 @@ class RoundRobin(Scheduled):
     _name = "round-robin"
 
     def _new_memory(self, seed: int) -> Schedule:
-        return self._schedule(self._blind_rate, rotates=True)
+        return self._new_schedule(rate=self._blind_rate, rotates=True)
 
 
 class AllOn(Scheduled):
@@ -84,7 +101,7 @@ class AllOn(Scheduled):
     _name = "all"
 
     def _new_memory(self, seed: int) -> Schedule:
-        return self._schedule(self.n_sensors)
+        return self._new_schedule(rate=self.n_sensors)
 
 
 class AllOff(Scheduled):
@@ -93,4 +110,4 @@ class AllOff(Scheduled):
     _name = "none"
 
     def _new_memory(self, seed: int) -> Schedule:
-        return self._schedule(0)
+        return self._new_schedule(rate=0)

@@ -1,9 +1,10 @@
-"""A local search for the best constant subset, by simulation."""
+"""A local search for the best constant subset, by simulation.
+
+See docs/methods.md, "Best fixed subset".
+"""
 
 import math
-from collections.abc import Iterable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -14,13 +15,33 @@ from gem_env.tracking import TrackerSettings, hardware_arguments
 from ..core import rollout
 from .blind import AllOff
 
+# The order matters under a budget, where the last member may be on part-time.
 Subset = tuple[int, ...]
-_HEATS = ((256, 12), (1024, 3), (4096, 1))  # Steps for each candidate, and how many go on.
-_MOST_SWAPS = 1000  # Beyond so many, each member is swapped only for the best few outsiders.
+
+# All of these constants are empirical.
+_SHORT_RUN = 256
+_MEDIUM_RUN = 1024
+_LONG_RUN = 4096
+# Candidates are eliminated in rounds: the steps for each candidate, and how many go on.
+_ROUNDS = ((_SHORT_RUN, 12), (_MEDIUM_RUN, 3), (_LONG_RUN, 1))
+# Runs are longer by this factor where hardware adds randomness, or many states take long to visit.
+_NOISY_RUN_FACTOR = 4
+_MANY_STATES = 64
+# Beyond so many swaps, each member is swapped only for the best few outsiders.
+_MAX_SWAPS = 1000
+_BEST_OUTSIDERS = 8
 
 
-class Search:
-    """Every candidate meets the same luck."""
+class SubsetSearch:
+    """Compares subsets by their mean cost in simulations with common random numbers.
+
+    Args:
+        model: The model to simulate, which the simulated tracker knows.
+        settings: Gives the filter and the hardware.
+        price: λ, or 0 under a budget.
+        budget: The mean energy that a subset must spend, if any.
+        hold: The steps in each turn of a part-time member. Above 1 only if sensors warm up.
+    """
 
     def __init__(
         self,
@@ -30,97 +51,143 @@ class Search:
         budget: float | None,
         hold: int,
     ) -> None:
-        exact = settings.filter == "bayes" and settings.faults is None
+        # An exact filter's posterior MSE has the mean of the true error, with less noise.
+        is_exact = settings.filter == "bayes" and settings.faults is None
         self._env = ActiveTrackingEnv(
             model=model,
             learn=(),
             estimator=settings.filter,
             sensor_cost=price,
-            error="posterior" if exact else "true",  # The former is less noisy.
+            error="posterior" if is_exact else "true",
             **hardware_arguments(settings),
         )
-        self._agent, self._costs, self._budget = AllOff(self._env), costs(model), budget
-        self._full_costs = self._costs
-        if battery := settings.battery:  # One that is always on spends what it harvests, at most.
-            income = battery.harvest / (2 if battery.spell else 1)
-            self._costs = np.minimum(self._costs, income) * (self._costs <= battery.capacity)
-            self._budget = budget and min(budget, math.fsum(self._costs))
-        self._hold, self._known = hold, dict[Any, float]()
-        # With equal costs and no warm-up, a subset's merit hardly depends on its part-timer.
-        self._even = not np.ptp(self._costs) and hold == 1
-        # Hardware has luck of its own, and many states take long to visit.
-        slow = hold > 1 or settings.battery or settings.faults or np.ptp(self._costs)
-        self._patience = 4 if slow or model.n_states > 64 else 1
+        self._agent = AllOff(self._env)  # It is given each subset in turn.
+        self._n_sensors = model.n_sensors
+        self._hold = hold
+        self._cost_cache: dict[tuple[Subset, float, int], float] = {}
+
+        self._budget = budget
+        self._energy_per_reading = costs(model)
+        self._mean_energy = self._energy_per_reading  # Of a sensor that is always switched on.
+        battery = settings.battery
+        if battery:  # A sensor spends at most what it harvests, and nothing if it can never pay.
+            mean_harvest = battery.harvest / (2 if battery.spell else 1)
+            can_pay = self._energy_per_reading <= battery.capacity
+            sustainable = np.minimum(self._energy_per_reading, mean_harvest)
+            self._mean_energy = np.where(can_pay, sustainable, 0.0)
+            if budget is not None:
+                self._budget = min(budget, math.fsum(self._mean_energy))
+
+        # With equal costs and no warm-up, it hardly matters which member is on part-time.
+        self._order_matters = hold > 1 or np.ptp(self._mean_energy) > 0
+        has_hardware = self._order_matters or battery or settings.faults
+        is_noisy = has_hardware or model.n_states > _MANY_STATES
+        self._run_factor = _NOISY_RUN_FACTOR if is_noisy else 1
+
+    def best_from(self, subset: Subset) -> Subset:
+        """Grow a subset, then improve it by single changes. Return the local optimum."""
+        if self._budget is None:
+            subset = self._grow_while_it_pays(subset)
+        subset = self._fill_budget(subset)
+        while True:
+            best = self._best_of(self._neighbours(subset), incumbent=subset)
+            if best == subset:
+                return self._fill_budget(subset)
+            subset = best
 
     def rate(self, subset: Subset) -> float:
         """Return how many of a subset's sensors, from the first on, the budget pays for."""
-        if self._budget is None or not self._is_full(subset):
+        if self._budget is None or not subset or not self._spends_budget(subset):
             return len(subset)
-        spare = self._budget - self._costs[list(subset[:-1])].sum()
-        if not subset or spare >= self._costs[subset[-1]] - 1e-12:
+        *full_time, last = subset
+        spare_energy = self._budget - self._mean_energy[full_time].sum()
+        if spare_energy >= self._mean_energy[last] - 1e-12:
             return len(subset)
-        return float(len(subset) - 1 + spare / self._full_costs[subset[-1]])
+        return float(len(full_time) + spare_energy / self._energy_per_reading[last])
 
-    def best_from(self, subset: Subset) -> Subset:
-        """Grow a subset, then improve it by single changes."""
-        if self._budget is None:
-            while (larger := self._best(self._grown(subset), subset)) != subset:
-                subset = larger
-            if not self._env.sensor_cost:  # Noise may have hidden what the last few add.
-                subset = self._best([tuple(range(len(self._costs)))], subset)
-        subset = self._filled(subset)
-        while (better := self._best(self._changes(subset), subset)) != subset:
-            subset = better
-        return self._filled(subset)
+    def _spends_budget(self, subset: Subset) -> bool:
+        """Whether a subset, always on, spends at least the budget. True without a budget."""
+        return self._budget is None or math.fsum(self._mean_energy[list(subset)]) >= self._budget
 
-    def _is_full(self, subset: Subset) -> bool:
-        return self._budget is None or math.fsum(self._costs[list(subset)]) >= self._budget
-
-    def _filled(self, subset: Subset) -> Subset:
-        """Add sensors until the budget is spent: the best, or the best for their cost."""
-        while not self._is_full(subset):
-            if self._even:
-                subset = self._best(self._grown(subset))
-            else:
-                subset = max(self._grown(subset), key=partial(self._yield, subset))
+    def _grow_while_it_pays(self, subset: Subset) -> Subset:
+        """Add the best sensor for as long as that lowers the cost."""
+        while True:
+            best = self._best_of(self._additions(subset), incumbent=subset)
+            if best == subset:
+                break
+            subset = best
+        if self._env.sensor_cost == 0:  # Noise may have hidden what the last few add.
+            all_sensors = tuple(range(self._n_sensors))
+            return self._best_of([all_sensors], incumbent=subset)
         return subset
 
-    def _yield(self, subset: Subset, larger: Subset) -> float:
-        gain = self._cost(subset, _HEATS[1][0]) - self._cost(larger, _HEATS[1][0])
-        share = self.rate(larger) - len(subset)
-        return float(gain / (share * self._costs[larger[-1]] + 1e-9))
+    def _fill_budget(self, subset: Subset) -> Subset:
+        """Add sensors until the budget is spent: the best, or the best for their energy."""
+        while not self._spends_budget(subset):
+            if self._order_matters:
+                subset = max(self._additions(subset), key=partial(self._gain_per_energy, subset))
+            else:
+                subset = self._best_of(self._additions(subset))
+        return subset
 
-    def _grown(self, base: Subset) -> list[Subset]:
-        return [(*base, k) for k in range(len(self._costs)) if k not in base]
+    def _gain_per_energy(self, subset: Subset, larger: Subset) -> float:
+        """Return what the last sensor of `larger` adds to `subset`, for each unit of energy."""
+        gain = self._mean_cost(subset, _MEDIUM_RUN) - self._mean_cost(larger, _MEDIUM_RUN)
+        time_on = self.rate(larger) - len(subset)
+        return float(gain / (time_on * self._mean_energy[larger[-1]] + 1e-9))  # It may be free.
 
-    def _changes(self, subset: Subset) -> list[Subset]:
-        smaller = [subset[:n] + subset[n + 1 :] for n in range(len(subset))]
-        larger = self._grown(subset)
-        if len(subset) * len(larger) > _MOST_SWAPS:
-            larger = sorted(larger, key=lambda each: self._cost(each, _HEATS[0][0]))[:8]
-        changes = [(*base, each[-1]) for base in smaller for each in larger]
+    def _additions(self, subset: Subset) -> list[Subset]:
+        """Return the subset with each outsider appended."""
+        return [(*subset, k) for k in range(self._n_sensors) if k not in subset]
+
+    def _neighbours(self, subset: Subset) -> list[Subset]:
+        """Return the subsets that are one change away."""
+        removals = [subset[:n] + subset[n + 1 :] for n in range(len(subset))]
+        additions = self._additions(subset)
+        if len(removals) * len(additions) > _MAX_SWAPS:
+            additions = self._ranked(additions, _SHORT_RUN)[:_BEST_OUTSIDERS]
+        outsiders = [larger[-1] for larger in additions]
+        swaps = [(*rest, k) for rest in removals for k in outsiders]
         if self._budget is None:
-            return [*changes, *smaller, *larger]
-        if not self._even:  # A newcomer may push others out, and any member may be the part-timer.
-            changes += [(each[-1], *subset) for each in larger]
-            changes += [(*base, k) for base, k in zip(smaller, subset, strict=True)]
-        return [self._trimmed(each) for each in changes]
+            return swaps + removals + additions
 
-    def _trimmed(self, subset: Subset) -> Subset:
-        return next((subset[:n] for n in range(len(subset)) if self._is_full(subset[:n])), subset)
+        neighbours = swaps
+        if self._order_matters:
+            # An outsider at the front may push members out, and any member may be the last.
+            neighbours += [(k, *subset) for k in outsiders]
+            neighbours += [(*rest, k) for rest, k in zip(removals, subset, strict=True)]
+        return [self._trim_to_budget(neighbour) for neighbour in neighbours]
 
-    def _best(self, candidates: Iterable[Subset], *holder: Subset) -> Subset:
-        for steps, places in _HEATS:
-            field = [*holder, *(each for each in candidates if each not in holder)]
-            candidates = sorted(field, key=lambda each: self._cost(each, steps))[:places]
-        return next(iter(candidates))
+    def _trim_to_budget(self, subset: Subset) -> Subset:
+        """Return the shortest prefix that spends the budget, or else the whole subset."""
+        for length in range(len(subset)):
+            if self._spends_budget(subset[:length]):
+                return subset[:length]
+        return subset
 
-    def _cost(self, subset: Subset, steps: int) -> float:
-        rate = len(subset) if self._even else self.rate(subset)
-        members = (*sorted(subset[: int(rate)]), *subset[int(rate) :])
-        if (key := (members, rate, steps)) not in self._known:
+    def _best_of(self, candidates: list[Subset], incumbent: Subset | None = None) -> Subset:
+        """Return the winner of ever longer runs. An incumbent is in every round, and wins ties."""
+        for steps, n_survivors in _ROUNDS:
+            if incumbent is not None:
+                challengers = [subset for subset in candidates if subset != incumbent]
+                candidates = [incumbent, *challengers]
+            candidates = self._ranked(candidates, steps)[:n_survivors]
+        return candidates[0]
+
+    def _ranked(self, candidates: list[Subset], steps: int) -> list[Subset]:
+        """Return the candidates from the lowest mean cost to the highest."""
+        return sorted(candidates, key=lambda subset: self._mean_cost(subset, steps))
+
+    def _mean_cost(self, subset: Subset, steps: int) -> float:
+        """Simulate a subset, always from the same seed, and return its mean cost for a step."""
+        rate = self.rate(subset) if self._order_matters else len(subset)
+        n_full_time = int(rate)
+        # The order of the full-time members has no effect, so sorting them saves simulations.
+        members = (*sorted(subset[:n_full_time]), *subset[n_full_time:])
+        key = (members, rate, steps)
+        if key not in self._cost_cache:
             self._env.reset(seed=0)
-            self._agent.keep(members, rate, self._hold)
-            run = rollout(self._env, self._agent, steps * self._patience)
-            self._known[key] = -float(run.reward.mean())
-        return self._known[key]
+            self._agent.set_subset(members, rate, self._hold)
+            run = rollout(self._env, self._agent, steps * self._run_factor)
+            self._cost_cache[key] = -float(run.reward.mean())
+        return self._cost_cache[key]

@@ -1,4 +1,8 @@
-"""The agent that chooses for the coming step, from the belief and the learned model."""
+"""The agent that chooses for the coming step, from the belief and the learned model.
+
+The choice itself is the kernel `gem_env.scheduling.plan_step`. This class keeps that kernel's
+tables in step with the tracker's model, and stores its state.
+"""
 
 from typing import Any
 
@@ -6,16 +10,26 @@ import numpy as np
 
 from gem_env.base import Entry, check
 from gem_env.scheduling import (
-    FIRST_LOG_PRICE,
+    INITIAL_LOG_PRICE,
     Plan,
-    lay_overlaps,
     new_plan,
     pair_overlaps,
     plan_step,
-    weigh_pairs,
+    set_error_weights,
+    set_exploration,
+    set_overlaps,
 )
 
 from ..core import NEVER, CompiledAgent
+
+# All of these constants are empirical.
+# While sensors are being learned, the share of random readings is a power of the ignorance.
+_EXPLORATION_POWER = 1.5
+_MIN_EXPLORATION_SHARE = 0.01
+# While the model is being learned, the tables are refreshed at intervals that grow with the steps.
+_MIN_REFRESH_INTERVAL = 16
+_MAX_REFRESH_INTERVAL = 512
+_STEPS_PER_LENGTHENING = 8
 
 
 class Greedy(CompiledAgent):
@@ -28,12 +42,18 @@ class Greedy(CompiledAgent):
     It knows the sensors' costs and losses, but not their warm-up, batteries or faults.
 
     Args:
+        env: The environment, or for live use the `Tracker`.
+        budget: The mean energy of a step. Without one, the price is the observation's λ.
+        seed: Seeds the random readings.
         max_active: A hard cap on the sensors of each step, with or without a budget.
+
+    Raises:
+        ValueError: If no `max_active` sensors together cost as much as the budget.
     """
 
     _name = "greedy"
-    _looks_ahead = False
-    _surveyed = 0  # Steps of which a survey is kept.
+    _minds_hardware = False
+    _logged_steps = 0  # The rows of the plan's log of marginal gains.
     _decide = staticmethod(plan_step)
     _memory: Plan
 
@@ -45,54 +65,79 @@ class Greedy(CompiledAgent):
         *,
         max_active: int | None = None,
     ) -> None:
-        cap = self._cap = None if max_active is None else check.whole("max_active", max_active)
+        if max_active is not None:
+            max_active = check.whole("max_active", max_active)
+        self._max_active = max_active
         super().__init__(env, budget, seed)
-        if cap is not None and (self.budget or 0) > np.sort(self._costs)[::-1][:cap].sum():
-            raise ValueError(f"a budget of {self.budget:g} cannot be met with max_active={cap}")
+        if max_active is not None and self.budget is not None:
+            largest_costs = np.sort(self._costs)[::-1][:max_active]
+            if self.budget > largest_costs.sum():
+                raise ValueError(
+                    f"a budget of {self.budget:g} cannot be met with max_active={max_active}"
+                )
 
     def _new_memory(self, seed: int) -> Plan:
-        pairs = self.n_states * (self.n_states - 1) // 2 * (self.tracker.estimator != "kalman")
-        plan = new_plan(self._core, self.budget, seed, self._looks_ahead, self._cap, self._surveyed)
-        self._overlaps = np.zeros((pairs, self.n_sensors))
+        plan = new_plan(
+            self._core,
+            self.budget,
+            seed,
+            minds_hardware=self._minds_hardware,
+            max_active=self._max_active,
+            logged_steps=self._logged_steps,
+        )
+        n_pairs = len(plan.selection.now.bayes.pair_weights)  # 0 for the Kalman-like estimator
+        self._overlaps = np.zeros((n_pairs, self.n_sensors))
         return plan
 
     def _arguments(self) -> dict[str, Any]:
-        return {"max_active": self._cap}
+        return {"max_active": self._max_active}
 
     def _entries(self) -> dict[str, Entry]:
-        plan, work = self._memory, self._memory.selection.now
+        plan = self._memory
+        now = plan.selection.now
+        if now.is_kalman:
+            error_weights = Entry(now.kalman, "trace_weight", 0, 100)
+        else:
+            error_weights = Entry(now.bayes, "pair_weights", 0, 100)
         entries = super()._entries() | {
-            "credit": Entry(plan, "credit", -1e18, 1e18),
-            "log_price": Entry(plan, "log_price", -100, 100),
+            "credit": Entry(plan.controller, "credit", -1e18, 1e18),
+            "log_price": Entry(plan.controller, "log_price", -100, 100),
             "exploration": Entry(plan, "exploration", 0, self.n_sensors),
-            "worth": Entry(work.variance if work.linear else work.confusion, "worth", 0, 100),
+            "worth": error_weights,
         }
         if self._core.settings.learns_sensors:  # Otherwise they follow from the model.
             entries["overlaps"] = Entry(self, "_overlaps", 0, 1)
         return entries
 
     def _fill(self, state: Any) -> None:
-        self._tabulate()
-        super()._fill(state)
-        lay_overlaps(self._memory, self._overlaps)
+        self._refresh_overlaps()
+        super()._fill(state)  # Stored overlaps, if there are any, replace the model's.
+        set_overlaps(self._memory, self._overlaps)
 
     def _change_budget(self) -> None:
         super()._change_budget()
-        self._memory.credit, self._memory.log_price = 0.0, FIRST_LOG_PRICE
-        self._memory.steps = 0  # The price moves fastest in the first steps.
+        plan = self._memory
+        plan.controller.credit = 0.0
+        plan.controller.log_price = INITIAL_LOG_PRICE
+        plan.steps = 0  # The price moves fastest in the first steps.
 
     def _begin_episode(self) -> None:
-        self._tabulate()
+        self._refresh_overlaps()
 
     def _upkeep(self, sensor_cost: float) -> int:
-        plan, tracker = self._memory, self.tracker
-        weigh_pairs(plan, self._core, self._blind_rate)
+        """Refresh the plan's tables, and return the steps until that is next due."""
+        plan = self._memory
+        set_error_weights(plan, self._core)
+        set_exploration(plan, self._core, sensors_per_step=self._blind_rate)
         if self._core.settings.learns_sensors:
-            self._tabulate()
-            learning = self._blind_rate * max(self._ignorance**1.5, 0.01)
-            plan.exploration = max(plan.exploration, learning)
-        return min(16 + tracker.steps // 8, 512) if tracker.learn else NEVER
+            self._refresh_overlaps()
+            random_share = max(self._ignorance**_EXPLORATION_POWER, _MIN_EXPLORATION_SHARE)
+            plan.exploration = max(plan.exploration, self._blind_rate * random_share)
+        if not self.tracker.learn:
+            return NEVER
+        interval = _MIN_REFRESH_INTERVAL + self.tracker.steps // _STEPS_PER_LENGTHENING
+        return min(interval, _MAX_REFRESH_INTERVAL)
 
-    def _tabulate(self) -> None:
+    def _refresh_overlaps(self) -> None:
         self._overlaps = pair_overlaps(self._core)
-        lay_overlaps(self._memory, self._overlaps)
+        set_overlaps(self._memory, self._overlaps)

@@ -8,28 +8,91 @@ from ..model import SensingModel, costs
 from ..recordings import Recording, has_previous_row, raw_readings
 from ..scheduling import (
     Decide,
-    foresee,
-    lay_overlaps,
+    Plan,
     new_plan,
     pair_overlaps,
     plan_step,
-    weigh_pairs,
+    set_error_weights,
+    set_exploration,
+    set_forecasts,
+    set_overlaps,
 )
-from ..tracking import Tracker, TrackerState, core_of, observation_size, observe, restart, track
+from ..tracking import (
+    Tracker,
+    TrackerCore,
+    TrackerState,
+    core_of,
+    observation_size,
+    observe,
+    restart,
+    track,
+)
+
+# The weight of all steps after the longest warm-up. The planner tunes it by simulation, which `fit`
+# does not do, so this is a middling value.
+_LATER_SHARE = 0.5
 
 
-class Play(Packed):
+class Playback(Packed):
     """T rows, and what the tracker made of them."""
 
     readings: Matrix  # (T, slots) raw
-    has_previous: Indices  # (T,)
-    observation: Float32Vector
+    has_previous: Indices  # (T,) 0 where a segment of time begins
+    observation: Float32Vector  # scratch
     beliefs: Matrix  # (T, q)
     actions: Matrix  # (T, N)
 
 
+def play(model: SensingModel, rows: Recording, budget: float | None) -> tuple[Floats, Floats]:
+    """Track the state through recorded rows, reading only the sensors that the planner chooses.
+
+    Args:
+        model: The tracker's model, which is not learned further. Its readout is used, if any.
+        rows: The T rows to play.
+        budget: The mean energy of a step. With None, every sensor is on.
+
+    Returns:
+        The filter's beliefs (T, q), and the actions (T, N).
+    """
+    estimator = "learned" if model.readout else "bayes"
+    core = core_of(Tracker(model, estimator=estimator, watch_health=False))
+    playback = Playback(
+        readings=raw_readings(rows, model),
+        has_previous=has_previous_row(rows),
+        observation=(observation_size(core.state),),
+        beliefs=(len(rows), model.n_states),
+        actions=(len(rows), model.n_sensors),
+    )
+    if budget is None:
+        policy = _switch_all_on
+        address = 0  # It has no state.
+    else:
+        plan = _untuned_plan(core, model, budget)  # This name keeps the memory alive.
+        policy = plan_step
+        address = plan.address
+
+    # The arguments of `callback` and `bind` are only examples of their types.
+    decide = callback(policy, 0, core.state, playback.observation, playback.actions[0])
+    play_rows = bind(_play_rows, decide, 0, core.state, playback)
+    play_rows(decide, address, core.state, playback)
+    return np.array(playback.beliefs), np.array(playback.actions)
+
+
+def _untuned_plan(core: TrackerCore, model: SensingModel, budget: float) -> Plan:
+    """Return a plan that is ready to step, without the planner's tuning by simulation."""
+    plan = new_plan(core, budget, seed=0)
+    set_overlaps(plan, pair_overlaps(core))
+    set_error_weights(plan, core)
+    set_exploration(plan, core, sensors_per_step=budget / (costs(model).mean() or 1))
+    lookahead = plan.lookahead
+    if lookahead.longest_warmup:
+        lookahead.discount = _LATER_SHARE ** (1 / lookahead.longest_warmup)
+        set_forecasts(lookahead, model.transition)
+    return plan
+
+
 @kernel
-def _wake_all(
+def _switch_all_on(
     address: int, tracker: TrackerState, observation: Float32Vector, action: Vector
 ) -> None:
     for k in range(len(action)):
@@ -37,43 +100,22 @@ def _wake_all(
 
 
 @kernel
-def _play(decide: Decide, address: int, tracker: TrackerState, work: Play) -> None:
-    for t in range(len(work.has_previous)):
-        if not work.has_previous[t]:
+def _play_rows(decide: Decide, address: int, tracker: TrackerState, playback: Playback) -> None:
+    """Decide and track for each row, and fill in the actions and the beliefs."""
+    for t in range(len(playback.has_previous)):
+        if not playback.has_previous[t]:
             restart(tracker)
-        observe(work.observation, tracker, 0.0)
-        decide(address, tracker, work.observation, work.actions[t])
+        observe(playback.observation, tracker, 0.0)  # Under a budget, λ is not used.
+        decide(address, tracker, playback.observation, playback.actions[t])
+
         tracker.n_read = 0
         for k in range(tracker.model.n_sensors):
-            tracker.read[tracker.n_read] = k
-            tracker.n_read += work.actions[t, k] != 0
-        for s in range(len(tracker.readings)):
-            tracker.readings[s] = work.readings[t, s]
+            if playback.actions[t, k]:
+                tracker.read[tracker.n_read] = k
+                tracker.n_read += 1
+        for slot in range(len(tracker.readings)):
+            tracker.readings[slot] = playback.readings[t, slot]
         track(tracker)
+
         for i in range(tracker.model.n_states):
-            work.beliefs[t, i] = tracker.belief[i]
-
-
-def play(model: SensingModel, rows: Recording, budget: float | None) -> tuple[Floats, Floats]:
-    """Return the filter's beliefs (T, q) and the actions (T, N). With no budget, all are on."""
-    estimator = "learned" if model.readout else "bayes"
-    core = core_of(Tracker(model, estimator=estimator, watch_health=False))
-    work = Play(
-        readings=raw_readings(rows, model),
-        has_previous=has_previous_row(rows),
-        observation=(observation_size(core.state),),
-        beliefs=(len(rows), model.n_states),
-        actions=(len(rows), model.n_sensors),
-    )
-    choice, address = _wake_all, 0
-    if budget is not None:
-        plan = new_plan(core, budget, 0)
-        lay_overlaps(plan, pair_overlaps(core))
-        weigh_pairs(plan, core, budget / (costs(model).mean() or 1))
-        if plan.warming.longest:
-            plan.warming.persistence = 0.5 ** (1 / plan.warming.longest)
-            foresee(plan.warming, model.transition)
-        choice, address = plan_step, plan.address
-    decide = callback(choice, 0, core.state, work.observation, work.actions[0])
-    bind(_play, decide, 0, core.state, work)(decide, address, core.state, work)
-    return np.array(work.beliefs), np.array(work.actions)
+            playback.beliefs[t, i] = tracker.belief[i]

@@ -1,27 +1,39 @@
-"""One step's choice of sensors. The planner is built on it, and `fit` simulates it."""
+"""One step's choice of sensors. The planner is built on it, and `fit` simulates it.
 
+Start with `plan_step` in `planning.py`, which calls on the other files:
+
+    budget           the price of energy, and how much a step may spend
+    selection        the greedy choice of a set of sensors at that price
+    expected_error   the error that a set would leave, from `bayes_error` or `kalman_error`
+    warmup, charge   what switching a sensor on means for later steps
+
+`preparing.py` builds the `Plan` that a step works on. The equations are in docs/methods.md.
+"""
+
+from .budget import INITIAL_LOG_PRICE
 from .charge import charge_levels
 from .planning import Decide, Plan, plan_step
 from .preparing import (
-    FIRST_LOG_PRICE,
-    lay_overlaps,
+    errors_in_use,
     new_plan,
     pair_overlaps,
-    prospects,
-    weigh_pairs,
+    set_error_weights,
+    set_exploration,
+    set_overlaps,
 )
-from .warming import foresee
+from .warmup import set_forecasts
 
 __all__ = [
-    "FIRST_LOG_PRICE",
+    "INITIAL_LOG_PRICE",
     "Decide",
     "Plan",
     "charge_levels",
-    "foresee",
-    "lay_overlaps",
+    "errors_in_use",
     "new_plan",
     "pair_overlaps",
     "plan_step",
-    "prospects",
-    "weigh_pairs",
+    "set_error_weights",
+    "set_exploration",
+    "set_forecasts",
+    "set_overlaps",
 ]

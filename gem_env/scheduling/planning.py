@@ -1,6 +1,8 @@
-"""The planner's step: what each sensor costs and promises now, within the budget."""
+"""The planner's step, from an observation to the sensors that are switched on.
 
-import math
+See docs/methods.md, "The planner's step".
+"""
+
 from collections.abc import Callable
 
 import numpy as np
@@ -20,11 +22,19 @@ from ..hardware import can_pay, energy_paid, is_ready
 from ..health import is_retry_due, working_probability
 from ..numerics import substream, uniform
 from ..tracking import TrackerState
+from .budget import NO_BUDGET, BudgetController, price_and_limits, record_spending
 from .charge import charge_price
-from .selection import Selection, choose, insist, marginal_gains
-from .warming import Warming, chances_ahead, weigh_ahead
+from .selection import Selection, choose_sensors, force_on, marginal_gains
+from .warmup import Lookahead, look_ahead, set_answers_ahead
 
-_PATIENCE = 10  # Steps for which a sensor may be in trouble before its rota is given up.
+# The columns of a fixed schedule. A period of 0 means that the sensor is not on it.
+_PERIOD = 0
+_PHASE = 1
+# Steps for which a sensor may be in trouble before its fixed schedule is given up. Empirical.
+_MAX_TROUBLE_STEPS = 10
+# Taken from the price of each member of a fixed subset, and added to that of the others. It is an
+# empirical size, meant to outweigh any sensor's gain.
+_FIXED_SUBSET_SURCHARGE = 2.0
 
 # Every compiled choice has this form: (address of its memory, tracker, observation, action).
 Decide = Callable[[int, TrackerState, Float32Vector, Vector], None]
@@ -35,117 +45,178 @@ class Plan(Packed):
 
     steps: int
     seed: int
-    budget: float  # N̄, or -1 to take the price from the observation
-    credit: float  # energy that the budget allowed and that was not spent
-    log_price: float
-    night: float  # steps through which batteries may leave the budget unspent
-    dearest: float  # the largest cost, or 1
-    looks_ahead: int  # 0 for `greedy`, which minds neither warmth, charge nor health
-    exploration: float  # random sensors a step,
-    hold: int  # each of which stays on for this long
-    trusted: Indices  # the sensors that are worth exploring
-    rota: IndexMatrix  # a readout's, or empty
-    ceiling: float  # on the energy of each step: the budget, if the rota takes all of it
+    minds_hardware: int  # 0 for `greedy`, which ignores warm-up, charge, health and any schedule
+    controller: BudgetController
     selection: Selection
-    warming: Warming
-    held: Indices  # (N,) 1 for a fixed subset that does as well, while its members are in order
-    charge_prices: Matrix  # empty without batteries
-    survey: Matrix  # (T, q + N) or empty: each step's last estimate and marginal gains
+    lookahead: Lookahead
+
+    exploration: float  # the mean number of random sensors in a step
+    explorable: Indices  # the sensors that those are drawn from
+
+    # Each of these is empty where it is not in play.
+    fixed_schedule: IndexMatrix  # (N, 2) a readout's `rota`: each sensor's period and phase
+    fixed_subset: Indices  # (N,) 1 for the members of a set that does as well as adapting, if any
+    charge_prices: Matrix  # (N · 2 · levels, q) see `charge_price`
+    gain_log: Matrix  # (T, q + N) a ring buffer of each step's last estimate and marginal gains
 
 
 _plan_at = pointer_to(Plan)
-
-
-@inline
-def _appraise(plan: Plan, tracker: TrackerState, observation: Float32Vector) -> None:
-    """Set each sensor's chance of answering and its surcharge, and insist on any that is due."""
-    work, hardware, health = plan.selection, tracker.hardware, tracker.health
-    q, members, unwell = tracker.model.n_states, 0, 0
-    for k in range(len(plan.held)):
-        members += plan.held[k]
-        unwell += plan.held[k] * (working_probability(health, k, 0) < 0.5)
-    for k in range(len(plan.held)):
-        work.surcharge[k] = (2.0 - 4.0 * plan.held[k]) * (members > 0 and unwell == 0)
-    for k in range(len(work.cost)):
-        work.able[k] = can_pay(hardware, k, work.cost[k])
-        chance = work.arrival[k] * working_probability(health, k, tracker.steps)
-        work.now.chance[k] = chance * is_ready(hardware, k)
-        if len(hardware.warmup):
-            chances_ahead(work, plan.warming, hardware, k, chance)
-        if len(hardware.charge):
-            estimate = observation[q : 2 * q]
-            work.surcharge[k] = charge_price(plan.charge_prices, hardware, k, estimate)
-        if is_retry_due(health, k, tracker.steps):
-            insist(work, k)
-
-
-@inline
-def _follow_rota(plan: Plan, tracker: TrackerState) -> None:
-    """Insist on the sensors whose turn it is, unless one has failed, and the readout with it."""
-    for k in range(len(plan.rota) * (len(tracker.health.since) > 0)):
-        if plan.rota[k, 0] and 0 <= tracker.health.since[k] < tracker.steps - _PATIENCE:
-            return
-    for k in range(len(plan.rota)):
-        if plan.rota[k, 0] and tracker.steps % plan.rota[k, 0] == plan.rota[k, 1]:
-            insist(plan.selection, k)
-
-
-@inline
-def _explore(plan: Plan, most: float) -> None:
-    """Insist on some random sensors."""
-    count, n, stream = 0, len(plan.trusted), substream(plan.seed, plan.steps // plan.hold)
-    wanted = min(int(min(plan.exploration + uniform(substream(stream, 0)), n)), plan.selection.cap)
-    if plan.selection.even:
-        wanted = int(min(wanted, most))
-    for k in range(n if wanted else 0):
-        if uniform(substream(stream, 1 + k)) * (n - k) < wanted - count:
-            insist(plan.selection, plan.trusted[k])
-            count += 1
 
 
 @kernel
 def plan_step(
     address: int, tracker: TrackerState, observation: Float32Vector, action: Vector
 ) -> None:
-    """Decide one step."""
-    plan, model, q = _plan_at(address), tracker.model, tracker.model.n_states
-    work = plan.selection
+    """Choose the sensors for the coming step.
+
+    Args:
+        address: That of a `Plan`, which is updated in place.
+        tracker: Gives the model, and the state of the hardware and of the sensors' health.
+        observation: Starts with the prediction (q,), the last estimate (q,) and λ.
+        action: (N,) receives 1 for each sensor to switch on, and 0 for the rest.
+    """
+    plan = _plan_at(address)
+    selection = plan.selection
+    model = tracker.model
+    q = model.n_states
     for i in range(q):
-        work.now.prediction[i] = observation[i]
-    price, least, most = float(np.float64(observation[2 * q])), 0.0, math.inf
-    # Under a budget the price is steered so that the credit stays near 0, and never leaves ±bank.
-    bank = plan.budget * (min(10.0 + plan.steps / 200.0, 100.0) + plan.hold - 1 + plan.night)
-    bank += (plan.hold - 0.5) * plan.dearest
-    if plan.budget >= 0:
-        price = math.exp(plan.log_price - plan.credit / bank)
-        plan.credit += plan.budget
-        least, most = plan.credit - bank, min(max(plan.credit + bank, 0.0), plan.ceiling)
-    work.n_insisted = 0
-    if plan.looks_ahead:
-        _appraise(plan, tracker, observation)
-        _follow_rota(plan, tracker)
-    work.even = plan.warming.longest == 0
-    for k in range(len(action)):
-        work.even &= (work.cost[k] == 1) & (work.now.chance[k] == 1) & (work.surcharge[k] == 0)
-    _explore(plan, most)
-    if plan.warming.longest:  # The slow sensors first. Quick ones stand in, and are chosen anew.
-        weigh_ahead(work, plan.warming)
-        choose(action, work, model, price, 0.0, most)
-        for k in range(len(action)):
-            if action[k] and tracker.hardware.warmup[k]:
-                insist(work, k)
-            elif tracker.hardware.warmup[k] and least <= 0:
-                work.able[k] = 0
-    work.now.weight, work.soon.weight, work.later.weight = 1.0, 0.0, 0.0
-    choose(action, work, model, price, least, most)
-    if len(plan.survey):
-        row = plan.survey[plan.steps % len(plan.survey)]
+        selection.now.prediction[i] = observation[i]
+    estimate = observation[q : 2 * q]
+    sensor_cost = float(np.float64(observation[2 * q]))
+
+    # 1. Set the price of energy, and the limits on this step's spending.
+    price, min_energy, max_energy = price_and_limits(plan.controller, plan.steps, sensor_cost)
+
+    # 2. Find what each sensor can do, and force on those that are read whatever they gain.
+    selection.n_forced = 0
+    if plan.minds_hardware:
+        _favour_fixed_subset(plan, tracker)
+        _assess_sensors(plan, tracker, estimate)
+        _force_scheduled(plan, tracker)
+    selection.all_ideal = _all_ideal(plan)
+    _force_random(plan, max_energy)
+
+    # 3. Settle the sensors that need warming up, by what they gain over many steps.
+    if plan.lookahead.longest_warmup:
+        look_ahead(selection, plan.lookahead)
+        choose_sensors(action, selection, model, price, 0.0, max_energy)
+        _commit_slow_sensors(selection, tracker.hardware.warmup, action, min_energy)
+
+    # 4. Choose the rest for the coming step alone.
+    selection.now.weight = 1.0
+    selection.soon.weight = 0.0
+    selection.later.weight = 0.0
+    choose_sensors(action, selection, model, price, min_energy, max_energy)
+
+    # 5. Keep the accounts.
+    if len(plan.gain_log):
+        row = plan.gain_log[plan.steps % len(plan.gain_log)]
         for i in range(q):
-            row[i] = observation[q + i]
-        marginal_gains(row[q:], work, model, action, price)
-    if plan.budget >= 0:
-        spent = energy_paid(tracker.hardware, work.cost, action)
-        plan.credit = min(plan.credit - spent, bank)
-        pace = max(0.3 / math.sqrt(1.0 + plan.steps), 0.002)
-        plan.log_price = min(max(plan.log_price - pace * plan.credit / bank, -30.0), 3.0)
+            row[i] = estimate[i]
+        marginal_gains(row[q:], selection, model, action, price)
+    if plan.controller.budget != NO_BUDGET:
+        energy = energy_paid(tracker.hardware, selection.cost, action)
+        record_spending(plan.controller, plan.steps, energy)
     plan.steps += 1
+
+
+@inline
+def _favour_fixed_subset(plan: Plan, tracker: TrackerState) -> None:
+    """Set surcharges that select the fixed subset, if there is one and all its members work."""
+    has_members = False
+    all_working = True
+    for k in range(len(plan.fixed_subset)):
+        if plan.fixed_subset[k]:
+            has_members = True
+            # Ask about step 0, since a sensor that conflicts with others gets 0 in odd steps.
+            if working_probability(tracker.health, k, 0) < 0.5:
+                all_working = False
+
+    surcharge = _FIXED_SUBSET_SURCHARGE if has_members and all_working else 0.0
+    for k in range(len(plan.fixed_subset)):
+        plan.selection.surcharge[k] = -surcharge if plan.fixed_subset[k] else surcharge
+
+
+@inline
+def _assess_sensors(plan: Plan, tracker: TrackerState, estimate: Float32Vector) -> None:
+    """Set each sensor's availability, chance of answering and price of charge; force retries."""
+    selection = plan.selection
+    hardware = tracker.hardware
+    for k in range(len(selection.cost)):
+        selection.available[k] = can_pay(hardware, k, selection.cost[k])
+        working = working_probability(tracker.health, k, tracker.steps)
+        when_warm = selection.arrival_probability[k] * working
+        selection.now.answer_probability[k] = when_warm if is_ready(hardware, k) else 0.0
+        if len(hardware.warmup):
+            set_answers_ahead(selection, plan.lookahead, hardware, k, when_warm)
+        if len(hardware.charge):
+            selection.surcharge[k] = charge_price(plan.charge_prices, hardware, k, estimate)
+        if is_retry_due(tracker.health, k, tracker.steps):
+            force_on(selection, k)
+
+
+@inline
+def _force_scheduled(plan: Plan, tracker: TrackerState) -> None:
+    """Force on the sensors whose turn it is, unless one has failed, and the readout with it."""
+    schedule = plan.fixed_schedule
+    trouble_since = tracker.health.since  # Empty if health is not watched.
+    if len(trouble_since):
+        for k in range(len(schedule)):
+            if schedule[k, _PERIOD] and 0 <= trouble_since[k] < tracker.steps - _MAX_TROUBLE_STEPS:
+                return
+    for k in range(len(schedule)):
+        period = schedule[k, _PERIOD]
+        if period and tracker.steps % period == schedule[k, _PHASE]:
+            force_on(plan.selection, k)
+
+
+@inline
+def _all_ideal(plan: Plan) -> bool:
+    """Whether every sensor costs 1, surely answers at once, and has no surcharge."""
+    if plan.lookahead.longest_warmup:
+        return False
+    selection = plan.selection
+    for k in range(len(selection.cost)):
+        surely_answers = selection.now.answer_probability[k] == 1
+        if selection.cost[k] != 1 or selection.surcharge[k] != 0 or not surely_answers:
+            return False
+    return True
+
+
+@inline
+def _force_random(plan: Plan, max_energy: float) -> None:
+    """Force on some random sensors, to explore. The same draw is repeated while they warm up."""
+    stream = substream(plan.seed, plan.steps // plan.controller.hold_steps)
+    n_explorable = len(plan.explorable)
+
+    # Round the mean number up or down at random, and keep it within the limits.
+    n_wanted = int(min(plan.exploration + uniform(substream(stream, 0)), n_explorable))
+    n_wanted = min(n_wanted, plan.selection.max_active)
+    if plan.selection.all_ideal:
+        n_wanted = int(min(n_wanted, max_energy))
+    if n_wanted == 0:
+        return
+
+    # Selection sampling: take each with probability (still wanted) / (still to be seen).
+    for n in range(n_explorable):
+        if uniform(substream(stream, 1 + n)) * (n_explorable - n) < n_wanted:
+            force_on(plan.selection, plan.explorable[n])
+            n_wanted -= 1
+
+
+@inline
+def _commit_slow_sensors(
+    selection: Selection, warmup: Indices, action: Vector, min_energy: float
+) -> None:
+    """Force on the slow sensors of a tentative action, and rule out the other slow ones.
+
+    Its quick sensors only stood in for later choices, so they are not kept. No sensor is ruled out
+    in a step that must spend energy.
+    """
+    for k in range(len(action)):
+        if warmup[k] == 0:
+            continue
+        if action[k]:
+            force_on(selection, k)
+        elif min_energy <= 0:
+            selection.available[k] = 0

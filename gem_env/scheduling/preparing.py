@@ -3,128 +3,204 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..base import Floats
 from ..compiled.simd import pad
 from ..hardware import Hardware
 from ..model import Sensor, bhattacharyya_coefficients, costs, losses
 from ..tracking import TrackerCore
+from .budget import INITIAL_LOG_PRICE, NO_BUDGET, BudgetController
 from .charge import charge_levels
+from .expected_error import ExpectedError, new_expected_error, unused_expected_error
 from .planning import Plan
-from .prospect import Prospect, new_prospect
 from .selection import Selection
-from .warming import new_warming
+from .warmup import new_lookahead
 
 # The share of a step's error that outlives the next step's readings, or is paid for by them.
 # Chosen on instances 0 to 2 of each scenario.
-_CARRIED = {"bayes": 0.6, "kalman": 0.75}
-_HORIZON = 6
-FIRST_LOG_PRICE = math.log(0.04)
+_ERROR_DISCOUNT = {"bayes": 0.6, "kalman": 0.75}
+_ENERGY_TOLERANCE = 1e-9  # For rounding in sums of costs.
+
+# The remaining constants are empirical.
+_ERROR_HORIZON = 6  # The later steps in which a step's error is counted.
 # A weight below 1 admits that the model is wrong, and a wrong sensor can go on confirming the
 # belief that has it chosen. This many random readings a step break that circle.
-_SECOND_OPINIONS = 0.1
-_TRUSTED = 0.1  # Of the largest weight.
+_EXPLORATION_IF_TEMPERED = 0.1
+_MIN_EXPLORED_WEIGHT = 0.1  # As a share of the largest weight. Lighter sensors are not explored.
+_WARMUPS_PER_EXPLORATION = 3  # An exploring sensor stays on for this many of the longest warm-up.
+_NIGHTS_OF_CREDIT = 3  # The budget may be saved up over this many nights of mean length.
 
 
 def new_plan(
     core: TrackerCore,
     budget: float | None,
     seed: int,
-    looks_ahead: bool = True,
-    cap: int | None = None,
-    surveyed: int = 0,
+    minds_hardware: bool = True,
+    max_active: int | None = None,
+    logged_steps: int = 0,
 ) -> Plan:
-    """Return a plan. It needs `lay_overlaps` and `weigh_pairs` before its first step."""
-    model, cost = core.state.model, costs(core.guess)
-    hardware = core.state.hardware if looks_ahead else Hardware()
-    levels = 2 * len(hardware.charge) * charge_levels(hardware.capacity)
-    rota, spare = np.zeros((0, 2), int), math.inf
-    if looks_ahead and core.readout:
-        spare = (math.inf if budget is None else budget) - core.readout.energy(cost)
-        rota = core.readout.rota if spare > -1e-9 and cap is None else rota
+    """Make a plan for a tracker.
+
+    Args:
+        core: The tracker whose model and hardware the plan is for.
+        budget: The mean energy of a step, or None to take the price from the observation.
+        seed: Seeds the exploration.
+        minds_hardware: Whether to heed warm-up, charge, health and a readout's fixed schedule.
+        max_active: A hard cap on the sensors of each step.
+        logged_steps: The rows of `Plan.gain_log`.
+
+    Returns:
+        The plan. Before its first step it needs `set_overlaps`, `set_error_weights` and
+        `set_exploration`, and also `set_forecasts` if sensors warm up.
+    """
+    model = core.state.model
+    hardware = core.state.hardware if minds_hardware else Hardware()
+    battery = core.settings.battery
+    night_length = battery.spell if battery and battery.spell else 0
+    n_price_rows = 2 * len(hardware.charge) * charge_levels(hardware.capacity)
+    may_follow_schedule = minds_hardware and max_active is None
+    fixed_schedule, energy_cap = _schedule_and_cap(core, budget, may_follow_schedule)
+
+    controller = BudgetController(
+        budget=NO_BUDGET if budget is None else budget,
+        energy_cap=energy_cap,
+        largest_cost=costs(core.guess).max() or 1,
+        hold_steps=1 + _WARMUPS_PER_EXPLORATION * int(hardware.warmup.max(initial=0)),
+        night_steps=_NIGHTS_OF_CREDIT * night_length,
+        log_price=INITIAL_LOG_PRICE,
+    )
     return Plan(
         seed=seed,
-        budget=-1 if budget is None else budget,
-        log_price=FIRST_LOG_PRICE,
-        night=3 * (battery.spell or 0) if (battery := core.settings.battery) else 0,
-        dearest=cost.max() or 1,
-        looks_ahead=looks_ahead,
-        hold=1 + 3 * int(hardware.warmup.max(initial=0)),
-        trusted=np.flatnonzero(model.weight >= _TRUSTED * model.weight.max()),
-        rota=rota,
-        ceiling=budget if rota.any() and spare < 1e-9 else math.inf,
-        selection=_new_selection(core, len(hardware.warmup) > 0, cap),
-        warming=new_warming(hardware, model.n_states),
-        held=hardware.warmup.shape,
-        charge_prices=(levels, model.n_states),
-        survey=(surveyed, model.n_states + model.n_sensors),
+        minds_hardware=minds_hardware,
+        controller=controller,
+        selection=_new_selection(core, max_active, has_warmup=len(hardware.warmup) > 0),
+        lookahead=new_lookahead(hardware, model.n_states),
+        explorable=np.flatnonzero(model.weight >= _MIN_EXPLORED_WEIGHT * model.weight.max()),
+        fixed_schedule=fixed_schedule,
+        fixed_subset=hardware.warmup.shape,
+        charge_prices=(n_price_rows, model.n_states),
+        gain_log=(logged_steps, model.n_states + model.n_sensors),
     )
 
 
-def _new_selection(core: TrackerCore, warms: bool, cap: int | None) -> Selection:
-    model, n, linear = core.state.model, core.guess.n_sensors, core.settings.filter == "kalman"
-    now, soon, later = (new_prospect(model, linear, used) for used in (True, warms, warms))
-    now.chance = 1 - losses(core.guess).min(axis=1)
+def _schedule_and_cap(
+    core: TrackerCore, budget: float | None, may_follow_schedule: bool
+) -> tuple[NDArray[np.int64], float]:
+    """Return the readout's fixed schedule, if the budget pays for it, and a step's energy cap."""
+    no_schedule = np.zeros((0, 2), np.int64)
+    if not (may_follow_schedule and core.readout):
+        return no_schedule, math.inf
+    schedule = core.readout.rota
+    if budget is None:
+        return schedule, math.inf
+    spare_energy = budget - core.readout.energy(costs(core.guess))
+    if spare_energy <= -_ENERGY_TOLERANCE:
+        return no_schedule, math.inf
+    takes_whole_budget = schedule.any() and spare_energy < _ENERGY_TOLERANCE
+    return schedule, budget if takes_whole_budget else math.inf
+
+
+def _new_selection(core: TrackerCore, max_active: int | None, has_warmup: bool) -> Selection:
+    model = core.state.model
+    n_sensors = model.n_sensors
+    is_kalman = core.settings.filter == "kalman"
+    # Any loss above a sensor's lowest depends on the state, and so counts in its overlaps.
+    arrival_probability = 1 - losses(core.guess).min(axis=1)
+    now = new_expected_error(model, is_kalman)
+    now.answer_probability = arrival_probability
+    ahead = new_expected_error(model, is_kalman) if has_warmup else unused_expected_error()
     return Selection(
-        cap=n if cap is None else min(cap, n),
+        max_active=n_sensors if max_active is None else min(max_active, n_sensors),
         cost=costs(core.guess),
-        arrival=now.chance,
-        able=np.ones(n),
+        arrival_probability=arrival_probability,
+        surcharge=(n_sensors,),
+        available=np.ones(n_sensors),
+        forced=(n_sensors,),
+        path=(n_sensors,),
+        on_path=(n_sensors,),
         now=now,
-        soon=soon,
-        later=later,
-        **dict.fromkeys(("surcharge", "insisted", "order", "taken"), (n,)),
+        soon=ahead,  # Each gets a copy.
+        later=ahead,
     )
 
 
-def prospects(plan: Plan) -> list[Prospect]:
-    """Return those that are in use."""
-    work = plan.selection
-    return [each for each in (work.now, work.soon, work.later) if len(each.chance)]
+def errors_in_use(plan: Plan) -> list[ExpectedError]:
+    """Return the expected error of the coming step, then those of any later periods."""
+    selection = plan.selection
+    if plan.lookahead.longest_warmup:
+        return [selection.now, selection.soon, selection.later]
+    return [selection.now]
 
 
 def pair_overlaps(core: TrackerCore) -> Floats:
-    """Return the sensors' overlaps (pairs, N), which the Kalman-like estimator does not need."""
+    """Work out each sensor's Bhattacharyya coefficient for each pair of states.
+
+    Returns:
+        A table (pairs, N). It has no rows for the Kalman-like estimator, which does not need it.
+    """
     if core.settings.filter == "kalman":
         return np.zeros((0, core.guess.n_sensors))
-    table = bhattacharyya_coefficients(core.state.model)
+    overlaps = bhattacharyya_coefficients(core.state.model)
     for k, sensor in enumerate(core.guess.sensors):
-        if np.ndim(sensor.loss) and sensor.weight:
-            table[:, k] = _with_silence(table[:, k], sensor)
-    return table
+        loss_depends_on_state = np.ndim(sensor.loss) > 0
+        if loss_depends_on_state and sensor.weight:
+            overlaps[:, k] = _overlaps_with_silence(overlaps[:, k], sensor)
+    return overlaps
 
 
-def lay_overlaps(plan: Plan, table: Floats) -> None:
-    """Give a plan the overlaps."""
-    if table.size:
-        with_none = pad(np.c_[table, np.ones(len(table))])
-        for work in prospects(plan):
-            work.confusion.by_pair, work.confusion.by_sensor = with_none, table.T
-
-
-def weigh_pairs(plan: Plan, core: TrackerCore, rate: float) -> None:
-    """Give each pair of states its worth: 1, plus how far apart their futures lie, discounted.
-
-    Also set the random readings, given about how many sensors a step will be on.
-    """
-    model, q = core.state.model, core.guess.n_states
-    step = math.sqrt(_CARRIED[core.settings.filter]) * model.transition
-    products = np.zeros((q, q))
-    for _ in range(_HORIZON):
-        products = step[:, :q] @ (np.eye(q) + products) @ step[:, :q].T
-    norms = np.diag(products)
-    worth = (1 + (norms[:, None] + norms) / 2 - products)[np.tri(q, k=-1, dtype=bool)]
-    for work in prospects(plan):
-        if work.linear:
-            work.variance.worth = float(worth.mean()) if len(worth) else 1.0
-        else:
-            work.confusion.worth = worth
-    plan.exploration = _SECOND_OPINIONS * min(rate, 1) * (model.weight.min() < 1)
-
-
-def _with_silence(overlap: Floats, sensor: Sensor) -> Floats:
-    """Count into a sensor's overlaps the part of its loss that depends on the state."""
+def _overlaps_with_silence(overlaps: Floats, sensor: Sensor) -> Floats:
+    """Count silence as one more outcome, for the part of the loss that depends on the state."""
     loss = (sensor.loss - sensor.loss.min()) / (1 - sensor.loss.min())
-    first, second = (loss[each] for each in np.tril_indices(len(loss), -1))
-    heard = np.sqrt((1 - first) * (1 - second)) * overlap ** (1 / sensor.weight)
-    return np.asarray(np.minimum(np.sqrt(first * second) + heard, 1) ** sensor.weight)
+    first_state, second_state = np.tril_indices(len(loss), -1)
+    first_loss, second_loss = loss[first_state], loss[second_state]
+    untempered = overlaps ** (1 / sensor.weight)
+    when_heard = np.sqrt((1 - first_loss) * (1 - second_loss)) * untempered
+    when_silent = np.sqrt(first_loss * second_loss)
+    return np.asarray(np.minimum(when_silent + when_heard, 1) ** sensor.weight)
+
+
+def set_overlaps(plan: Plan, overlaps: Floats) -> None:
+    """Copy a table from `pair_overlaps` into a plan."""
+    if overlaps.size == 0:
+        return
+    no_sensor = np.ones(len(overlaps))
+    by_pair = pad(np.column_stack([overlaps, no_sensor]))
+    for period in errors_in_use(plan):
+        period.bayes.overlaps_by_pair = by_pair
+        period.bayes.overlaps_by_sensor = overlaps.T
+
+
+def set_error_weights(plan: Plan, core: TrackerCore) -> None:
+    """Weight the confusion of each pair of states by how far apart their futures lie.
+
+    With A the transition matrix and γ the discount, the weight of states i and j is
+
+        1 + ½ Σₕ γʰ |row i of Aʰ − row j of Aʰ|².
+
+    The Kalman-like estimator has no pairs, and takes the mean. See docs/methods.md,
+    "Expected error".
+    """
+    q = core.guess.n_states
+    root_discount = math.sqrt(_ERROR_DISCOUNT[core.settings.filter])
+    discounted = (root_discount * core.state.model.transition)[:, :q]
+    gram = np.zeros((q, q))  # Σₕ γʰ Aʰ (Aʰ)ᵀ, by Horner's rule
+    for _ in range(_ERROR_HORIZON):
+        gram = discounted @ (np.eye(q) + gram) @ discounted.T
+    squared_norms = np.diag(gram)
+    weights = 1 + (squared_norms[:, None] + squared_norms) / 2 - gram
+    pair_weights = weights[np.tri(q, k=-1, dtype=bool)]
+
+    for period in errors_in_use(plan):
+        if period.is_kalman:
+            period.kalman.trace_weight = float(pair_weights.mean()) if len(pair_weights) else 1.0
+        else:
+            period.bayes.pair_weights = pair_weights
+
+
+def set_exploration(plan: Plan, core: TrackerCore, sensors_per_step: float) -> None:
+    """Set the rate of random readings, given about how many sensors a step will have on."""
+    if core.state.model.weight.min() < 1:
+        plan.exploration = _EXPLORATION_IF_TEMPERED * min(sensors_per_step, 1)
+    else:
+        plan.exploration = 0.0

@@ -1,150 +1,260 @@
-"""Choosing one step's sensors: add the most useful one for as long as that pays."""
+"""Choosing one step's sensors by greedy forward selection.
+
+The cost of a set is its expected error, plus the price of its energy, plus its surcharges. Sensors
+are added one at a time, the best first, which gives a path. The choice is the prefix of that path
+with the lowest cost. See docs/methods.md, "Greedy selection".
+"""
 
 import math
 
 from ..compiled import Indices, Packed, Vector, inline, outline
 from ..model import Parameters
-from .prospect import Prospect, add, begin, gain_of, try_each
+from .expected_error import ExpectedError, add_sensor, score_sensors, sensor_gain, start
 
-_ROUGH = 1e4  # Looking ahead is uncertain anyway, so it neglects errors this much larger.
+_NO_SENSOR = -1
+# The two rules by which a path ranks sensors.
+_BY_NET_GAIN = 0  # the gain less the price
+_BY_RATIO = 1  # the gain over the price
+# Looking ahead is uncertain anyway, so it neglects errors this many times larger. Empirical.
+_LOOKAHEAD_COARSENESS = 1e4
 
 
 class Selection(Packed):
-    """What is known of each sensor for this step, and scratch space."""
+    """What is known of each sensor for this step, and the path that is being built."""
 
-    even: int  # 1 if every sensor costs 1, surely answers, and has no surcharge
-    cap: int
+    max_active: int  # the most sensors in a step
     cost: Vector  # (N,) energy
-    arrival: Vector  # (N,) the chance that a paid reading arrives
-    surcharge: Vector  # (N,) what being on now costs later steps; below 0 if it serves them
-    able: Indices  # (N,) 0 for a flat battery
-    n_insisted: int  # How many are on whatever they promise,
-    insisted: Indices  # and which.
-    order: Indices  # (N,) the greedy path,
-    taken: Indices  # and 1 for its members
-    kept: int  # the length of its best beginning
-    now: Prospect
-    soon: Prospect  # This and the next are empty unless sensors warm up.
-    later: Prospect
+    arrival_probability: Vector  # (N,) that a reading which was paid for arrives
+
+    # These are set anew for each step.
+    surcharge: Vector  # (N,) what being on costs later steps; below 0 if it serves them
+    available: Indices  # (N,) 0 for a sensor that may not be chosen, as with a flat battery
+    all_ideal: int  # 1 if every sensor costs 1, surely answers at once, and has no surcharge
+    n_forced: int
+    forced: Indices  # (N,) the first `n_forced` are switched on whatever they gain
+
+    path: Indices  # (N,) the sensors in the order in which they were added
+    on_path: Indices  # (N,) 1 for each of those
+    best_length: int  # of the prefix with the lowest cost
+
+    # The expected error in three periods. The last two are empty unless sensors warm up.
+    now: ExpectedError  # the coming step
+    soon: ExpectedError  # the steps before the slowest sensor can be ready
+    later: ExpectedError  # all the rest
 
 
 @inline
-def insist(work: Selection, k: int) -> None:
-    """Have sensor k switched on, if the limits allow."""
-    for n in range(work.n_insisted):
-        if work.insisted[n] == k:
+def force_on(selection: Selection, k: int) -> None:
+    """Have sensor k switched on in this step, if it is available and the limits allow."""
+    for n in range(selection.n_forced):
+        if selection.forced[n] == k:
             return
-    work.insisted[work.n_insisted] = k
-    work.n_insisted += 1
-
-
-@inline
-def _gain(work: Selection, k: int) -> float:
-    return gain_of(work.now, k) + gain_of(work.soon, k) + gain_of(work.later, k)
-
-
-@inline
-def _is_open(work: Selection, k: int, room: float) -> bool:
-    return work.taken[k] == 0 and work.able[k] != 0 and work.cost[k] <= room
-
-
-@inline
-def _best_addition(work: Selection, price: float, room: float, by_ratio: bool) -> tuple[int, float]:
-    """Return the best sensor to add, or -1, and the least that any would cost."""
-    best, highest, cheapest = -1, -math.inf, math.inf
-    for k in range(len(work.cost)):
-        if _is_open(work, k, room):
-            own = max(price * work.cost[k] + work.surcharge[k], 0.0)
-            merit = _gain(work, k) / (own + 1e-12) if by_ratio else _gain(work, k) - own
-            merit, cheapest = -work.now.errors[k] if work.even else merit, min(cheapest, own)
-            if best < 0 or merit > highest:
-                best, highest = k, merit
-    return best, cheapest
+    selection.forced[selection.n_forced] = k
+    selection.n_forced += 1
 
 
 @outline
-def _follow(
-    work: Selection, model: Parameters, price: float, least: float, most: float, by_ratio: bool
-) -> float:
-    """Follow a greedy path, and keep its best beginning that spends enough. Return its cost."""
-    now, soon, later, rough = work.now, work.soon, work.later, _ROUGH * price
-    fine = rough if later.weight else price
-    error = lowest = (
-        begin(now, model, fine) + begin(soon, model, rough) + begin(later, model, rough)
-    )
-    count, place, spent, extra, last_gain = 0, 0, 0.0, 0.0, 0.0
-    for k in range(len(work.taken)):
-        work.taken[k] = 0
-    work.kept = 0
-    while count < work.cap:
-        try_each(now, model)
-        try_each(soon, model)
-        try_each(later, model)
-        k, cheapest = _best_addition(work, price, most - spent, by_ratio)
-        while place < work.n_insisted and not _is_open(work, work.insisted[place], most - spent):
-            place += 1
-        insisted, needed = place < work.n_insisted, spent < least
-        k = work.insisted[place] if insisted else k
-        if k < 0:
-            break
-        exact = work.even and not now.confusion.sampled  # A sample is good for differences only.
-        gain = error - now.errors[k] if exact else _gain(work, k)
-        error = now.errors[k] if exact else error - gain
-        work.taken[k], work.order[count] = 1, k
-        count, spent, extra = count + 1, spent + work.cost[k], extra + work.surcharge[k]
-        if insisted or needed or error + price * spent + extra < lowest:
-            lowest, work.kept = error + price * spent + extra, count
-        # Gains can grow at first, so one that does not pay ends the path only once they fall.
-        own = price * work.cost[k] + work.surcharge[k]
-        over = price * spent + extra + cheapest >= lowest or gain <= min(own, last_gain)
-        if over and spent >= least and not insisted:
-            break
-        last_gain = 0.0 if insisted and not work.even else gain
-        add(now, model, k, fine)
-        add(soon, model, k, rough)
-        add(later, model, k, rough)
-    return lowest
-
-
-@inline
-def _take(action: Vector, work: Selection) -> None:
-    for k in range(len(action)):
-        action[k] = 0.0
-    for n in range(work.kept):
-        action[work.order[n]] = 1.0
-
-
-@outline
-def choose(
-    action: Vector, work: Selection, model: Parameters, price: float, least: float, most: float
+def choose_sensors(
+    action: Vector,
+    selection: Selection,
+    model: Parameters,
+    price: float,
+    min_energy: float,
+    max_energy: float,
 ) -> None:
-    """Write the action. Unequal prices are also tried by gain over cost."""
-    lowest, paths = math.inf, 1
-    for k in range(0 if work.even else len(action)):
-        if work.cost[k] != work.cost[0] or work.surcharge[k] != work.surcharge[0]:
-            paths = 2
-    first = paths - 1 if work.later.weight else 0  # Looking ahead has time for one path only.
-    for path in range(first, paths):
-        cost = _follow(work, model, price, least, most, path == 1)
-        if path == first or cost < lowest:
-            lowest = cost
-            _take(action, work)
+    """Choose the set of sensors with the lowest cost that greedy selection finds.
+
+    With equal prices the two rules rank sensors alike, so one path is enough. Otherwise both are
+    tried, except while looking ahead, which has time for one only.
+
+    Args:
+        action: (N,) receives 1 for each chosen sensor and 0 for the rest.
+        selection: Its inputs for this step must be set.
+        model: The tracker's model.
+        price: Of a unit of energy.
+        min_energy: Sensors are added until they spend this much, even if they do not pay.
+        max_energy: The set never spends more.
+    """
+    first_rule = last_rule = _BY_NET_GAIN
+    if not selection.all_ideal and _prices_differ(selection):
+        last_rule = _BY_RATIO
+        if selection.later.weight:
+            first_rule = _BY_RATIO
+
+    lowest_cost = math.inf
+    for rule in range(first_rule, last_rule + 1):
+        cost = _build_path(selection, model, price, min_energy, max_energy, rule)
+        if rule == first_rule or cost < lowest_cost:
+            lowest_cost = cost
+            for k in range(len(action)):
+                action[k] = 0.0
+            for n in range(selection.best_length):
+                action[selection.path[n]] = 1.0
+
+
+@inline
+def _prices_differ(selection: Selection) -> bool:
+    cost, surcharge = selection.cost, selection.surcharge
+    for k in range(len(cost)):  # noqa: SIM110 (a kernel cannot use a generator)
+        if cost[k] != cost[0] or surcharge[k] != surcharge[0]:
+            return True
+    return False
+
+
+@outline
+def _build_path(
+    selection: Selection,
+    model: Parameters,
+    price: float,
+    min_energy: float,
+    max_energy: float,
+    rule: int,
+) -> float:
+    """Write a greedy `path` and its `best_length`, and return the cost of that prefix."""
+    now, soon, later = selection.now, selection.soon, selection.later
+    scale_ahead = _LOOKAHEAD_COARSENESS * price
+    scale_now = scale_ahead if later.weight else price
+
+    # Start from the empty set, whose cost is its error.
+    error = start(now, model, scale_now)
+    error += start(soon, model, scale_ahead)
+    error += start(later, model, scale_ahead)
+    energy = 0.0
+    surcharges = 0.0
+    lowest_cost = error
+    previous_gain = 0.0
+    selection.best_length = 0
+    for k in range(len(selection.on_path)):
+        selection.on_path[k] = 0
+
+    for position in range(selection.max_active):
+        # Pick the next sensor: a forced one while any is left, and then the best.
+        score_sensors(now, model)
+        score_sensors(soon, model)
+        score_sensors(later, model)
+        best, cheapest_price = _best_candidate(selection, price, max_energy - energy, rule)
+        forced = _next_forced(selection, max_energy - energy)
+        is_forced = forced != _NO_SENSOR
+        k = forced if is_forced else best
+        if k == _NO_SENSOR:
+            break
+        is_required = is_forced or energy < min_energy
+
+        # Put it on the path. Its score is the new error only if it surely answers, and if no
+        # sample was taken, since a sample is good for differences only.
+        if selection.all_ideal and not now.bayes.is_sampled:
+            gain = error - now.errors[k]
+            error = now.errors[k]
+        else:
+            gain = _total_gain(selection, k)
+            error -= gain
+        energy += selection.cost[k]
+        surcharges += selection.surcharge[k]
+        selection.path[position] = k
+        selection.on_path[k] = 1
+
+        cost = error + price * energy + surcharges
+        if is_required or cost < lowest_cost:
+            lowest_cost = cost
+            selection.best_length = position + 1
+
+        # Stop if one more sensor could not win even by removing all error. Stop too if this one
+        # did not pay, but only once the gains are falling, because they can grow at first.
+        cannot_improve = price * energy + surcharges + cheapest_price >= lowest_cost
+        sensor_price = price * selection.cost[k] + selection.surcharge[k]
+        has_stopped_paying = gain <= min(sensor_price, previous_gain)
+        may_stop = energy >= min_energy and not is_forced
+        if may_stop and (cannot_improve or has_stopped_paying):
+            break
+
+        previous_gain = 0.0 if is_forced and not selection.all_ideal else gain
+        add_sensor(now, model, k, scale_now)
+        add_sensor(soon, model, k, scale_ahead)
+        add_sensor(later, model, k, scale_ahead)
+    return lowest_cost
+
+
+@inline
+def _best_candidate(
+    selection: Selection, price: float, energy_left: float, rule: int
+) -> tuple[int, float]:
+    """Return the best sensor to add, or `_NO_SENSOR`, and the lowest price of any candidate."""
+    best = _NO_SENSOR
+    best_score = -math.inf
+    cheapest_price = math.inf
+    for k in range(len(selection.cost)):
+        if not _is_candidate(selection, k, energy_left):
+            continue
+        sensor_price = max(price * selection.cost[k] + selection.surcharge[k], 0.0)
+        cheapest_price = min(cheapest_price, sensor_price)
+        if selection.all_ideal:
+            score = -selection.now.errors[k]
+        elif rule == _BY_RATIO:
+            score = _total_gain(selection, k) / (sensor_price + 1e-12)  # A sensor may be free.
+        else:
+            score = _total_gain(selection, k) - sensor_price
+        if best == _NO_SENSOR or score > best_score:
+            best = k
+            best_score = score
+    return best, cheapest_price
+
+
+@inline
+def _next_forced(selection: Selection, energy_left: float) -> int:
+    """Return the first forced sensor that can still be added, or `_NO_SENSOR`."""
+    for n in range(selection.n_forced):
+        k: int = selection.forced[n]
+        if _is_candidate(selection, k, energy_left):
+            return k
+    return _NO_SENSOR
+
+
+@inline
+def _is_candidate(selection: Selection, k: int, energy_left: float) -> bool:
+    return (
+        selection.on_path[k] == 0
+        and selection.available[k] != 0
+        and selection.cost[k] <= energy_left
+    )
+
+
+@inline
+def _total_gain(selection: Selection, k: int) -> float:
+    """Return by how much sensor k would lower the error, over all three periods."""
+    return (
+        sensor_gain(selection.now, k)
+        + sensor_gain(selection.soon, k)
+        + sensor_gain(selection.later, k)
+    )
 
 
 @outline
 def marginal_gains(
-    out: Vector, work: Selection, model: Parameters, action: Vector, price: float
+    gains: Vector, selection: Selection, model: Parameters, action: Vector, price: float
 ) -> None:
-    """Write what each sensor, if it were ready, would add to the others that are on."""
-    n, now = len(action), work.now
-    for turn in range(n + 1):
-        left_out = turn - 1  # At first none, which serves every sensor that does not count now.
-        if turn and action[left_out] * now.chance[left_out] == 0:
-            continue
-        begin(now, model, price)
-        for k in range(n):
-            if k != left_out and action[k] * now.chance[k] > 0:
-                add(now, model, k, price)
-        try_each(now, model)
-        for k in range(max(left_out, 0), turn if turn else n):
-            out[k] = work.arrival[k] * (now.errors[n] - now.errors[k])
+    """Write to `gains` (N,) what each sensor, if ready, would add to the others that are on."""
+    now = selection.now
+    n_sensors = len(action)
+
+    # One pass serves every sensor that gives no reading in this step.
+    _score_without(now, model, action, price, _NO_SENSOR)
+    for k in range(n_sensors):
+        gains[k] = selection.arrival_probability[k] * (now.errors[n_sensors] - now.errors[k])
+
+    # Each of the rest must be left out in turn.
+    for k in range(n_sensors):
+        if action[k] * now.answer_probability[k] > 0:
+            _score_without(now, model, action, price, k)
+            gains[k] = selection.arrival_probability[k] * (now.errors[n_sensors] - now.errors[k])
+
+
+@outline
+def _score_without(
+    now: ExpectedError, model: Parameters, action: Vector, price: float, left_out: int
+) -> None:
+    """Score every sensor as an addition to those of the action, less the one left out."""
+    start(now, model, price)
+    for k in range(len(action)):
+        if k != left_out and action[k] * now.answer_probability[k] > 0:
+            add_sensor(now, model, k, price)
+    score_sensors(now, model)

@@ -129,11 +129,11 @@ def test_a_sample_of_pairs_ranks_sensors_as_all_pairs_do():
     excess = []
     for p in np.random.default_rng(0).dirichlet(np.full(60, 0.5), 10):
         agent.act(np.r_[p, p, 0.04])
-        work = agent._memory.selection.now
-        assert work.confusion.sampled
+        now = agent._memory.selection.now
+        assert now.bayes.is_sampled
         share = p[:, None] / np.sqrt(np.einsum("l,ilk->ik", p, alike))
         exact = np.einsum("ik,jk,ijk,ij->k", share, share, alike, 1 - np.eye(60))
-        excess.append(exact[work.errors[:30].argmin()] / exact.min() - 1)
+        excess.append(exact[now.errors[:30].argmin()] / exact.min() - 1)
         assert exact.mean() > 1.05 * exact.min()
-        assert np.corrcoef(exact, work.errors[:30])[0, 1] > 0.9
+        assert np.corrcoef(exact, now.errors[:30])[0, 1] > 0.9
     assert np.mean(excess) < 0.01

@@ -58,9 +58,9 @@ print(json.dumps(out))
 """
 HARDWARE_RUNS = """
 import json, numpy as np, gem_agents
-from gem_agents.planner import rehearsal
+from gem_agents.planner import tuning
 from helpers import make_env
-rehearsal._STEPS = rehearsal._FEWEST_STEPS = 30  # The planner's own simulations, cut short.
+tuning._MAX_STEPS = tuning._MIN_STEPS = 30  # The planner's own simulations, cut short.
 out = []
 for budget, arguments in [
     (None, {"warmup": [0, 1, 2, 2], "cost": [0.5, 1, 2, 1], "battery": {"capacity": 5}}),
