@@ -1,9 +1,9 @@
 """From a prediction and readings to a belief: exactly, linearly, or as learned."""
 
 from .bayes import condition, predict
-from .history import AGE, COVERAGE, LAST, RECENT, TELLING, WIDTH, forget, summarise
+from .history import AGE, COVERAGE, LAST, RECENT, TELLING, WIDTH, reset_summary, summarise
 from .kalman import Kalman, Linearised, kalman_estimate, linearise, new_kalman, new_linearised
-from .learned import Learned, new_learned, read_out
+from .learned import Learned, check_summaries, learned_entries, new_learned, read_out
 
 __all__ = [
     "AGE",
@@ -15,14 +15,16 @@ __all__ = [
     "Kalman",
     "Learned",
     "Linearised",
+    "check_summaries",
     "condition",
-    "forget",
     "kalman_estimate",
+    "learned_entries",
     "linearise",
     "new_kalman",
     "new_learned",
     "new_linearised",
     "predict",
     "read_out",
+    "reset_summary",
     "summarise",
 ]

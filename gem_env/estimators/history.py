@@ -1,7 +1,8 @@
 """A running summary of one value that a sensor reads, from the readings that were paid for.
 
-Its features are the last reading, its change, its age, means and deviations over about 3, 12 and 48
-steps, the mean size of a change over the two longer spans, and the short mean less each longer one.
+Its first `HISTORY_FEATURES` columns are the features of the learned estimator's trees. The means
+are exponentially weighted, and skip the steps without a reading. The equations are in
+docs/methods.md, "Learned estimator".
 """
 
 import math
@@ -9,54 +10,103 @@ import math
 from ..compiled import Indices, Matrix, Vector, inline, kernel
 from ..model import HISTORY_FEATURES
 
-LAST, _CHANGE, AGE, _MEAN, _DEVIATION, _ROUGHNESS, _TREND = 0, 1, 2, 3, 6, 9, 11
-# After the features: the share of recent steps with a reading, and the counts behind the means.
-COVERAGE, _STEPS, _COUNT = HISTORY_FEATURES, HISTORY_FEATURES + 1, HISTORY_FEATURES + 2
-WIDTH = _COUNT + 3
-# The few features by which sensors are ranked, and those that forget quickly.
-TELLING = (LAST, _MEAN + 1, _MEAN + 2, _DEVIATION + 1, _DEVIATION + 2, _ROUGHNESS)
-RECENT = (LAST, _CHANGE, AGE, _MEAN, _MEAN + 1, _DEVIATION, _DEVIATION + 1, _ROUGHNESS, _TREND)
-_OLDEST = 1000.0
+# The three spans of the means, in steps. They are empirical.
+_SPANS = (3.0, 12.0, 48.0)
+_SHORT, _MEDIUM, _LONG = range(3)
+
+# The columns of a summary. Stored trees refer to the features by these numbers.
+LAST = 0  # the last reading
+_CHANGE = 1  # that reading less the one before
+AGE = 2  # the steps since the last reading
+_MEAN = 3  # one column for each span
+_DEVIATION = 6  # the standard deviation, for each span
+_ROUGHNESS = 9  # the mean absolute change, for the medium and the long span
+_TREND = 11  # the short mean less the medium one, and less the long one
+# The columns after the features:
+COVERAGE = HISTORY_FEATURES  # the share of steps with a reading, over the medium span
+_STEPS = COVERAGE + 1  # the discounted number of steps, over the medium span
+_COUNT = _STEPS + 1  # the discounted number of readings, for each span
+WIDTH = _COUNT + len(_SPANS)
+
+# The few features by which `fit` ranks sensors.
+TELLING = (
+    LAST,
+    _MEAN + _MEDIUM,
+    _MEAN + _LONG,
+    _DEVIATION + _MEDIUM,
+    _DEVIATION + _LONG,
+    _ROUGHNESS,
+)
+# The features that do not use the long span.
+RECENT = (
+    LAST,
+    _CHANGE,
+    AGE,
+    _MEAN + _SHORT,
+    _MEAN + _MEDIUM,
+    _DEVIATION + _SHORT,
+    _DEVIATION + _MEDIUM,
+    _ROUGHNESS,
+    _TREND,
+)
+
+_MAX_AGE = 1000.0  # The age stops here, which also stands for no reading yet.
 
 
 @inline
-def forget(row: Vector) -> None:
-    """Begin a new stretch of time."""
-    for j in range(WIDTH):
-        row[j] = 0.0
-    row[AGE] = _OLDEST
+def reset_summary(summary: Vector) -> None:
+    """Set a summary (WIDTH,) to that of no readings, as at the start of a segment."""
+    for column in range(WIDTH):
+        summary[column] = 0.0
+    summary[AGE] = _MAX_AGE
 
 
 @inline
-def note(row: Vector, value: float) -> None:
-    """Take a step, with a reading or NaN."""
-    for j in range(3):
-        row[_COUNT + j] *= 1.0 - 1.0 / (3 << 2 * j)
-    row[_STEPS] = row[_STEPS] * (1.0 - 1.0 / 12) + 1.0
+def update_summary(summary: Vector, value: float) -> None:
+    """Move a summary (WIDTH,) on by one step, with a reading or with NaN for none.
+
+    Each span discounts its count by 1 − 1/span a step. A reading then updates the mean and the
+    variance by the weighted form of Welford's algorithm, with a gain of 1/count.
+    """
+    for span in range(len(_SPANS)):
+        summary[_COUNT + span] *= 1.0 - 1.0 / _SPANS[span]
+    summary[_STEPS] = summary[_STEPS] * (1.0 - 1.0 / _SPANS[_MEDIUM]) + 1.0
+
     if math.isnan(value):
-        row[AGE] = min(row[AGE] + 1.0, _OLDEST)
+        summary[AGE] = min(summary[AGE] + 1.0, _MAX_AGE)
     else:
-        row[_CHANGE] = value - row[LAST] if row[AGE] < _OLDEST else 0.0
-        row[LAST], row[AGE] = value, 0.0
-        for j in range(3):
-            row[_COUNT + j] += 1.0
-            gain, gap = 1.0 / row[_COUNT + j], value - row[_MEAN + j]
-            row[_MEAN + j] += gain * gap
-            variance = row[_DEVIATION + j] ** 2 + gain * gap * gap
-            row[_DEVIATION + j] = math.sqrt((1.0 - gain) * variance)
-            if j:
-                row[_ROUGHNESS + j - 1] += gain * (abs(row[_CHANGE]) - row[_ROUGHNESS + j - 1])
-                row[_TREND + j - 1] = row[_MEAN] - row[_MEAN + j]
-    row[COVERAGE] = row[_COUNT + 1] / row[_STEPS]
+        change = value - summary[LAST] if summary[AGE] < _MAX_AGE else 0.0
+        summary[_CHANGE] = change
+        summary[LAST] = value
+        summary[AGE] = 0.0
+        for span in range(len(_SPANS)):
+            summary[_COUNT + span] += 1.0
+            gain = 1.0 / summary[_COUNT + span]
+            residual = value - summary[_MEAN + span]
+            summary[_MEAN + span] += gain * residual
+            variance = summary[_DEVIATION + span] ** 2 + gain * residual * residual
+            summary[_DEVIATION + span] = math.sqrt((1.0 - gain) * variance)
+            if span != _SHORT:
+                offset = span - _MEDIUM
+                summary[_ROUGHNESS + offset] += gain * (abs(change) - summary[_ROUGHNESS + offset])
+                summary[_TREND + offset] = summary[_MEAN + _SHORT] - summary[_MEAN + span]
+
+    summary[COVERAGE] = summary[_COUNT + _MEDIUM] / summary[_STEPS]
 
 
 @kernel
 def summarise(out: Matrix, values: Vector, has_previous: Indices) -> None:
-    """Write the summary (T, WIDTH) after each of a value's readings."""
+    """Summarise a whole series, as a tracker would step by step.
+
+    Args:
+        out: (T, WIDTH) receives the summary after each step.
+        values: (T,) the readings, with NaN for none.
+        has_previous: (T,) 0 at the start of each segment.
+    """
     for t in range(len(values)):
-        if t and has_previous[t]:
-            for j in range(WIDTH):
-                out[t, j] = out[t - 1, j]
+        if t > 0 and has_previous[t]:
+            for column in range(WIDTH):
+                out[t, column] = out[t - 1, column]
         else:
-            forget(out[t])
-        note(out[t], values[t])
+            reset_summary(out[t])
+        update_summary(out[t], values[t])

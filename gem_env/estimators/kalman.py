@@ -1,7 +1,9 @@
 """The paper's Kalman-like estimator, one channel at a time.
 
-Sensors are independent given the state, so once a sensor's channels are whitened each is a
-scalar update. That gives the paper's gain without inverting a matrix of all active channels.
+The state is a one-hot vector x, and a sensor's reading is linear in it: its table of means times x,
+plus noise. Sensors are independent given the state, so once a sensor's channels are whitened each
+is a scalar update. That gives the paper's gain without inverting a matrix of all active channels.
+The numbered steps are those of the paper's "State Estimation algorithm".
 """
 
 import math
@@ -21,60 +23,90 @@ from ..compiled.simd import (
 from ..model import Parameters, moments
 from ..numerics import add_scaled, cholesky, dot, fill, scale, triangle
 
+# The least noise in a channel, as a share of the variance of its mean over the states. Less would
+# be lost in the rounding of Σ.
+_LEAST_NOISE_SHARE = 1e-13
+
 
 class Linearised(Packed):
     """One sensor as a linear measurement of the state, with unit noise. n is the largest size."""
 
-    rows: Matrix  # (n, Q) whitened means, centred on their prediction
-    expected: Vector  # (n,) the predicted reading
-    floors: Vector  # (n,)
-    factor: Vector  # Cholesky factor of the mixed noise covariance
+    rows: Matrix  # (n, Q) the measurement matrix: whitened means, centred on their prediction
+    predicted_reading: Vector  # (n,)
+    floors: Vector  # (n,) the least variance of each channel's noise
+    factor: Vector  # the noise's Cholesky factor L, as `cholesky` leaves it: 1/L on the diagonal
 
 
 class Kalman(Packed):
     """Scratch space for the estimator."""
 
     sensor: Linearised
-    innovations: Vector  # (n,)
+    innovations: Vector  # (n,) whitened
     covariance: Matrix  # (q, Q) Σ
-    gain: Vector  # (Q,) unnormalised
-    last: Vector  # (Q,) the gain of the channel before
-    correction: Vector  # (Q,)
+    gain: Vector  # (Q,) Σh for a channel's row h, not yet divided by the innovation's variance
+    previous_gain: Vector  # (Q,) the same for the channel before
+    correction: Vector  # (Q,) what the channels so far add to the prediction
 
 
-def new_linearised(packed: Parameters) -> Linearised:
+def new_linearised(model: Parameters) -> Linearised:
     """Return scratch space for the largest sensor."""
-    size = int(packed.size.max())
+    size = int(model.size.max())
     return Linearised(
-        rows=(size, len(packed.mask)), expected=(size,), floors=(size,), factor=packed.factor.shape
+        rows=(size, len(model.mask)),
+        predicted_reading=(size,),
+        floors=(size,),
+        factor=model.factor.shape,
     )
 
 
-def new_kalman(packed: Parameters) -> Kalman:
+def new_kalman(model: Parameters) -> Kalman:
     """Return scratch space for the Kalman-like estimator."""
-    rows = dict.fromkeys(("gain", "last", "correction"), packed.mask.shape)
-    sensor, square = new_linearised(packed), packed.transition.shape
-    return Kalman(sensor=sensor, innovations=sensor.expected.shape, covariance=square, **rows)
+    sensor = new_linearised(model)
+    return Kalman(
+        sensor=sensor,
+        innovations=sensor.predicted_reading.shape,
+        covariance=model.transition.shape,
+        gain=model.mask.shape,
+        previous_gain=model.mask.shape,
+        correction=model.mask.shape,
+    )
 
 
 @inline
 def linearise(out: Linearised, model: Parameters, k: int, prediction: Vector) -> None:
-    """Steps 2 and 4 of the paper's estimator for sensor k, which must have a positive weight."""
-    channel, size, rows, factor = model.channel[k], model.size[k], out.rows, out.factor
-    cell, (means, inflation, _) = model.cell[k], moments(model, k)
+    """Steps 2 and 4: predict a sensor's reading and its noise, and whiten its means.
+
+    With M the means and p the prediction, the predicted reading is Mp and the noise's covariance is
+    LLᵀ = Σᵢ p[i] covariance[i]. The rows are L⁻¹(M − Mp).
+
+    Args:
+        out: Receives the result.
+        model: The tracker's current model.
+        k: The sensor, which must have a positive weight.
+        prediction: (Q,) the belief before the readings.
+    """
+    channel = model.channel[k]
+    cell = model.cell[k]
+    size = model.size[k]
+    rows = out.rows
+    factor = out.factor
+    means, noise_inflation, _one_hot = moments(model, k)
+
     for t in range(triangle(size)):
-        factor[t] = inflation * dot(prediction, model.covariances[cell + t])
+        factor[t] = noise_inflation * dot(prediction, model.covariances[cell + t])
+
     for c in range(size):
-        expected, spread = dot(prediction, means[channel + c]), splat(0.0)
+        predicted_reading = dot(prediction, means[channel + c])
+        variance = splat(0.0)
         for j in range(0, len(prediction), SIMD_WIDTH):
-            centred = load(means[channel + c], j) - expected
-            spread = fma(centred * centred, load(prediction, j), spread)
+            centred = load(means[channel + c], j) - predicted_reading
+            variance = fma(centred * centred, load(prediction, j), variance)
             store(rows[c], j, centred)
-        out.expected[c] = expected
-        # Less noise than this would be lost in the rounding of Σ.
-        out.floors[c] = max(model.floors[channel + c], 1e-13 * total(spread))
+        out.predicted_reading[c] = predicted_reading
+        out.floors[c] = max(model.floors[channel + c], _LEAST_NOISE_SHARE * total(variance))
+
     cholesky(factor, size, out.floors)
-    for c in range(size):
+    for c in range(size):  # Forward substitution.
         for j in range(0, len(prediction), SIMD_WIDTH):
             row = load(rows[c], j)
             for d in range(c):
@@ -83,63 +115,94 @@ def linearise(out: Linearised, model: Parameters, k: int, prediction: Vector) ->
 
 
 @inline
-def _innovate(work: Kalman, model: Parameters, k: int, values: Vector) -> None:
-    """Whiten the difference between sensor k's reading and its prediction."""
-    slot, factor, one_hot = model.slot[k], work.sensor.factor, moments(model, k)[2]
+def _whiten_innovations(kalman: Kalman, model: Parameters, k: int, values: Vector) -> None:
+    """Write L⁻¹(reading − predicted reading) for sensor k, by forward substitution."""
+    slot = model.slot[k]
+    factor = kalman.sensor.factor
+    _means, _noise_inflation, one_hot = moments(model, k)
     for c in range(model.size[k]):
+        # A symbol is read as a one-hot vector, with a channel for each symbol.
         reading = 1.0 * (values[slot] == c) if one_hot else values[slot + c]
-        innovation = reading - work.sensor.expected[c]
+        innovation = reading - kalman.sensor.predicted_reading[c]
         for d in range(c):
-            innovation -= factor[triangle(c) + d] * work.innovations[d]
-        work.innovations[c] = innovation * factor[triangle(c) + c]
+            innovation -= factor[triangle(c) + d] * kalman.innovations[d]
+        kalman.innovations[c] = innovation * factor[triangle(c) + c]
 
 
 @inline
-def _absorb(work: Kalman, row: Vector, innovation: float, precision: float) -> float:
-    """Steps 5 and 6 for one whitened channel. Take the last one's precision, and return its own.
+def _update_channel(
+    kalman: Kalman, row: Vector, innovation: float, previous_precision: float
+) -> float:
+    """Steps 5 and 6: the scalar Kalman update for one whitened channel, whose row is h.
 
-    The last channel's update of Σ is made here, in the same pass that finds this one's gain.
+        gain = Σh
+        precision = 1 / (1 + hᵀ gain)
+        correction += precision (innovation − hᵀ correction) gain
+        Σ −= precision gain gainᵀ
+
+    The last line is put off until the next channel, so that one pass over Σ both updates it and
+    finds the next gain. `previous_precision` is therefore the last call's result, or 0 at first.
+
+    Returns:
+        The precision of this channel's innovation.
     """
-    covariance, gain, last, correction = work.covariance, work.gain, work.last, work.correction
-    scale(last, 1.0, gain)
+    covariance = kalman.covariance
+    gain = kalman.gain
+    previous_gain = kalman.previous_gain
+    scale(previous_gain, 1.0, gain)
     for j in range(0, len(gain), SIMD_WIDTH):
-        step, mixed = -precision * load(last, j), splat(0.0)
+        downdate = -previous_precision * load(previous_gain, j)
+        new_gain = splat(0.0)
         for i in range(len(covariance)):
-            updated = fma(last[i], step, load(covariance[i], j))
+            updated = fma(previous_gain[i], downdate, load(covariance[i], j))
             store(covariance[i], j, updated)
-            mixed = fma(row[i], updated, mixed)
-        store(gain, j, mixed)
+            new_gain = fma(row[i], updated, new_gain)
+        store(gain, j, new_gain)
     precision = 1.0 / (1.0 + max(dot(gain, row), 0.0))
-    add_scaled(correction, precision * (innovation - dot(correction, row)), gain)
+    residual = innovation - dot(kalman.correction, row)
+    add_scaled(kalman.correction, precision * residual, gain)
     return precision
 
 
 @inline
 def project_on_simplex(x: Vector, mask: Vector) -> None:
-    """Euclidean projection, by Michelot's method: raise a threshold until the support settles."""
+    """Replace x (Q,) by the nearest distribution, max(x − threshold, 0), by Michelot's method.
+
+    The threshold is raised to (the sum of the entries above it − 1) / their number, until no more
+    entries fall below it. `mask` is 1 for a state and 0 for padding.
+    """
     peaks = splat(-math.inf)
     for j in range(0, len(x), SIMD_WIDTH):
         peaks = larger(peaks, where_positive(load(mask, j), load(x, j), peaks))
     peak = largest(peaks)
+    # With the peak moved to 0 the threshold is at least −1, so padding at −2 is never above it.
     for j in range(0, len(x), SIMD_WIDTH):
         store(x, j, where_positive(load(mask, j), load(x, j) - peak, -2.0))
-    threshold, previous = -1.0, math.inf
+    threshold = -1.0
+    previous_count = math.inf
     while True:
-        counts, sums = splat(0.0), splat(0.0)
+        counts = splat(0.0)
+        sums = splat(0.0)
         for j in range(0, len(x), SIMD_WIDTH):
-            inside = where_positive(load(x, j) - threshold, 1.0, 0.0)
-            counts, sums = counts + inside, fma(inside, load(x, j), sums)
-        support = total(counts)
-        if not support < previous:
+            above = where_positive(load(x, j) - threshold, 1.0, 0.0)
+            counts = counts + above
+            sums = fma(above, load(x, j), sums)
+        count = total(counts)
+        if not count < previous_count:
             break
-        threshold, previous = (total(sums) - 1.0) / support, support
+        threshold = (total(sums) - 1.0) / count
+        previous_count = count
     for j in range(0, len(x), SIMD_WIDTH):
         store(x, j, larger(load(x, j) - threshold, 0.0))
 
 
 @inline
-def _restore_scale(belief: Vector, model: Parameters, k: int) -> None:
-    """Put back the factor that was divided out of a tempered sensor's probabilities."""
+def _apply_tempering_divisor(belief: Vector, model: Parameters, k: int) -> None:
+    """Condition a belief on the part of a weighted categorical sensor that `linearise` misses.
+
+    Its probabilities are raised to its weight, and divided by their sum in each state to make a
+    distribution again. That divisor depends on the state, so it is a factor of the likelihood.
+    """
     for i in range(model.n_states):
         belief[i] *= math.exp(model.log_scales[k, i])
     scale(belief, 1.0 / dot(belief, model.mask), belief)
@@ -148,29 +211,44 @@ def _restore_scale(belief: Vector, model: Parameters, k: int) -> None:
 @outline
 def kalman_estimate(
     out: Vector,
-    work: Kalman,
+    kalman: Kalman,
     model: Parameters,
     prediction: Vector,
     active: Indices,
     values: Vector,
 ) -> None:
-    """The paper's "State Estimation algorithm": x̂(t|t) from x̂(t|t−1) and the readings."""
+    """The paper's "State Estimation algorithm": x̂(t|t) from x̂(t|t−1) and the readings.
+
+    Args:
+        out: (Q,) receives x̂(t|t). It may be the same array as `prediction`.
+        kalman: Scratch space.
+        model: The tracker's current model.
+        prediction: (Q,) x̂(t|t−1).
+        active: The sensors whose readings count.
+        values: (slots,) the readings as the filter sees them.
+    """
     scale(out, 1.0, prediction)
-    for n in range(len(active) if len(model.tempered) else 0):
-        if 0 < model.weight[active[n]] < 1 and moments(model, active[n])[2]:
-            _restore_scale(out, model, active[n])
-    # Step 3. The term −x̂x̂ᵀ is left out, because it vanishes against centred means.
+    if len(model.tempered):
+        for n in range(len(active)):
+            k = active[n]
+            _means, _noise_inflation, one_hot = moments(model, k)
+            if one_hot and 0 < model.weight[k] < 1:
+                _apply_tempering_divisor(out, model, k)
+
+    # Step 3: Σ = diag(x̂) − x̂x̂ᵀ. The second term is left out, as it vanishes against centred means.
     for i in range(model.n_states):
-        fill(work.covariance[i], 0.0)
-        work.covariance[i, i] = out[i]
-    fill(work.correction, 0.0)
+        fill(kalman.covariance[i], 0.0)
+        kalman.covariance[i, i] = out[i]
+
+    fill(kalman.correction, 0.0)
     precision = 0.0
     for n in range(len(active)):
         k = active[n]
         if model.weight[k] > 0:
-            linearise(work.sensor, model, k, out)
-            _innovate(work, model, k, values)
+            linearise(kalman.sensor, model, k, out)
+            _whiten_innovations(kalman, model, k, values)
             for c in range(model.size[k]):
-                precision = _absorb(work, work.sensor.rows[c], work.innovations[c], precision)
-    add_scaled(out, 1.0, work.correction)
+                row = kalman.sensor.rows[c]
+                precision = _update_channel(kalman, row, kalman.innovations[c], precision)
+    add_scaled(out, 1.0, kalman.correction)
     project_on_simplex(out, model.mask)

@@ -16,8 +16,8 @@ from .faults import (
     fault_rates,
     step_faults,
 )
-from .state import Hardware, new_hardware
-from .warmup import is_ready, longest_warmup, warm
+from .state import Hardware, evidence_row, hardware_entries, new_hardware
+from .warmup import check_warmth, cool_all, is_ready, longest_warmup, step_warmup
 
 __all__ = [
     "FAULT_COLUMNS",
@@ -33,14 +33,18 @@ __all__ = [
     "Hardware",
     "broken_sensors",
     "can_pay",
+    "check_warmth",
     "checked_battery",
     "checked_faults",
+    "cool_all",
     "energy_paid",
+    "evidence_row",
     "fault_rates",
+    "hardware_entries",
     "is_ready",
     "longest_warmup",
     "new_hardware",
     "recharge",
     "step_faults",
-    "warm",
+    "step_warmup",
 ]

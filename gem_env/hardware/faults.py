@@ -27,17 +27,19 @@ class Faults(NamedTuple):
     stuck: float = 0.5  # the share of failures in which it sticks, and is not silent
 
 
-def checked_faults(given: Any) -> Faults | None:
-    """Check the environment's argument `faults`."""
-    if given is None:
+def checked_faults(argument: Any) -> Faults | None:
+    """Check the environment's argument `faults`: None, or a mapping with fields of `Faults`."""
+    if argument is None:
         return None
     with error_context("faults"):
-        check_fields(
-            fields := dict(given) if isinstance(given, Mapping) else given, [], Faults._fields
+        fields = dict(argument) if isinstance(argument, Mapping) else argument
+        check_fields(fields, required=[], optional=Faults._fields)
+        faults = Faults(**fields)
+        return Faults(
+            rate=check.real("rate", faults.rate, 0, 1),
+            stuck=check.real("stuck", faults.stuck, 0, 1),
+            duration=check.real("duration", faults.duration, 1),
         )
-        rate, duration, stuck = Faults(**fields)
-        rate, stuck = check.real("rate", rate, 0, 1), check.real("stuck", stuck, 0, 1)
-        return Faults(rate, check.real("duration", duration, 1), stuck)
 
 
 class FaultRates(Packed):

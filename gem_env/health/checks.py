@@ -1,173 +1,214 @@
-"""Each sensor's health, judged from its own readings and silences.
+"""The tests that give a sensor its status, each time that it is on and warm.
+
+- Silent: it has not answered for longer than its chance of loss explains (`_test_silence`).
+- Stuck: it has repeated one value for longer than its past explains (`_test_repeats`).
+- Implausible: its latest readings fit no state (`_test_misfit`).
 
 Each test adds up evidence, in nats, against the sensor being as the model says. A healthy sensor
-gathers x of it about once in eˣ readings.
+gathers x nats about once in eˣ readings. See docs/methods.md, "Health tests".
 """
 
 import math
-from collections.abc import Iterator
 
-import numpy as np
+from ..compiled import Vector, inline, outline
+from ..model import Habits, Parameters, misfit
+from .conflicts import end_streak, is_silence_informative, is_streak_refuted
+from .state import (
+    COUNT,
+    FIRST_STEP,
+    HIGHEST,
+    IMPLAUSIBLE,
+    LAST_STEP,
+    LOWEST,
+    MAX_REPEATS,
+    MISFIT_LIMIT,
+    N_STATUSES,
+    OK,
+    REST_VALUE,
+    SILENT,
+    STUCK,
+    Health,
+)
 
-from ..compiled import IndexMatrix, Indices, Matrix, Packed, Vector, inline, outline
-from ..model import Habits, Parameters, SensingModel, losses, misfit, sensor_layout
-from .conflicts import Conflicts, end_streak, is_doubted, is_refuted, is_telling, new_conflicts
+# The evidence, in nats, beyond which a run of silences or repeats is a fault. It is the default
+# limit on misfit, 12, which chance reaches about once in e¹² ≈ 160,000 readings.
+_RUN_THRESHOLD = Habits().misfit
 
-STATUSES = ("ok", "silent", "stuck", "implausible")
-OK, SILENT, STUCK, IMPLAUSIBLE = range(4)
-
-_INCREDIBLE = Habits().misfit
-_PROBATION = 8.0  # Misfit beyond the limit that is kept, and must be worked off: nine readings.
-_RELAPSE = 3.0  # How much of that one reading can add.
-_TRUST = 0.4  # How far one answer or silence moves `working`.
-_WELL = 0.9  # Below this `working`, a sensor is tried again even if it seems not worth it.
-_LONGEST_WAIT = 200  # Steps between tries, which otherwise grow by half each time.
-
-
-class Health(Packed):
-    """Each array has an entry for each sensor, or none if health is not watched."""
-
-    judges: int  # 0 while the sensors are learned from scratch, so that the model proves nothing
-    habits: Matrix  # (N, 5) `Habits`, with NaN for None
-    silence: Vector  # the evidence in each silence
-    status: Indices
-    misfit: Vector  # the evidence that its latest readings fit no state
-    last: Vector  # (slots,) its last answer,
-    run: Indices  # and how many times in a row it gave that
-    repeats: Vector  # in all, before this run
-    changes: Vector
-    gap: Indices  # silences in a row
-    working: Vector  # the share of recent tries in which it was not silent
-    since: Indices  # the step at which its trouble began, or -1
-    retry: Indices  # the step from which it is then worth another try
-    log: IndexMatrix  # (4N, 3) for each sensor and status: how often, the first step, the last
-    conflicts: Conflicts
-
-
-def new_health(model: SensingModel, judges: bool) -> Health:
-    """Return the health of sensors that have not yet been read."""
-    n, loss = model.n_sensors, losses(model)
-    habits = np.array([sensor.habits or Habits() for sensor in model.sensors], float)
-    for k, sensor in enumerate(model.sensors):
-        layout = sensor_layout(sensor)
-        if not layout.symbols and not layout.covariances.any(axis=1).all():
-            habits[k, 0] = math.inf  # In some state it has no noise.
-    # Silence that some state all but predicts can be faulted only by the other sensors.
-    likeliest = np.where(np.ptp(loss, axis=1) * (loss.max(axis=1) > 0.5), 1, loss.max(axis=1))
-    return Health(
-        judges=judges,
-        habits=habits,
-        silence=-np.log(np.maximum(likeliest, 1e-9)),
-        last=(sum(sensor.dimension for sensor in model.sensors),),
-        repeats=np.ones(n),
-        # Without habits, a sensor may repeat itself every other time until it shows otherwise.
-        changes=[100 if sensor.habits else 1 for sensor in model.sensors],
-        working=np.ones(n),
-        since=np.full(n, -1),
-        log=(4 * n, 3),
-        conflicts=new_conflicts(model) if judges else Conflicts(),
-        **dict.fromkeys(("status", "misfit", "run", "gap", "retry"), (n,)),
-    )
-
-
-@inline
-def _is_stuck(health: Health, model: Parameters, k: int, readings: Vector) -> bool:
-    """Count repeats. A number may repeat as its past makes credible; a symbol until refuted."""
-    slot, binned, same = model.slot[k], model.binned[k] != 0, health.run[k] > 0
-    for s in range(slot, model.slot[k + 1]):
-        same, health.last[s] = same and readings[s] == health.last[s], readings[s]
-    if not same:
-        health.repeats[k] += max(health.run[k] - 1, 0) * (health.status[k] != STUCK)
-        health.changes[k], health.run[k] = health.changes[k] + 1, 0
-    health.run[k] += 1
-    symbol = model.symbols[k] > 0 and not binned
-    if symbol and not same:
-        end_streak(health.conflicts, k)
-    if health.run[k] <= health.habits[k, 0] or health.last[slot] == health.habits[k, 1]:
-        return False
-    if symbol:
-        return is_refuted(health.conflicts, k)
-    return health.run[k] * math.log1p(health.changes[k] / health.repeats[k]) > _INCREDIBLE
-
-
-@inline
-def _judge_answer(
-    health: Health, model: Parameters, k: int, readings: Vector, values: Vector
-) -> bool:
-    """Set the status of a sensor that answered. Return whether the reading speaks for it."""
-    if health.gap[k] and is_telling(health.conflicts, k):
-        end_streak(health.conflicts, k)
-    health.gap[k] = 0
-    health.working[k] += _TRUST * (1.0 - health.working[k])
-    evidence = misfit(model, k, values) if health.judges else -1.0
-    number = readings[model.slot[k]]
-    if model.binned[k] and (number < health.habits[k, 3] or number > health.habits[k, 4]):
-        evidence = math.inf
-    limit, before = health.habits[k, 2], health.misfit[k]
-    # One glitch only reaches the limit, so that the next good reading is trusted again.
-    ceiling = min(before + _RELAPSE, limit + _PROBATION) if before >= limit else limit
-    now = min(max(before + evidence, 0.0), ceiling)
-    health.misfit[k] = min(now, limit / 2) if now < limit <= before else now
-    stuck = _is_stuck(health, model, k, readings)
-    health.status[k] = STUCK if stuck else IMPLAUSIBLE if now >= limit else OK
-    return evidence < 0 and not stuck
-
-
-@inline
-def _judge_silence(health: Health, k: int) -> None:
-    """Set the status of a sensor that did not answer."""
-    telling = is_telling(health.conflicts, k)
-    if telling and not health.gap[k]:
-        end_streak(health.conflicts, k)
-    health.gap[k] += 1
-    if health.gap[k] * health.silence[k] > _INCREDIBLE or (
-        telling and is_refuted(health.conflicts, k)
-    ):
-        # One silence of a sensor that should always answer is less sure than a long run.
-        health.working[k] *= (1.0 - _TRUST) * (health.silence[k] > _INCREDIBLE)
-        health.status[k] = SILENT
+# The rest are empirical.
+_MAX_EXCESS = 8.0  # Nats of misfit kept beyond the limit. About nine good readings remove them.
+_MAX_EXCESS_STEP = 3.0  # How much of that excess one reading can add.
+_UNTRUSTED_MISFIT = -1.0  # What a reading counts for when the model cannot judge it.
+_WORKING_GAIN = 0.4  # The weight of the newest answer or silence in the average `working`.
+_RECOVERED = 0.9  # A sensor's trouble ends when it is ok and its `working` is at least this.
+_LONGEST_WAIT = 200  # The most steps between two tries of a sensor in trouble.
 
 
 @outline
 def check_sensor(
     health: Health, model: Parameters, k: int, readings: Vector, values: Vector, step: int
 ) -> bool:
-    """Judge a sensor that was on and warm. Return whether its reading, or its silence, counts."""
-    hopeful = False
+    """Test a sensor that was on and warm, and record its status.
+
+    Args:
+        health: Updated in place.
+        model: The tracker's current model.
+        k: The sensor.
+        readings: (slots,) this step's raw readings, with NaN for no answer.
+        values: (slots,) the same as the filter sees them, with bins in place of binned numbers.
+        step: The number of steps before this one.
+
+    Returns:
+        Whether the sensor is ok, so that the filter should use its reading or its silence.
+    """
     if math.isnan(values[model.slot[k]]):
-        _judge_silence(health, k)
+        _test_silence(health, k)
+        looks_healthy = False
     else:
-        hopeful = _judge_answer(health, model, k, readings, values)
-    status = health.status[k]
-    entry = health.log[4 * k + status]
-    entry[0], entry[1], entry[2] = entry[0] + 1, entry[1] if entry[0] else step, step
-    if status == OK and health.working[k] >= _WELL:
+        looks_healthy = _test_answer(health, model, k, readings, values)
+    _log_status(health, k, step)
+    _schedule_retry(health, k, step, looks_healthy)
+    return health.status[k] == OK
+
+
+@inline
+def _test_silence(health: Health, k: int) -> None:
+    """Test a run of silences against the geometric distribution.
+
+    With p the sensor's greatest chance of loss in any state, n silences in a row are a fault if
+    −n log p > `_RUN_THRESHOLD`. Silence that depends on the state is also a fault once the other
+    sensors refute it. Otherwise the status stays as it was.
+    """
+    informative = is_silence_informative(health.conflicts, k)
+    if informative and health.silences[k] == 0:
+        end_streak(health.conflicts, k)  # A streak of silences begins.
+    health.silences[k] += 1
+
+    too_long = health.silences[k] * health.silence_evidence[k] > _RUN_THRESHOLD
+    if too_long or (informative and is_streak_refuted(health.conflicts, k)):
+        health.status[k] = SILENT
+        if health.silence_evidence[k] > _RUN_THRESHOLD:
+            # It should always answer, so one silence fails the test. That may be a passing fault.
+            health.working[k] *= 1.0 - _WORKING_GAIN
+        else:
+            health.working[k] = 0.0  # It took a whole run to fail the test.
+
+
+@inline
+def _test_answer(
+    health: Health, model: Parameters, k: int, readings: Vector, values: Vector
+) -> bool:
+    """Set the status of a sensor that answered. Return whether this one reading looks healthy."""
+    if health.silences[k] > 0 and is_silence_informative(health.conflicts, k):
+        end_streak(health.conflicts, k)
+    health.silences[k] = 0
+    health.working[k] += _WORKING_GAIN * (1.0 - health.working[k])
+
+    evidence = misfit(model, k, values) if health.trusts_model else _UNTRUSTED_MISFIT
+    if model.binned[k]:
+        # The outer bins take any number, however wild. A bound of NaN excludes nothing.
+        number = readings[model.slot[k]]
+        if number < health.habits[k, LOWEST] or number > health.habits[k, HIGHEST]:
+            evidence = math.inf
+
+    implausible = _test_misfit(health, k, evidence)
+    stuck = _test_repeats(health, model, k, readings)
+    if stuck:
+        health.status[k] = STUCK
+    elif implausible:
+        health.status[k] = IMPLAUSIBLE
+    else:
+        health.status[k] = OK
+    return evidence < 0 and not stuck
+
+
+@inline
+def _test_misfit(health: Health, k: int, evidence: float) -> bool:
+    """Take a step of Page's CUSUM test, with a ceiling: S ← min(max(S + evidence, 0), ceiling).
+
+    Args:
+        health: Its `misfit` is S.
+        k: The sensor.
+        evidence: The log-likelihood ratio of the reading, for a broken sensor against a healthy
+            one in the state that fits best.
+
+    Returns:
+        Whether the sensor is implausible, which is when S has reached its limit.
+    """
+    limit = health.habits[k, MISFIT_LIMIT]
+    previous = health.misfit[k]
+    was_implausible = previous >= limit
+    # One glitch only reaches the limit, so that the next good reading is trusted again.
+    ceiling = min(previous + _MAX_EXCESS_STEP, limit + _MAX_EXCESS) if was_implausible else limit
+    statistic = min(max(previous + evidence, 0.0), ceiling)
+    if was_implausible and statistic < limit:
+        # A sensor that has recovered starts well below the limit, or its status would flicker.
+        health.misfit[k] = min(statistic, limit / 2)
+    else:
+        health.misfit[k] = statistic
+    return statistic >= limit
+
+
+@inline
+def _test_repeats(health: Health, model: Parameters, k: int, readings: Vector) -> bool:
+    """Test a run of equal readings against the geometric distribution.
+
+    The sensor's past gives its chance of a repeat, p = repeats / (repeats + changes). A run of n
+    equal numbers is a fault if −n log p > `_RUN_THRESHOLD`. A symbol, such as a door's "shut", may
+    repeat until the other sensors refute it. A run within the sensor's habits is never a fault.
+
+    Returns:
+        Whether the sensor is stuck.
+    """
+    first_slot = model.slot[k]
+    is_symbolic = model.symbols[k] > 0 and not model.binned[k]
+    repeated = health.run_length[k] > 0
+    for slot in range(first_slot, model.slot[k + 1]):
+        if readings[slot] != health.last_reading[slot]:
+            repeated = False
+        health.last_reading[slot] = readings[slot]
+
+    if not repeated:
+        if health.status[k] != STUCK:  # A stuck run says nothing of how a healthy sensor repeats.
+            health.repeats[k] += max(health.run_length[k] - 1, 0)
+        health.changes[k] += 1
+        health.run_length[k] = 0
+        if is_symbolic:
+            end_streak(health.conflicts, k)
+    health.run_length[k] += 1
+
+    if health.run_length[k] <= health.habits[k, MAX_REPEATS]:
+        return False
+    if health.last_reading[first_slot] == health.habits[k, REST_VALUE]:
+        return False
+    if is_symbolic:
+        return is_streak_refuted(health.conflicts, k)
+    repeat_evidence = math.log1p(health.changes[k] / health.repeats[k])  # −log p
+    return health.run_length[k] * repeat_evidence > _RUN_THRESHOLD
+
+
+@inline
+def _log_status(health: Health, k: int, step: int) -> None:
+    """Count sensor k's present status in the log."""
+    entry = health.log[N_STATUSES * k + health.status[k]]
+    if entry[COUNT] == 0:
+        entry[FIRST_STEP] = step
+    entry[COUNT] += 1
+    entry[LAST_STEP] = step
+
+
+@inline
+def _schedule_retry(health: Health, k: int, step: int, looks_healthy: bool) -> None:
+    """Set when to try a sensor in trouble again, by exponential backoff.
+
+    The wait is half the time for which the trouble has lasted, so it grows by half at each try.
+    There is no wait for a sensor that seems to be recovering.
+    """
+    is_ok = health.status[k] == OK
+    if is_ok and health.working[k] >= _RECOVERED:
         health.since[k] = -1
-    else:
-        health.since[k] = step if health.since[k] < 0 else health.since[k]
-        wait = 0 if hopeful or status == OK else min((step - health.since[k]) // 2, _LONGEST_WAIT)
-        health.retry[k] = step + 1 + wait
-    return status == OK
-
-
-@inline
-def working_probability(health: Health, k: int, step: int) -> float:
-    """Return the chance that sensor k is in order. One in doubt rests in every other step."""
-    if len(health.status) == 0:
-        return 1.0
-    resting = step % 2 == 1 and is_doubted(health.conflicts, k)
-    return 0.0 if health.status[k] >= STUCK or resting else health.working[k]
-
-
-@inline
-def is_retry_due(health: Health, k: int, step: int) -> bool:
-    """Whether a sensor in trouble should be tried again."""
-    return len(health.status) > 0 and health.since[k] >= 0 and step >= health.retry[k]
-
-
-def failures(health: Health) -> Iterator[tuple[int, str, int, int, int]]:
-    """Yield each sensor and fault that was seen, how often, and at which steps first and last."""
-    for row in np.flatnonzero(health.log[:, 0]).tolist():
-        if row % 4 != OK:
-            count, first, last = health.log[row].tolist()
-            yield row // 4, STATUSES[row % 4], count, first, last
+        return
+    if health.since[k] < 0:
+        health.since[k] = step
+    health.retry_step[k] = step + 1
+    if not (is_ok or looks_healthy):
+        health.retry_step[k] += min((step - health.since[k]) // 2, _LONGEST_WAIT)

@@ -5,6 +5,7 @@ It never sees the truth. Agents and the environment reach its inside through `co
 
 from .clock import predict_across
 from .core import TrackerCore
+from .observation import hardware_indices, observation_size, observe
 from .settings import (
     ESTIMATORS,
     FILTERS,
@@ -15,7 +16,8 @@ from .settings import (
     tracker_bytes,
     tracker_settings,
 )
-from .state import TrackerState, hardware_indices, observation_size, observe, restart, track
+from .state import TrackerState
+from .step import restart, track
 from .stored import restore_tracker, tracker_to_dict
 from .tracker import Tracker, attach_hardware, core_of, fresh_copy, stored_tracker
 

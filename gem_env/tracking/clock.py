@@ -9,22 +9,40 @@ import numpy as np
 
 from ..base import check
 from .core import TrackerCore
-from .state import run_look_ahead, run_track
+from .step import run_predict_next, run_track
 
-_STEPPED = 1000  # Missed steps beyond these only move the belief.
-LATEST = 1e11  # Seconds. A later time is in another unit.
+# Seconds since 1970, in about the year 5100. A larger time is in another unit, such as ms.
+MAX_TIME = 1e11
+# So that a long gap takes little time, only this many missed steps are taken in full.
+_MAX_FULL_STEPS = 1000
+# The rounding error of a matrix power grows with its exponent, so a longer gap counts as this.
+_MAX_EXPONENT = 2**40
 
 
 def checked_time(core: TrackerCore, time: Any) -> float:
-    """Return a time in seconds since 1970, if the tracker can go on to it."""
+    """Check the time of a reading.
+
+    Args:
+        core: The tracker that is to take the reading.
+        time: Seconds since 1970, a datetime of Python or NumPy, or ISO 8601 text.
+
+    Returns:
+        The time in seconds since 1970.
+
+    Raises:
+        ValueError: If the model has no step, or the time cannot be read or is more than half a
+            step before the last.
+    """
     if core.guess.step is None:
         raise ValueError("a time needs a model that knows its step; fit one to rows with times")
-    with suppress(ValueError):
-        time = datetime.fromisoformat(time) if isinstance(time, str) else time
+    if isinstance(time, str):
+        with suppress(ValueError):  # Other text is refused below.
+            time = datetime.fromisoformat(time)
     if isinstance(time, np.datetime64):
         time = (time - np.datetime64(0, "s")) / np.timedelta64(1, "s")
-    seconds = time.timestamp() if isinstance(time, datetime) else time
-    seconds = check.real("the time, in ISO 8601 or in seconds,", seconds, 0, LATEST)
+    if isinstance(time, datetime):
+        time = time.timestamp()
+    seconds = check.real("the time, in ISO 8601 or in seconds,", time, 0, MAX_TIME)
     if seconds < core.time - core.guess.step / 2:
         raise ValueError(
             f"the time is {core.time - seconds:g} s before the last; if the clock was set back, "
@@ -33,23 +51,35 @@ def checked_time(core: TrackerCore, time: Any) -> float:
     return seconds
 
 
-def advance(core: TrackerCore, seconds: float | None) -> None:
-    """Predict across the steps between the last reading and one at this time."""
-    step, last = core.guess.step or math.nan, core.time
-    core.time = last + step if seconds is None else seconds
-    if seconds is not None and not math.isnan(last):
-        predict_across(core, round((seconds - last) / step) - 1)
+def advance_clock(core: TrackerCore, seconds: float | None) -> None:
+    """Go on to a reading's time, predicting across any steps missed. None is one step on."""
+    step_seconds = core.guess.step or math.nan
+    last_time = core.time
+    if seconds is None:
+        core.time = last_time + step_seconds
+        return
+    core.time = seconds
+    if not math.isnan(last_time):
+        elapsed_steps = round((seconds - last_time) / step_seconds)
+        predict_across(core, missed=elapsed_steps - 1)
 
 
 def predict_across(core: TrackerCore, missed: int) -> None:
-    """Take this many steps with no sensor on."""
-    state, q = core.state, core.guess.n_states
-    for _ in range(min(missed, _STEPPED)):
+    """Take this many steps with no sensor on.
+
+    Steps beyond the first `_MAX_FULL_STEPS` only move the beliefs, by a power of the transition
+    matrix. They are not counted, and the learners do not see them.
+    """
+    state = core.state
+    for _ in range(min(missed, _MAX_FULL_STEPS)):
         state.n_read = 0
         if run_track(state):
             core.learn_block()
-    if missed > _STEPPED:
-        leap = np.linalg.matrix_power(state.model.transition[:, :q], min(missed - _STEPPED, 2**40))
+    if missed > _MAX_FULL_STEPS:
+        q = core.guess.n_states
+        exponent = min(missed - _MAX_FULL_STEPS, _MAX_EXPONENT)
+        transition = np.linalg.matrix_power(state.model.transition[:, :q], exponent)
         for belief in state.belief, state.estimate:
-            belief[:q] = belief[:q] @ leap / (belief[:q] @ leap).sum()
-        run_look_ahead(state)
+            predicted = belief[:q] @ transition
+            belief[:q] = predicted / predicted.sum()
+        run_predict_next(state)

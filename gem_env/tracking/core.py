@@ -7,19 +7,47 @@ from ..compiled import Packed, SharedFields
 from ..learners import BlockLearner
 from ..model import Readout, SensingModel
 from .settings import TrackerSettings
-from .state import TrackerState, new_state, prepare_parts, run_look_ahead
+from .state import TrackerState, new_state
+from .step import prepare_parts, run_predict_next
+
+# Paths in a `TrackerState`, for `share_fields`.
+_OPTIONAL_PARTS = ("learned", "history", "hardware", "health")
+_TREE_ARRAYS = ("learned.features", "learned.thresholds", "learned.children", "learned.leaves")
+_SCRATCH = (
+    "kalman",
+    "read",
+    "readings",
+    "values",
+    "log_density",
+    "online.backward",
+    "online.keep",
+    "online.statistics",
+)
 
 
 class TrackerCore:
-    """A starting guess, settings and a compiled state. Nothing here checks its input."""
+    """A starting guess, settings and a compiled state. Nothing here checks its input.
+
+    Attributes:
+        guess: The model that the tracker started from.
+        settings: Its other arguments.
+        state: What the kernels read and write.
+        names: The index of each sensor that has a name.
+        block: The block learner, which is made when the first block ends.
+        time: The time of the last update in seconds since 1970, or NaN if none is known.
+        restarts: A count by which agents notice that the model or the belief was replaced.
+    """
 
     def __init__(self, guess: SensingModel, settings: TrackerSettings) -> None:
-        self.guess, self.settings = guess, settings
+        self.guess = guess
+        self.settings = settings
         self.state = new_state(guess, settings)
-        self.names = {s.name: k for k, s in enumerate(guess.sensors) if s.name is not None}
-        self.block: BlockLearner | None = None  # Made when the first block ends.
-        self.time = math.nan  # Of the last update, in seconds, if one gave it.
-        self.restarts = 0  # How agents notice that the model or the belief was replaced.
+        self.names = {
+            sensor.name: k for k, sensor in enumerate(guess.sensors) if sensor.name is not None
+        }
+        self.block: BlockLearner | None = None
+        self.time = math.nan
+        self.restarts = 0
         prepare_parts(self.state)
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
@@ -35,48 +63,54 @@ class TrackerCore:
     def reset_to(
         self, other: "TrackerCore", shared_fields: SharedFields[TrackerState] | None = None
     ) -> None:
-        """Start again from a core that has seen nothing. Agents keep their hold on this one."""
+        """Become a copy of another core, in place, so that agents' references to this one hold.
+
+        Args:
+            other: A core that has seen nothing.
+            shared_fields: What `other.share_fields` returned, or None to copy its whole state.
+        """
         state = shared_fields.take() if shared_fields else other.state.copy()
         self.__setstate__(vars(other) | {"state": state, "restarts": self.restarts + 1})
 
     def share_fields(self, scratch: bool) -> SharedFields[TrackerState]:
-        """Share what steps never change, and scratch space if copies take their steps in turn."""
-        state, settings = self.state, self.settings
-        paths = [
-            name
-            for name in ("learned", "history", "hardware", "health")
-            if _is_idle(getattr(state, name))
-        ]
-        if not (settings.learns_sensors or settings.uses("block")):
+        """Prepare to make many copies of the state, which share the arrays that no step changes.
+
+        Args:
+            scratch: Whether to share scratch space too. The copies must then step one at a time.
+
+        Returns:
+            The source of the copies.
+        """
+        state = self.state
+        paths = [name for name in _OPTIONAL_PARTS if _is_empty(getattr(state, name))]
+        if not (self.settings.learns_sensors or self.settings.uses("block")):
+            # Of the model, only the transition matrix can change.
             arrays = {name for name, field in state.model.fields.items() if field.ndim}
             paths += ["prior", "online.readings"]
-            paths += [f"model.{x}" for x in sorted(arrays - {"transition"})]
-        if state.learned.answers:
-            paths += [f"learned.{x}" for x in ("features", "thresholds", "children", "leaves")]
+            paths += [f"model.{name}" for name in sorted(arrays - {"transition"})]
+        if state.learned.enabled:
+            paths += _TREE_ARRAYS
         if scratch:
-            paths += [
-                "kalman",
-                "read",
-                "readings",
-                "values",
-                "log_density",
-                "online.backward",
-                "online.keep",
-                "online.statistics",
-            ]
+            paths += _SCRATCH
         return SharedFields(state, paths)
 
     def new_block_learner(self) -> BlockLearner:
-        """A guess that is worth some steps keeps the meaning of its states, so has no reviews."""
-        return BlockLearner(self.state, self.settings.learn, not self.settings.guess_steps)
+        """Return a block learner that starts from the current model."""
+        # A guess that counts as evidence keeps the meaning of its states, so the learner must not
+        # look for another model that fits better.
+        may_replace_model = self.settings.guess_steps == 0
+        return BlockLearner(self.state, self.settings.learn, may_replace_model)
 
     def learn_block(self) -> None:
-        """Take in the block of steps that has just ended."""
-        self.block = self.block or self.new_block_learner()
+        """Learn from the block of steps that has just ended, and predict with the new model."""
+        if self.block is None:
+            self.block = self.new_block_learner()
         self.block.learn(self.state, self.guess)
         if self.state.has_previous:
-            run_look_ahead(self.state)
+            run_predict_next(self.state)
 
 
-def _is_idle(block: Packed) -> bool:
-    return not any(getattr(block, name).size for name, field in block.fields.items() if field.ndim)
+def _is_empty(packed: Packed) -> bool:
+    """Whether all of its own arrays are empty."""
+    arrays = (getattr(packed, name) for name, field in packed.fields.items() if field.ndim)
+    return all(array.size == 0 for array in arrays)

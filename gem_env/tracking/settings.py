@@ -13,6 +13,9 @@ FILTERS = ("kalman", "bayes")
 ESTIMATORS = (*FILTERS, "learned")
 LEARNERS = ("online", "block")
 
+_MAX_GUESS_STEPS = 10**12
+_FLOAT_BYTES = 8
+
 
 class TrackerSettings(NamedTuple):
     """The checked arguments of a `Tracker`, apart from its model."""
@@ -22,8 +25,10 @@ class TrackerSettings(NamedTuple):
     learner: str
     guess_steps: int
     watch_health: bool
-    battery: Battery | None = None  # This and the next are set by the environment.
-    faults: Faults | None = None  # Only their rates, by which `best-fixed` simulates.
+    # An environment sets these two. Of the faults a tracker knows only the rates, with which
+    # the `best-fixed` agent simulates.
+    battery: Battery | None = None
+    faults: Faults | None = None
 
     @property
     def learns_sensors(self) -> bool:
@@ -36,7 +41,7 @@ class TrackerSettings(NamedTuple):
         return "bayes" if self.estimator == "learned" else self.estimator
 
     def uses(self, learner: str) -> bool:
-        """Whether this learner has anything to do."""
+        """Whether this is the chosen learner, and there is something to learn."""
         return bool(self.learn) and self.learner == learner
 
 
@@ -47,32 +52,52 @@ def tracker_settings(
     guess_steps: int = 0,
     watch_health: bool = False,
 ) -> TrackerSettings:
-    """Check a tracker's arguments."""
+    """Check the arguments that `Tracker` documents, and put the parts to learn in order."""
     if not isinstance(learn, Iterable):
         raise ValueError(f"learn must be (), or any of {', '.join(PARTS)}; got {check.show(learn)}")
     if isinstance(learn, str):  # As on the command line.
         learn = [] if learn == "none" else [part.strip() for part in learn.split(",")]
     chosen = {check.one_of("part to learn", part, PARTS) for part in learn}
     return TrackerSettings(
-        tuple(part for part in PARTS if part in chosen),
-        check.one_of("estimator", estimator, ESTIMATORS),
-        check.one_of("learner", learner, LEARNERS),
-        check.whole("guess_steps", guess_steps, 0, 10**12),
-        check.flag("watch_health", watch_health),
+        learn=tuple(part for part in PARTS if part in chosen),
+        estimator=check.one_of("estimator", estimator, ESTIMATORS),
+        learner=check.one_of("learner", learner, LEARNERS),
+        guess_steps=check.whole("guess_steps", guess_steps, 0, _MAX_GUESS_STEPS),
+        watch_health=check.flag("watch_health", watch_health),
     )
 
 
 def hardware_arguments(settings: TrackerSettings) -> dict[str, Any]:
     """Return `battery` and `faults` as the environment takes them."""
-    parts = {"battery": settings.battery, "faults": settings.faults}
-    return {name: part and part._asdict() for name, part in parts.items()}
+    return {
+        "battery": None if settings.battery is None else settings.battery._asdict(),
+        "faults": None if settings.faults is None else settings.faults._asdict(),
+    }
 
 
 def tracker_bytes(settings: TrackerSettings, q: int, channels: Sequence[int]) -> int:
-    """Estimate a tracker's memory from each sensor's channels, and refuse what is too large."""
+    """Estimate a tracker's memory, and refuse one that is too large.
+
+    Args:
+        settings: The tracker's settings.
+        q: The number of states.
+        channels: Each sensor's number of dimensions or symbols.
+
+    Returns:
+        A rough size in bytes, from the largest arrays alone.
+
+    Raises:
+        ValueError: If that is over the limit, or there are too many states for the online learner.
+    """
+    # In each state a sensor has a count, its means, and a triangle of covariances.
     sensor_rows = sum(1 + n + n * (n + 1) // 2 for n in channels)
-    statistics = q * (q + settings.learns_sensors * sensor_rows)
-    numbers, advice = padded(q) * (4 * q + 2 * sensor_rows), "use fewer states or sensors"
+    n_statistics = q * q
+    if settings.learns_sensors:
+        n_statistics += q * sensor_rows
+
+    # The factors 4, 2 and 8 below are rough counts of the tables of each size.
+    n_floats = padded(q) * (4 * q + 2 * sensor_rows)
+    advice = "use fewer states or sensors"
     if settings.uses("online"):
         advice = 'use the block learner, learner="block"'
         if q > check.MAX_ONLINE_STATES:
@@ -80,11 +105,13 @@ def tracker_bytes(settings: TrackerSettings, q: int, channels: Sequence[int]) ->
                 f"the online learner costs O(q⁴) a step and takes at most "
                 f"{check.MAX_ONLINE_STATES} states, not {q}; {advice}"
             )
-        numbers += q * statistics
+        n_floats += q * n_statistics  # ρ has the statistics given each current state.
     elif settings.uses("block"):
-        numbers += 8 * statistics + HISTORY_STEPS * (sum(channels) + 1)
-    check.memory("the tracker", 8 * numbers, check.MAX_TRACKER_BYTES, advice)
-    return 8 * numbers
+        n_floats += 8 * n_statistics + HISTORY_STEPS * (sum(channels) + 1)
+
+    n_bytes = _FLOAT_BYTES * n_floats
+    check.memory("the tracker", n_bytes, check.MAX_TRACKER_BYTES, advice)
+    return n_bytes
 
 
 def channel_counts(model: SensingModel) -> list[int]:

@@ -5,16 +5,19 @@ from typing import Any
 import numpy as np
 
 from ..base import MAX_COUNT, Entry, check, check_fields, dump_entries, error_context, fill_entries
-from ..estimators import COVERAGE
-from ..hardware import checked_battery, checked_faults
-from ..health import Health
+from ..estimators import check_summaries, learned_entries
+from ..hardware import check_warmth, checked_battery, checked_faults, hardware_entries
+from ..health import health_entries
 from ..learners import BLOCK_STEPS, statistic_rows
 from ..model import Parameters, Prior, SensingModel, costs, refresh, unpack_parameters
-from .clock import LATEST
+from .clock import MAX_TIME
 from .core import TrackerCore
 from .settings import TrackerSettings, hardware_arguments, tracker_settings
-from .state import new_state
+from .state import TrackerState, new_state
 
+# The settings that every stored tracker has, and those that only format 2 has.
+_REQUIRED_SETTINGS = ("learn", "estimator", "learner", "guess_steps")
+_OPTIONAL_SETTINGS = ("watch_health", "battery", "faults")
 # Each belief's stored key, and its attribute.
 _BELIEFS = {
     "belief": "belief",
@@ -22,144 +25,181 @@ _BELIEFS = {
     "estimate": "estimate",
     "prediction": "prediction",
 }
-_ONE = 1 + 1e-9
+_MAX_PROBABILITY = 1 + 1e-9  # Rounding can leave one slightly above 1.
+_LEAST_FLOOR = 1e-100  # A floor on a variance must be positive.
 
 
-def tracker_to_dict(tracker: TrackerCore) -> dict[str, Any]:
+def tracker_to_dict(core: TrackerCore) -> dict[str, Any]:
     """Return a tracker's arguments and state as plain data."""
-    state = dump_entries(_entries(tracker, tracker.settings.watch_health))
-    settings = tracker.settings._asdict() | hardware_arguments(tracker.settings)
-    return {"model": tracker.guess.to_dict(), **settings, "state": state}
+    state = dump_entries(_entries(core, with_health=core.settings.watch_health))
+    settings = core.settings._asdict() | hardware_arguments(core.settings)
+    return {"model": core.guess.to_dict(), **settings, "state": state}
 
 
 def stored_arguments(fields: Any) -> tuple[SensingModel, TrackerSettings]:
-    """Return the arguments with which a stored tracker was made."""
-    first, later = TrackerSettings._fields[:4], TrackerSettings._fields[4:]
-    check_fields(fields, ["model", *first, "state"], later)  # Format 1 has the first alone.
+    """Check and return the model and the settings in what `tracker_to_dict` returned."""
+    check_fields(fields, ["model", *_REQUIRED_SETTINGS, "state"], optional=_OPTIONAL_SETTINGS)
     with error_context("model"):
         model = SensingModel.from_dict(fields["model"])
-    settings = tracker_settings(**{k: fields[k] for k in (*first, "watch_health") if k in fields})
+    settings = tracker_settings(
+        learn=fields["learn"],
+        estimator=fields["estimator"],
+        learner=fields["learner"],
+        guess_steps=fields["guess_steps"],
+        watch_health=fields.get("watch_health", False),
+    )
     battery = checked_battery(fields.get("battery"), costs(model))
-    return model, settings._replace(battery=battery, faults=checked_faults(fields.get("faults")))
+    faults = checked_faults(fields.get("faults"))
+    return model, settings._replace(battery=battery, faults=faults)
 
 
-def restore_tracker(tracker: TrackerCore, fields: Any) -> None:
-    """Give a tracker a stored state. After an error it must be thrown away."""
+def restore_tracker(core: TrackerCore, fields: Any) -> None:
+    """Give a tracker a stored state.
+
+    Args:
+        core: A tracker with the stored one's model and settings. After an error it is partly
+            overwritten, and must be thrown away.
+        fields: What `tracker_to_dict` returned, perhaps by way of a file.
+
+    Raises:
+        ValueError: If the fields are another tracker's, or are not a valid state.
+    """
     model, settings = stored_arguments(fields)
-    if model != tracker.guess:
+    if model != core.guess:
         raise ValueError("it was saved with another model")
-    watched = settings.watch_health
+    has_health = settings.watch_health
     if "watch_health" not in fields:  # Format 1 has no health, so any that is watched starts anew.
-        settings = settings._replace(watch_health=tracker.settings.watch_health)
-        tracker.state.health.memory[:] = new_state(model, tracker.settings).health.memory
-    check.same("it holds another tracker", settings._asdict(), tracker.settings._asdict())
-    state, stored = tracker.state, fields["state"]
+        settings = settings._replace(watch_health=core.settings.watch_health)
+        core.state.health.memory[:] = new_state(model, core.settings).health.memory
+    check.same("it holds another tracker", settings._asdict(), core.settings._asdict())
+
+    # The number of steps comes first, because it decides which other entries there are.
+    stored = fields["state"]
     steps = stored.get("steps") if isinstance(stored, dict) else None
-    state.steps = check.whole("steps", steps, 0, MAX_COUNT)
-    started = settings.uses("block") and state.steps >= BLOCK_STEPS
-    tracker.block = tracker.new_block_learner() if started else None
-    fill_entries(_entries(tracker, watched), stored)
-    _check_state(tracker)
+    core.state.steps = check.whole("steps", steps, 0, MAX_COUNT)
+    has_block_learner = settings.uses("block") and core.state.steps >= BLOCK_STEPS
+    core.block = core.new_block_learner() if has_block_learner else None
+    fill_entries(_entries(core, with_health=has_health), stored)
+
+    # What remains cannot be checked by bounds on single numbers.
+    for key, attribute in _BELIEFS.items():
+        check.distributions(key, getattr(core.state, attribute))
+    _check_and_refresh(core.state.model, core.guess)
+    if core.block:
+        _check_and_refresh(core.block.em.model, core.guess)
+    _check_history(core.state)
+    check_summaries(core.state.learned)
+    check_warmth(core.state.hardware)
+    _check_statistics(core)
 
 
-def _check_state(tracker: TrackerCore) -> None:
-    """Check what bounds on single numbers cannot, and derive what is not stored."""
-    state, model, q = tracker.state, tracker.guess, tracker.guess.n_states
-    for key, name in _BELIEFS.items():
-        check.distributions(key, getattr(state, name))
-    for packed in [state.model, *([tracker.block.em.model] if tracker.block else [])]:
-        unpack_parameters(packed, model)
-        check.distributions("initial", packed.initial)
-        refresh(packed)
-    for slot, symbols in zip(state.model.slot, state.model.symbols, strict=False):
-        seen = state.history.values[:, slot]
-        if symbols and not np.isin(seen[~np.isnan(seen)], range(symbols)).all():
+def _check_and_refresh(parameters: Parameters, guess: SensingModel) -> None:
+    """Check that restored parameters make a model, and derive the tables that are not stored."""
+    unpack_parameters(parameters, guess)  # Building the model checks it.
+    check.distributions("initial", parameters.initial)
+    refresh(parameters)
+
+
+def _check_history(state: TrackerState) -> None:
+    """Check the symbols that the block learner has kept, which kernels use as indices."""
+    for slot, n_symbols in zip(state.model.slot, state.model.symbols, strict=False):
+        values = state.history.values[:, slot]
+        if n_symbols and not np.isin(values[~np.isnan(values)], range(n_symbols)).all():
             raise ValueError("history holds a symbol that its sensor does not have")
-    if (state.learned.history[:, COVERAGE:] < 0).any():
-        raise ValueError("summaries holds a negative count")
-    if (state.hardware.warmth > state.hardware.warmup).any():
-        raise ValueError("warmth is beyond a sensor's warm-up")
-    rows = statistic_rows(state.model, tracker.settings.learns_sensors)
-    # Only a normal sensor's moments may be negative.
-    counts = np.repeat([1, *state.model.symbols], np.diff(state.model.statistic, prepend=0)) > 0
-    counts[state.model.statistic[:-1]] = True
-    tables = [tracker.block.recent, tracker.block.averaged] if tracker.block else []
-    tables += [given[: rows * q].reshape(rows, q) for given in state.online.rho]
-    if any((table[counts[:rows]] < 0).any() for table in tables):
+
+
+def _check_statistics(core: TrackerCore) -> None:
+    """Check that no expected count among the learner's sufficient statistics is negative."""
+    model = core.state.model
+    q = core.guess.n_states
+    n_rows = statistic_rows(model, core.settings.learns_sensors)
+
+    # The rows come in groups: the chain's, and then each sensor's. All are counts, apart from
+    # a Gaussian sensor's moments, which follow the first row of its group.
+    group_sizes = np.diff(model.statistic, prepend=0)
+    group_is_counts = [True, *(model.symbols > 0)]
+    is_count = np.repeat(group_is_counts, group_sizes)
+    is_count[model.statistic[:-1]] = True
+
+    tables = [core.block.recent, core.block.averaged] if core.block else []
+    tables += [rho[: n_rows * q].reshape(n_rows, q) for rho in core.state.online.rho]
+    if any((table[is_count[:n_rows]] < 0).any() for table in tables):
         raise ValueError("the learner's statistics hold a negative count")
 
 
-def _entries(tracker: TrackerCore, watched: bool) -> dict[str, Entry]:
-    state, settings, q = tracker.state, tracker.settings, tracker.guess.n_states
-    states, filled = np.s_[..., :q], np.s_[: state.steps]
+def _entries(core: TrackerCore, with_health: bool) -> dict[str, Entry]:
+    """Return each stored key, in the file's order, with its attribute and bounds."""
+    state = core.state
+    q = core.guess.n_states
     entries = {
         "steps": Entry(state, "steps", 0, MAX_COUNT),
         "moved": Entry(state, "has_previous", 0, 1),
         "log_likelihood": Entry(state, "log_likelihood"),
-        **{key: Entry(state, name, 0, _ONE, states) for key, name in _BELIEFS.items()},
     }
-    if settings.learn:
-        entries |= _model_entries("", state.model, state.prior)
-    if settings.uses("online"):
-        statistics = np.s_[:q, : q * statistic_rows(state.model, settings.learns_sensors)]
-        entries |= {
-            "online.moves": Entry(state.online, "moves", 0, MAX_COUNT),
-            "online.readings": Entry(state.online, "readings", 0, MAX_COUNT),
-            "online.rho": Entry(state.online, "rho", part=statistics),
-        }
-    if settings.uses("block"):
-        most = check.MAX_MAGNITUDE
-        entries["history"] = Entry(state.history, "values", -most, most, filled, gaps=True)
-        entries["history_moved"] = Entry(state.history, "has_previous", 0, 1, filled)
-    if block := tracker.block:
-        entries |= _model_entries("block.", block.em.model, block.em.prior) | {
-            "block.start": Entry(block.em, "start", 0, _ONE, states),
-            "block.recent": Entry(block, "recent", part=states),
-            "block.averaged": Entry(block, "averaged", part=states),
-            "block.seen": Entry(block, "seen", 0),
-        }
-    if tracker.guess.step:
-        entries["time"] = Entry(tracker, "time", 0, 2 * LATEST, gaps=True)
-    if state.learned.answers:
-        entries["summaries"] = Entry(state.learned, "history", -1e60, 1e60)
-    if len(state.hardware.warmth):
-        entries["warmth"] = Entry(state.hardware, "warmth", 0, check.MAX_WARMUP)
-    if settings.battery:
-        entries["charge"] = Entry(state.hardware, "charge", 0, settings.battery.capacity)
-        entries["day"] = Entry(state.hardware, "day", 0, 1)
-    return entries | (_health_entries(state.health, q) if watched else {})
+    for key, attribute in _BELIEFS.items():
+        entries[key] = Entry(state, attribute, 0, _MAX_PROBABILITY, part=np.s_[..., :q])
+    if core.settings.learn:
+        entries |= _model_entries(state.model, state.prior)
+    if core.settings.uses("online"):
+        entries |= _online_entries(core)
+    if core.settings.uses("block"):
+        entries |= _block_entries(core)
+    if core.guess.step:
+        # Updates without a time can carry the clock past the latest that may be given.
+        entries["time"] = Entry(core, "time", 0, 2 * MAX_TIME, gaps=True)
+    entries |= learned_entries(state.learned)
+    entries |= hardware_entries(state.hardware)
+    if with_health:
+        entries |= health_entries(state.health, q)
+    return entries
 
 
-def _health_entries(health: Health, q: int) -> dict[str, Entry]:
-    counts = dict.fromkeys(("run", "gap", "retry", "log"), (0, MAX_COUNT))
-    bounds: dict[str, Any] = {
-        "status": (0, 3),
-        "since": (-1, MAX_COUNT),
-        "working": (0, 1),
-        **counts,
-    }
-    bounds |= {"misfit": (0,), "repeats": (1,), "changes": (1,), "last": ()}
-    entries = {name: Entry(health, name, *ends) for name, ends in bounds.items()}
-    if len((work := health.conflicts).streak):
-        entries |= {
-            name: Entry(work, name, 0, MAX_COUNT) for name in ("streak", "seen", "conflict")
-        }
-        entries["surprise"] = Entry(work, "surprise")
-        entries["without"] = Entry(work, "without", 0, _ONE, np.s_[..., :q])
-    return {f"health.{name}": entry for name, entry in entries.items()}
-
-
-def _model_entries(prefix: str, model: Parameters, prior: Prior) -> dict[str, Entry]:
+def _model_entries(model: Parameters, prior: Prior, prefix: str = "") -> dict[str, Entry]:
+    """Return the entries of a model that is being learned, and of its prior."""
     states = np.s_[..., : model.n_states]
     entries = {
-        "initial": Entry(model, "initial", 0, _ONE, states),
-        "transition": Entry(model, "transition", 0, _ONE, states),
+        "initial": Entry(model, "initial", 0, _MAX_PROBABILITY, part=states),
+        "transition": Entry(model, "transition", 0, _MAX_PROBABILITY, part=states),
         "means": Entry(model, "means", part=states),
         "covariances": Entry(model, "covariances", part=states),
-        "floors": Entry(model, "floors", 1e-100),
+        "floors": Entry(model, "floors", _LEAST_FLOOR),
         "prior.moves": Entry(prior, "moves", 0, part=states),
         "prior.readings": Entry(prior, "readings", 0, part=states),
         "prior.means": Entry(prior, "means", part=states),
         "prior.covariances": Entry(prior, "covariances", part=states),
     }
-    return {prefix + label: entry for label, entry in entries.items()}
+    return {prefix + key: entry for key, entry in entries.items()}
+
+
+def _online_entries(core: TrackerCore) -> dict[str, Entry]:
+    """Return the entries of the online learner."""
+    online = core.state.online
+    q = core.guess.n_states
+    n_statistics = q * statistic_rows(core.state.model, core.settings.learns_sensors)
+    return {
+        "online.moves": Entry(online, "moves", 0, MAX_COUNT),
+        "online.readings": Entry(online, "readings", 0, MAX_COUNT),
+        "online.rho": Entry(online, "rho", part=np.s_[:q, :n_statistics]),
+    }
+
+
+def _block_entries(core: TrackerCore) -> dict[str, Entry]:
+    """Return the entries of the block learner's readings, and its own once a block has ended."""
+    history = core.state.history
+    filled = np.s_[: core.state.steps]
+    largest = check.MAX_MAGNITUDE
+    entries = {
+        "history": Entry(history, "values", -largest, largest, part=filled, gaps=True),
+        "history_moved": Entry(history, "has_previous", 0, 1, part=filled),
+    }
+    block = core.block
+    if block:
+        states = np.s_[..., : core.guess.n_states]
+        entries |= _model_entries(block.em.model, block.em.prior, prefix="block.")
+        entries |= {
+            "block.start": Entry(block.em, "start", 0, _MAX_PROBABILITY, part=states),
+            "block.recent": Entry(block, "recent", part=states),
+            "block.averaged": Entry(block, "averaged", part=states),
+            "block.seen": Entry(block, "seen", 0),
+        }
+    return entries

@@ -1,6 +1,7 @@
 """The tracker: estimates the state from readings, and learns the model as it goes."""
 
 import copy
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -9,28 +10,49 @@ from numpy.typing import NDArray
 
 from ..base import FilePath, Floats, check, error_context, read_snapshot, write_snapshot
 from ..hardware import Battery, Faults
-from ..health import STATUSES
+from ..health import status_names
 from ..model import SensingModel, altered_model, checked_model, take_reading, unpack_parameters
-from .clock import advance, checked_time
+from .clock import advance_clock, checked_time
 from .core import TrackerCore
+from .observation import observation_size, run_observe
 from .settings import tracker_settings
-from .state import observation_size, run_observe, run_restart, run_track
+from .step import run_restart, run_track
 from .stored import restore_tracker, stored_arguments, tracker_to_dict
 
 
 class Tracker:
-    """Follows the hidden state from whichever sensors answer. It never sees the truth.
+    """Estimates the hidden state from whichever sensors answer, and can learn the model.
+
+    It never sees the true state. The same class runs inside the environments and on live readings.
 
     Args:
-        model: The starting guess.
+        model: The model to start from. It is not changed: see the property `model`.
         learn: The parts of it to improve: any of "transition", "means" and "covariances".
             A categorical sensor's probabilities count as its means.
         estimator: "bayes", the exact forward filter; "kalman", the paper's estimator; or
             "learned", the readout of a model that was fitted with a budget.
-        learner: "online", the paper's EM, or "block".
-        guess_steps: How many steps of evidence the guess is worth. Raise it for a fitted
-            model, which the first readings would otherwise replace.
+        learner: "online", the paper's EM, which updates the model at every step; or "block",
+            which updates it after each block of steps.
+        guess_steps: How many steps of evidence the starting model counts for. Raise it for a
+            fitted model, which the first readings would otherwise replace.
         watch_health: Whether to look for sensors that fail, and leave their readings out.
+
+    Raises:
+        ValueError: If an argument is not valid, the estimator is "learned" and the model has no
+            readout, or the tracker would be too large.
+
+    Example:
+        >>> from gem_env import GaussianSensor, SensingModel, Tracker
+        >>> thermometer = GaussianSensor(means=[18, 22], covariances=[4, 4], name="temp")
+        >>> tracker = Tracker(SensingModel([[0.9, 0.1], [0.1, 0.9]], [thermometer]))
+        >>> tracker.update({"temp": 22}).round(2)
+        array([0.12, 0.88])
+        >>> tracker.update({}).round(2)  # With no sensor on, the belief fades.
+        array([0.2, 0.8])
+        >>> tracker.update({"temp": 85}).round(2)  # A wild reading is left out.
+        array([0.26, 0.74])
+        >>> tracker.health
+        {'temp': 'implausible'}
     """
 
     def __init__(
@@ -47,55 +69,98 @@ class Tracker:
         self._core = TrackerCore(checked_model(model), settings)
 
     def update(self, readings: Mapping[Any, Any], time: Any = None) -> Floats:
-        """Take one step, and return the belief about the current state (q,).
+        """Take one step, with the readings of the sensors that were on.
 
-        `readings` maps the sensors that were on, by index or name, to what they read. It may be
-        empty. None, NaN, a masked value, `pd.NA`, "unavailable" or "unknown" is no answer. A sensor
-        that is still warming up is ignored. If a reading is refused, nothing changes.
+        Args:
+            readings: Maps each sensor that was on, by index or name, to what it read. It may be
+                empty. None, NaN, a masked value, `pd.NA`, "unavailable" or "unknown" is no answer.
+                A sensor that is still warming up is ignored.
+            time: When they were read, if the model knows its `step`: seconds since 1970, a
+                datetime or ISO 8601 text. The tracker first predicts across any steps missed.
 
-        If the model knows its `step`, the readings may have a `time`: seconds, a datetime or ISO
-        8601 text. The tracker then first predicts across any steps that were missed.
+        Returns:
+            The belief about the current state (q,), which is also kept as `estimate`.
+
+        Raises:
+            ValueError: If a sensor is unknown or given twice, or a reading or the time is not
+                valid. The tracker is then unchanged.
         """
-        if not isinstance(readings, Mapping):
-            raise ValueError(f"readings must map sensors to values, not {check.show(readings)}")
-        taken: dict[int, Floats | float] = {}
-        for key, reading in readings.items():
-            k = self._index(key)
-            with error_context(f"sensor {check.show(key)}"):
-                if k in taken:
-                    raise ValueError("it is given twice, by name and by index")
-                taken[k] = take_reading(self._core.guess.sensors[k], reading)
-        if time is not None or self._core.time >= 0:
-            advance(self._core, None if time is None else checked_time(self._core, time))
-        state = self._core.state
-        row, slots = state.readings, state.model.slot
-        for k, raw in taken.items():
+        core = self._core
+        raw_readings = self._checked_readings(readings)
+        if time is not None:
+            advance_clock(core, checked_time(core, time))
+        elif not math.isnan(core.time):
+            advance_clock(core, None)
+
+        state = core.state
+        row = state.readings
+        slots = state.model.slot
+        for k, raw in raw_readings.items():
             row[slots[k] : slots[k + 1]] = raw
-        state.n_read, state.read[: len(taken)] = len(taken), sorted(taken)
-        if run_track(state):
-            self._core.learn_block()
+        state.n_read = len(raw_readings)
+        state.read[: len(raw_readings)] = sorted(raw_readings)
+        block_ended = run_track(state)
+        if block_ended:
+            core.learn_block()
         return self.estimate
 
     def restart(self) -> None:
-        """Begin a new stretch of time: predict `model.initial`, and keep what was learned."""
-        run_restart(self._core.state)
-        self._core.state.estimate = self._core.state.prediction
-        self._core.restarts += 1
-        self._core.time = np.nan
+        """Begin a new segment, whose readings do not follow on from the last.
+
+        The belief goes back to `model.initial`, the sensors are cold, and the last time is
+        forgotten. What was learned is kept, and so is each sensor's health.
+        """
+        core = self._core
+        run_restart(core.state)
+        core.state.estimate = core.state.prediction
+        core.restarts += 1
+        core.time = math.nan
 
     def observation(self, sensor_cost: float = 0.04) -> NDArray[np.float32]:
-        """Return what an agent acts on: the prediction, the last estimate, λ, and any warmth."""
+        """Build the observation that an agent acts on, as an environment would.
+
+        Args:
+            sensor_cost: λ, the price of a unit of energy, in [0, 1].
+
+        Returns:
+            The prediction (q,), the last estimate (q,) and λ, in one vector. Each sensor's warmth
+            follows if any has a warm-up. A tracker from an environment with batteries or faults
+            also has that environment's entries for them.
+
+        Raises:
+            ValueError: If `sensor_cost` is not a number in [0, 1].
+        """
+        sensor_cost = check.real("sensor_cost", sensor_cost, 0, 1)
         observation = np.empty(observation_size(self._core.state), np.float32)
-        run_observe(observation, self._core.state, check.real("sensor_cost", sensor_cost, 0, 1))
+        run_observe(observation, self._core.state, sensor_cost)
         return observation
 
     def save(self, path: FilePath) -> None:
-        """Write the whole state as JSON. `Tracker.load` continues from it identically."""
+        """Write the whole state as JSON, from which `Tracker.load` continues identically.
+
+        Args:
+            path: The file to write.
+
+        Raises:
+            ValueError: If the state is too large to be read again.
+            OSError: If the file cannot be written.
+        """
         write_snapshot(path, tracker=tracker_to_dict(self._core))
 
     @classmethod
     def load(cls, path: FilePath) -> "Tracker":
-        """Read a file written by `save`, or the tracker in a file that an agent saved."""
+        """Read a tracker that was saved.
+
+        Args:
+            path: A file written by `save`, or by an agent's `save`.
+
+        Returns:
+            A tracker that goes on as the saved one would have.
+
+        Raises:
+            ValueError: If the file does not hold a valid tracker.
+            OSError: If the file cannot be read.
+        """
         fields = read_snapshot(path, "tracker")["tracker"]
         with error_context(path):
             return stored_tracker(fields, cls)
@@ -113,11 +178,13 @@ class Tracker:
     @property
     def model(self) -> SensingModel:
         """The current estimate of the model."""
-        packed, guess = self._core.state.model, self._core.guess
+        guess = self._core.guess
+        if not self.learn:
+            return guess
+        parameters = self._core.state.model
         if self._core.settings.learns_sensors:
-            return unpack_parameters(packed, guess)
-        transition = packed.transition[:, : self.n_states]
-        return altered_model(guess, transition=transition) if self.learn else guess
+            return unpack_parameters(parameters, guess)
+        return altered_model(guess, transition=parameters.transition[:, : self.n_states])
 
     @property
     def health(self) -> dict[str | int, str]:
@@ -125,18 +192,22 @@ class Tracker:
 
         A sensor goes by its name, or its index if it has none. Unwatched sensors are all ok.
         """
-        status = self._core.state.health.status.tolist() or [0] * self.n_sensors
-        sensors = enumerate(self._core.guess.sensors)
-        return {k if s.name is None else s.name: STATUSES[status[k]] for k, s in sensors}
+        sensors = self._core.guess.sensors
+        keys = [k if sensor.name is None else sensor.name for k, sensor in enumerate(sensors)]
+        statuses = status_names(self._core.state.health, self.n_sensors)
+        return dict(zip(keys, statuses, strict=True))
 
     @property
     def log_likelihood(self) -> float:
-        """Of all readings that counted, by the exact filter under the model as it then stood."""
+        """The log-likelihood of all the readings that counted.
+
+        It comes from the exact filter, with each step under the model as it then stood.
+        """
         return self._core.state.log_likelihood
 
     @property
     def steps(self) -> int:
-        """The number of updates so far."""
+        """The number of steps so far."""
         return self._core.state.steps
 
     @property
@@ -156,24 +227,39 @@ class Tracker:
 
     @property
     def estimator(self) -> str:
-        """One of "kalman", "bayes" and "learned"."""
+        """The estimator in use: "kalman", "bayes" or "learned"."""
         return self._core.settings.estimator
 
     @property
     def learner(self) -> str:
-        """Either "online" or "block"."""
+        """The learner in use: "online" or "block"."""
         return self._core.settings.learner
 
     def __copy__(self) -> "Tracker":
         return copy.deepcopy(self)
 
-    def _index(self, key: Any) -> int:
-        if isinstance(key, str) and key in self._core.names:
-            return self._core.names[key]
+    def _checked_readings(self, readings: Mapping[Any, Any]) -> dict[int, Floats | float]:
+        """Return the raw readings by the sensors' indices, with NaN for no answer."""
+        if not isinstance(readings, Mapping):
+            raise ValueError(f"readings must map sensors to values, not {check.show(readings)}")
+        raw_readings: dict[int, Floats | float] = {}
+        for key, reading in readings.items():
+            k = self._sensor_index(key)
+            with error_context(f"sensor {check.show(key)}"):
+                if k in raw_readings:
+                    raise ValueError("it is given twice, by name and by index")
+                raw_readings[k] = take_reading(self._core.guess.sensors[k], reading)
+        return raw_readings
+
+    def _sensor_index(self, key: Any) -> int:
+        """Return the index of a sensor that is given by its name or its index."""
+        names = self._core.names
+        if isinstance(key, str) and key in names:
+            return names[key]
         is_index = isinstance(key, int | np.integer) and not isinstance(key, bool)
         if is_index and 0 <= key < self.n_sensors:
             return int(key)
-        named = f" or one of {check.show(list(self._core.names))}" if self._core.names else ""
+        named = f" or one of {check.show(list(names))}" if names else ""
         raise ValueError(
             f"unknown sensor {check.show(key)}; give an index from 0 to {self.n_sensors - 1}{named}"
         )
@@ -187,11 +273,13 @@ def core_of(tracker: Tracker) -> TrackerCore:
 def fresh_copy(tracker: Tracker) -> Tracker:
     """Return a copy of a tracker that has seen nothing, which shares all that cannot change."""
     core = core_of(tracker)
-    return copy.deepcopy(tracker, {id(x): x for x in (core.guess, core.names, core.settings)})
+    shared = (core.guess, core.names, core.settings)
+    # `deepcopy` takes whatever is in its memo to be copied already.
+    return copy.deepcopy(tracker, memo={id(value): value for value in shared})
 
 
 def attach_hardware(tracker: Tracker, battery: Battery | None, faults: Faults | None) -> Tracker:
-    """Give a tracker that has seen nothing the gauges that an environment feeds, and return it."""
+    """Tell a tracker that has seen nothing of an environment's batteries and faults. Return it."""
     core = core_of(tracker)
     if (battery, faults) != (core.settings.battery, core.settings.faults):
         settings = core.settings._replace(battery=battery, faults=faults)
@@ -199,12 +287,17 @@ def attach_hardware(tracker: Tracker, battery: Battery | None, faults: Faults | 
     return tracker
 
 
-def stored_tracker(fields: Any, kind: type[Tracker] = Tracker) -> Tracker:
+def stored_tracker(fields: Any, tracker_class: type[Tracker] = Tracker) -> Tracker:
     """Build the tracker that `tracker_to_dict` described."""
     model, settings = stored_arguments(fields)
-    learn, estimator, learner, guess_steps, watch_health, battery, faults = settings
-    tracker = kind(
-        model, learn, estimator, learner, guess_steps=guess_steps, watch_health=watch_health
+    tracker = tracker_class(
+        model,
+        settings.learn,
+        settings.estimator,
+        settings.learner,
+        guess_steps=settings.guess_steps,
+        watch_health=settings.watch_health,
     )
-    restore_tracker(core_of(attach_hardware(tracker, battery, faults)), fields)
+    attach_hardware(tracker, settings.battery, settings.faults)
+    restore_tracker(core_of(tracker), fields)
     return tracker

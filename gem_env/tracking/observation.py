@@ -1,0 +1,91 @@
+"""What an agent sees of a tracker.
+
+An observation has these sections, in order. The last four are there only where they apply.
+
+| section | length | holds |
+|---|---|---|
+| prediction | q | the belief about the coming step |
+| estimate | q | the belief about the last step |
+| price | 1 | λ, the price of a unit of energy |
+| warmth | N | the share of each sensor's warm-up that is done |
+| charge | N | the share of each battery that is full |
+| day | 1 | 1 by day and 0 by night, if there are batteries |
+| health | N | each sensor's chance of working, if there are faults and health is watched |
+"""
+
+from ..compiled import Float32Vector, inline, kernel
+from ..health import is_retry_due, working_probability
+from .state import TrackerState
+
+# The least health that is shown for a sensor that is due another try: midway from failed to ok.
+_RETRY_HEALTH = 0.5
+# `working_probability` hides some sensors in odd steps. An observation should not flicker so.
+_EVEN_STEP = 0
+
+
+def _section_sizes(tracker: TrackerState) -> dict[str, int]:
+    """Return the length of each section after the two beliefs, with 0 for one that is absent."""
+    hardware = tracker.hardware
+    return {
+        "price": 1,
+        "warmth": len(hardware.warmth),
+        "charge": len(hardware.charge),
+        "day": 1 if len(hardware.charge) else 0,
+        "health": tracker.model.n_sensors if tracker.shows_health else 0,
+    }
+
+
+def observation_size(tracker: TrackerState) -> int:
+    """Return the length of what `observe` writes."""
+    return 2 * tracker.model.n_states + sum(_section_sizes(tracker).values())
+
+
+def hardware_indices(tracker: TrackerState) -> dict[str, list[int]]:
+    """Find each sensor's entries in an observation.
+
+    Returns:
+        For each section after the two beliefs that is present, an index for each sensor. The
+        sensors share one index in "price" and in "day".
+    """
+    n_sensors = tracker.model.n_sensors
+    start = 2 * tracker.model.n_states
+    indices = {}
+    for name, size in _section_sizes(tracker).items():
+        if size == 1:
+            indices[name] = [start] * n_sensors
+        elif size > 1:
+            indices[name] = list(range(start, start + size))
+        start += size
+    return indices
+
+
+@inline
+def observe(out: Float32Vector, tracker: TrackerState, sensor_cost: float) -> None:
+    """Write the observation to `out`, whose length must be `observation_size(tracker)`."""
+    q = tracker.model.n_states
+    hardware = tracker.hardware
+    for i in range(q):
+        out[i] = tracker.prediction[i]
+        out[q + i] = tracker.estimate[i]
+    out[2 * q] = sensor_cost
+    start = 2 * q + 1
+
+    for k in range(len(hardware.warmth)):
+        out[start + k] = hardware.warmth[k] / hardware.warmup[k] if hardware.warmup[k] else 1.0
+    start += len(hardware.warmth)
+
+    if len(hardware.charge):
+        for k in range(len(hardware.charge)):
+            out[start + k] = hardware.charge[k] / hardware.capacity
+        start += len(hardware.charge)
+        out[start] = hardware.day
+        start += 1
+
+    for k in range(len(out) - start):  # Whatever room is left is for health.
+        health = working_probability(tracker.health, k, _EVEN_STEP)
+        if is_retry_due(tracker.health, k, tracker.steps):
+            health = max(health, _RETRY_HEALTH)
+        out[start + k] = health
+
+
+run_observe = kernel(observe)  # The same, for use from Python.

@@ -1,0 +1,212 @@
+"""One step of a tracker: screen the readings, estimate the state, learn, and predict."""
+
+import math
+
+from ..compiled import inline, kernel, outline, part, prepare
+from ..estimators import condition, kalman_estimate, predict, read_out, reset_summary
+from ..hardware import cool_all, evidence_row, step_warmup
+from ..health import (
+    add_answer,
+    add_silence,
+    check_sensor,
+    cross_check,
+    is_silence_informative,
+    restart_streaks,
+)
+from ..learners import (
+    BLOCK_STEPS,
+    backward_kernel,
+    learn_chain,
+    learn_with_sensors,
+    learns_sensors,
+    remember,
+)
+from ..model import add_log_density, bin_reading
+from ..numerics import add_scaled, fill, scale
+from .state import TrackerState
+
+
+@outline
+def track(tracker: TrackerState) -> bool:
+    """Take one step, with the readings in `tracker.n_read`, `read` and `readings`.
+
+    Returns:
+        Whether a block of steps has ended, so that Python must run the block learner.
+    """
+    model = tracker.model
+    values = tracker.values
+    belief = tracker.belief
+    predicted_belief = tracker.predicted_belief
+    prediction = tracker.prediction
+    has_previous = tracker.has_previous != 0
+    learns_in_blocks = len(tracker.history.has_previous) > 0
+
+    if tracker.learns_online:  # This needs the last step's belief, which is about to be replaced.
+        backward_kernel(tracker.online, model, belief, predicted_belief, has_previous)
+
+    # Decide which readings count.
+    for n in range(tracker.n_read):
+        bin_reading(values, model, tracker.read[n], tracker.readings)
+    fill(tracker.log_density, 0.0)
+    if tracker.screens:
+        _screen(tracker)
+    if tracker.uses_kalman and len(tracker.hardware.evidence):
+        # Whether a sensor answered is no linear measurement, so it enters by Bayes' rule.
+        condition(tracker.estimate, prediction, tracker.log_density, model.n_states)
+        prediction = tracker.estimate
+    _drop_silent(tracker)
+    read = tracker.read[: tracker.n_read]
+
+    # Run the exact filter.
+    for n in range(len(read)):
+        add_log_density(model, read[n], values, tracker.log_density)
+    log_likelihood = condition(belief, predicted_belief, tracker.log_density, model.n_states)
+    tracker.log_likelihood += log_likelihood
+    if len(tracker.health.conflicts.streak):
+        _cross_check(tracker, log_likelihood)
+
+    # Estimate the state.
+    if tracker.uses_kalman:
+        kalman_estimate(tracker.estimate, tracker.kalman, model, prediction, read, values)
+    else:
+        scale(tracker.estimate, 1.0, belief)
+    if tracker.learned.enabled:
+        _read_out(tracker)
+
+    # Learn.
+    if tracker.learns_online:
+        if learns_sensors(tracker.prior):
+            _learn_with_sensors(tracker)
+        else:
+            learn_chain(tracker.online, model, tracker.prior, belief, has_previous)
+    if learns_in_blocks:
+        remember(tracker.history, tracker.steps, tracker.has_previous, model.slot, read, values)
+
+    predict_next(tracker)
+    tracker.steps += 1
+    tracker.has_previous = 1
+    return learns_in_blocks and tracker.steps % BLOCK_STEPS == 0
+
+
+@inline
+def predict_next(tracker: TrackerState) -> None:
+    """Predict the coming step with the current model."""
+    predict(tracker.predicted_belief, tracker.model, tracker.belief)
+    if tracker.uses_kalman:
+        predict(tracker.prediction, tracker.model, tracker.estimate)
+    else:
+        scale(tracker.prediction, 1.0, tracker.predicted_belief)
+
+
+@inline
+def restart(tracker: TrackerState) -> None:
+    """Begin a new segment from the initial distribution, keeping what was learned."""
+    tracker.has_previous = 0
+    cool_all(tracker.hardware)
+    restart_streaks(tracker.health.conflicts)
+    for slot in range(len(tracker.learned.summaries)):
+        reset_summary(tracker.learned.summaries[slot])
+    scale(tracker.predicted_belief, 1.0, tracker.model.initial)
+    scale(tracker.prediction, 1.0, tracker.model.initial)
+
+
+@inline
+def _drop_silent(tracker: TrackerState) -> None:
+    """Drop from `tracker.read` the sensors that did not answer."""
+    read = tracker.read
+    n_kept = 0
+    for n in range(tracker.n_read):  # No branch: random losses would defeat its prediction.
+        k = read[n]
+        read[n_kept] = k
+        n_kept += not math.isnan(tracker.values[tracker.model.slot[k]])
+    tracker.n_read = n_kept
+
+
+@part
+def _screen(tracker: TrackerState) -> None:
+    """Drop from `tracker.read` the sensors that are cold or fail a health test.
+
+    For each of the rest, whether it answered may be evidence of the state, which is added to
+    `tracker.log_density`. Its answer or silence also goes to the cross-check.
+    """
+    model = tracker.model
+    hardware = tracker.hardware
+    health = tracker.health
+    read = tracker.read
+    values = tracker.values
+    step = tracker.steps
+    watches_health = len(health.status) > 0
+
+    n_ready = step_warmup(hardware, read[: tracker.n_read])
+    n_kept = 0
+    for n in range(n_ready):
+        k = read[n]
+        if watches_health and not check_sensor(health, model, k, tracker.readings, values, step):
+            continue
+        read[n_kept] = k
+        n_kept += 1
+
+        answered = not math.isnan(values[model.slot[k]])
+        if len(hardware.evidence):
+            evidence = hardware.evidence[evidence_row(k, answered)]
+            add_scaled(tracker.log_density, model.weight[k], evidence)
+        if answered:
+            add_answer(health.conflicts, model, k, values, tracker.predicted_belief, step)
+        elif is_silence_informative(health.conflicts, k):
+            log_loss = hardware.evidence[evidence_row(k, answered)]
+            add_silence(health.conflicts, model, k, log_loss, tracker.predicted_belief, step)
+    tracker.n_read = n_kept
+
+
+# A part takes only blocks and floats, so each of these three unpacks the tracker for one kernel.
+
+
+@part
+def _cross_check(tracker: TrackerState, log_likelihood: float) -> None:
+    cross_check(
+        tracker.health.conflicts,
+        tracker.model,
+        tracker.predicted_belief,
+        tracker.log_density,
+        log_likelihood,
+        tracker.steps,
+    )
+
+
+@part
+def _read_out(tracker: TrackerState) -> None:
+    read = tracker.read[: tracker.n_read]
+    read_out(tracker.estimate, tracker.learned, tracker.model, read, tracker.readings)
+
+
+@part
+def _learn_with_sensors(tracker: TrackerState) -> None:
+    read = tracker.read[: tracker.n_read]
+    has_previous = tracker.has_previous != 0
+    learn_with_sensors(
+        tracker.online,
+        tracker.model,
+        tracker.prior,
+        tracker.belief,
+        read,
+        tracker.values,
+        has_previous,
+    )
+
+
+def prepare_parts(tracker: TrackerState) -> None:
+    """Compile those parts of `track` that this tracker will reach."""
+    if tracker.screens:
+        prepare(_screen)
+    if len(tracker.health.conflicts.streak):
+        prepare(_cross_check)
+    if tracker.learned.enabled:
+        prepare(_read_out)
+    if tracker.learns_online and learns_sensors(tracker.prior):
+        prepare(_learn_with_sensors)
+
+
+# The same kernels, for use from Python.
+run_track = kernel(track)
+run_restart = kernel(restart)
+run_predict_next = kernel(predict_next)
