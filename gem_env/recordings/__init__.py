@@ -1,9 +1,14 @@
-"""Readings of real sensors over time, and how they are put in a model's terms."""
+"""Readings of real sensors over time, and how they are put in a model's terms.
+
+A segment is a run of rows at equal steps of time, such as one file or the rows between two long
+gaps. Messages call it a stretch.
+"""
 
 from .drift import drifted_sensors
 from .encoding import encoded_readings, encoded_states, raw_readings
 from .fingerprints import fingerprint_rows, fitted_rows
-from .recording import Recording, has_previous_row, name_rows, sample_rows, some_rows
+from .recording import Recording
+from .rows import has_previous_row, name_rows, sample_rows, some_rows
 
 __all__ = [
     "Recording",

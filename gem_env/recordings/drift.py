@@ -7,32 +7,48 @@ from ..model import CategoricalSensor, SensingModel, Sensor, sensor_names
 from .encoding import encoded_states, matched_columns
 from .recording import Recording
 
-_DEVIATIONS, _SHARE = 1.0, 0.3  # By which a mean, or a law of symbols, has moved if it has drifted.
-_FEWEST_ROWS = 20
+# These thresholds are empirical.
+_DRIFT_DEVIATIONS = 1.0  # A mean has drifted if it moved by this many standard deviations.
+_DRIFT_TOTAL_VARIATION = 0.3  # A distribution of symbols has, if it moved this far.
+_MIN_STATE_ROWS = 20  # With fewer readings, a state's statistics are too noisy to count.
+
+_TINY_DEVIATION = 1e-300  # Prevents a division by zero.
 
 
 def drifted_sensors(recording: Recording, model: SensingModel) -> list[str]:
-    """Name those that read otherwise than the model says in the true states, the worst first."""
-    states, shifts = encoded_states(recording, model), []
+    """Name the sensors whose readings differ from what the model expects in the true states.
+
+    A sensor's score is the mean of `_drift_score` over the states, weighted by their rows.
+
+    Args:
+        recording: Rows with true states.
+        model: The model to compare them with.
+
+    Returns:
+        The names of the sensors that score over 1, the worst first.
+    """
+    states = encoded_states(recording, model)
+    scores = []
     for sensor, (_, values) in zip(model.sensors, matched_columns(recording, model), strict=True):
-        known = ~np.isnan(values[:, 0]) & (states >= 0)
-        counts = np.bincount(states[known], minlength=model.n_states)
-        own = [
-            counts[i] * _shift(sensor, i, values[known & (states == i)])
-            for i in np.flatnonzero(counts >= _FEWEST_ROWS).tolist()
+        usable = ~np.isnan(values[:, 0]) & (states >= 0)
+        counts = np.bincount(states[usable], minlength=model.n_states)
+        weighted_scores = [
+            counts[state] * _drift_score(sensor, state, values[usable & (states == state)])
+            for state in np.flatnonzero(counts >= _MIN_STATE_ROWS).tolist()
         ]
-        shifts.append(sum(own) / max(counts.sum(), 1))
-    return [sensor_names(model)[k] for k in np.argsort(shifts)[::-1] if shifts[k] > 1]
+        scores.append(sum(weighted_scores) / max(counts.sum(), 1))
+    worst_first = np.argsort(scores)[::-1]
+    return [sensor_names(model)[k] for k in worst_first if scores[k] > 1]
 
 
-def _shift(sensor: Sensor, state: int, values: Floats) -> float:
+def _drift_score(sensor: Sensor, state: int, values: Floats) -> float:
     """Return how far one state's readings have moved, where 1 counts as drift."""
     if isinstance(sensor, CategoricalSensor):
-        law = sensor.probabilities[state]
-        found = np.bincount(values[:, 0].astype(int), minlength=len(law)) / len(values)
-        return float(np.abs(found - law).sum() / 2 / _SHARE)
+        expected = sensor.probabilities[state]
+        observed = np.bincount(values[:, 0].astype(int), minlength=len(expected)) / len(values)
+        total_variation = np.abs(observed - expected).sum() / 2
+        return float(total_variation / _DRIFT_TOTAL_VARIATION)
     fields = vars(sensor)
-    deviations = np.sqrt(np.diag(fields["covariances"][state])) + 1e-300
-    return float(
-        (np.abs(values.mean(axis=0) - fields["means"][state]) / deviations).max() / _DEVIATIONS
-    )
+    deviations = np.sqrt(np.diag(fields["covariances"][state])) + _TINY_DEVIATION
+    z_scores = np.abs(values.mean(axis=0) - fields["means"][state]) / deviations
+    return float(z_scores.max() / _DRIFT_DEVIATIONS)

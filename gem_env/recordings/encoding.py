@@ -11,53 +11,71 @@ from .recording import Recording, channel_names
 
 
 def encoded_states(recording: Recording, model: SensingModel) -> NDArray[np.int64]:
-    """Return each row's true state as one of the model's, or −1."""
-    places = _places("state", recording.state_names, state_names(model), "the model")
-    return np.array([*places, -1])[recording.states]
+    """Return each row's true state as an index of the model's states, or −1 if it has none."""
+    indices = _find_names("state", recording.state_names, state_names(model), owner="the model")
+    # A state of −1 picks the last entry, and so stays −1.
+    return np.array([*indices, -1])[recording.states]
 
 
 def encoded_readings(recording: Recording, model: SensingModel) -> Floats:
-    """Return rows (T, slots) for the model's sensors, found by name or else taken in order."""
-    return np.hstack([slots for _, slots in matched_columns(recording, model)])
+    """Return rows (T, slots) as a filter takes them: with labels and binned numbers as symbols."""
+    return np.hstack([encoded for _, encoded in matched_columns(recording, model)])
 
 
 def raw_readings(recording: Recording, model: SensingModel) -> Floats:
     """Return rows (T, slots) as a tracker takes them: with numbers that are not yet binned."""
     columns = zip(model.sensors, matched_columns(recording, model), strict=True)
     return np.hstack(
-        [numbers if is_binned(sensor) else encoded for sensor, (numbers, encoded) in columns]
+        [recorded if is_binned(sensor) else encoded for sensor, (recorded, encoded) in columns]
     )
 
 
 def matched_columns(recording: Recording, model: SensingModel) -> Iterator[tuple[Floats, Floats]]:
-    """Yield each of the model's sensors' readings (T, dimension): as recorded, and encoded."""
-    in_order = len(recording.sensors) == model.n_sensors and not any(s.name for s in model.sensors)
-    known = set(map(fold_case, recording.sensors))
+    """Find each of a model's sensors in a recording.
+
+    Sensors are matched by name, or by position if the model names none and the counts agree.
+
+    Yields:
+        For each of the model's sensors, its readings (T, dimension) as recorded and as encoded. A
+        reading that lacks any channel is NaN in all.
+    """
+    same_count = len(recording.sensors) == model.n_sensors
+    by_position = same_count and not any(sensor.name for sensor in model.sensors)
+    recorded_names = set(map(fold_case, recording.sensors))
     for k, (name, sensor) in enumerate(zip(sensor_names(model), model.sensors, strict=True)):
-        names = [name] if fold_case(name) in known else channel_names(name, sensor.dimension)
-        places = [k] if in_order else _places("sensor", names, recording.sensors, "the recording")
-        values = np.hstack([recording.readings[place] for place in places])
+        if by_position:
+            indices = [k]
+        else:
+            # A vector sensor may have been read as a scalar sensor for each of its channels.
+            is_whole = fold_case(name) in recorded_names
+            names = [name] if is_whole else channel_names(name, sensor.dimension)
+            indices = _find_names("sensor", names, recording.sensors, owner="the recording")
+        values = np.hstack([recording.readings[index] for index in indices])
         values[np.isnan(values).any(axis=1)] = np.nan
-        labels = next(filter(None, (recording.labels[place] for place in places)), None)
-        with error_context(f"sensor {check.show(recording.sensors[places[0]])}"):
-            encoded = _encoded(sensor, values, labels)
+        labels = next(filter(None, (recording.labels[index] for index in indices)), None)
+        with error_context(f"sensor {check.show(recording.sensors[indices[0]])}"):
+            encoded = _encode(sensor, values, labels)
         yield values, encoded
 
 
-def _encoded(sensor: Sensor, values: Floats, labels: tuple[str, ...] | None) -> Floats:
+def _encode(sensor: Sensor, values: Floats, labels: tuple[str, ...] | None) -> Floats:
+    """Turn recorded numbers, or indices of `labels`, into what a model's sensor reads."""
     if values.shape[1] != sensor.dimension:
         raise ValueError(f"the model expects {sensor.dimension} column(s), not {values.shape[1]}")
     if labels is None:
         return encode_numbers(sensor, values)
-    if (known := getattr(sensor, "labels", None)) is None:
+    model_labels = getattr(sensor, "labels", None)
+    if model_labels is None:
         raise ValueError(f"the model expects numbers, not words like {check.show(labels[0])}")
-    symbols = np.array([*_places("label", labels, known, "the model"), np.nan])
+    # A missing reading becomes the index −1, which picks the NaN at the end.
+    symbols = np.array([*_find_names("label", labels, model_labels, owner="the model"), np.nan])
     return np.asarray(symbols[np.nan_to_num(values, nan=-1).astype(np.int64)])
 
 
-def _places(kind: str, wanted: Sequence[str], known: Sequence[str], owner: str) -> list[int]:
-    """Find each name, exactly or else in any case."""
-    index = {spell(name): n for spell in (fold_case, str) for n, name in enumerate(known)}
+def _find_names(kind: str, wanted: Sequence[str], known: Sequence[str], owner: str) -> list[int]:
+    """Return the index in `known` of each wanted name, matched exactly or else in any case."""
+    index = {fold_case(name): n for n, name in enumerate(known)}
+    index |= {str(name): n for n, name in enumerate(known)}
     for name in wanted:
         if name not in index and fold_case(name) not in index:
             raise ValueError(f"{owner} has no {kind} {check.show(name)}, only {check.show(known)}")

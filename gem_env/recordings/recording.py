@@ -1,6 +1,7 @@
 """Readings of real sensors over time, with or without the true states."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import math
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from typing import Any
@@ -8,7 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base import FilePath, Floats, check, error_context, list_briefly, printable, write_csv
+from ..base import (
+    FilePath,
+    Floats,
+    RowIndices,
+    check,
+    error_context,
+    list_briefly,
+    printable,
+    write_csv,
+)
 from ..model import (
     SensingModel,
     checked_model,
@@ -19,27 +29,44 @@ from ..model import (
     state_names,
 )
 
-_PIECES, _LEAD = 40, 20  # Of a sample, and the unlabelled rows that it keeps before a label.
-
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Recording:
-    """T rows of readings at equal steps of time. `load` reads one from files.
+    """T rows of sensors' readings at equal steps of time, with or without the true states.
 
+    `fit` makes a model from a recording, and an environment can replay one. Make it from arrays, or
+    with `load`, `from_frame` or `simulate`. Each argument becomes a read-only attribute.
     `len(recording)` is T, and `recording[a:b]` is a recording of those rows.
 
-    Attributes:
+    Args:
         sensors: The sensors' names.
         readings: An array (T, dimension) for each sensor, or (T,); NaN where it did not answer.
         labels: For each sensor None, or the words that its readings are indices of.
         states: (T,) indices of `state_names`, or −1 for no label; None without a state column.
-        state_names: The states, numbers first and then words, in order.
-        starts: The rows at which a stretch of time begins.
+        state_names: The states' names. `load` sorts them, with numbers before words.
+        starts: The rows at which a segment of time begins: those that do not follow on from the
+            row before. Row 0 is always one.
         left_out: The columns that are not sensors, each with the reason.
         notes: What else was decided in reading the files.
         files: The files that were read.
         lines: (T, 2) each row's file, as an index of `files`, and line; or None.
         step: The seconds from one row to the next, if they are known.
+
+    Raises:
+        ValueError: If there are no rows, the columns differ in length, a name is repeated, or a
+            reading, state, start or step is out of range.
+
+    Example:
+        >>> from gem_env import Recording
+        >>> recording = Recording(
+        ...     sensors=["heat", "door"],
+        ...     readings=[[20.0, 20.5, 22.0], [0, 1, 0]],
+        ...     labels=[None, ("shut", "open")],
+        ...     states=[0, 1, 1],
+        ...     state_names=["empty", "busy"],
+        ... )
+        >>> recording[1:]
+        Recording(rows=2, sensors=2, states=2)
     """
 
     sensors: tuple[str, ...]
@@ -55,27 +82,31 @@ class Recording:
     step: float | None = None
 
     def __post_init__(self) -> None:
-        n = check.whole("the number of sensors", len(self.readings), 1, check.MAX_SENSORS)
-        sensors, labels = check.names("sensors", self.sensors, n), tuple(self.labels) or (None,) * n
-        if len(labels) != n:
-            raise ValueError(f"labels must have an entry for each of the {n} sensors")
+        n_sensors = check.whole("the number of sensors", len(self.readings), 1, check.MAX_SENSORS)
+        sensors = check.names("sensors", self.sensors, n_sensors)
+        labels = tuple(self.labels) or (None,) * n_sensors
+        if len(labels) != n_sensors:
+            raise ValueError(f"labels must have an entry for each of the {n_sensors} sensors")
         readings = tuple(map(_checked_readings, sensors, self.readings, labels))
-        names, states = check.names("state_names", self.state_names, len(self.state_names)), None
-        if self.states is not None:
-            given = check.array("states", self.states)
-            if given.ndim != 1 or not np.isin(given, range(-1, len(names))).all():
-                raise ValueError("states must be a list of indices of state_names, or -1")
-            states = check.frozen(given.astype(np.int64))
+        names = check.names("state_names", self.state_names, len(self.state_names))
+        states = _checked_states(self.states, n_states=len(names))
+        n_rows = len(readings[0])
         lengths = {len(values) for values in (*readings, states) if values is not None}
-        if len(lengths) > 1 or (rows := lengths.pop()) == 0:
+        if len(lengths) > 1 or n_rows == 0:
             raise ValueError("a recording needs at least one row, and as many for every column")
-        if self.lines is not None:  # They are dropped if the rows were replaced by others.
-            lines = check.frozen(np.array(self.lines, np.int64))
-            vars(self)["lines"] = lines if lines.shape == (rows, 2) else None
-        vars(self)["step"] = checked_seconds(self.step)
-        starts = {0, *(check.whole("a start", row, 0, rows - 1) for row in self.starts)}
-        vars(self).update(sensors=sensors, readings=readings, labels=labels, states=states)
-        vars(self).update(state_names=names, starts=tuple(sorted(starts)))
+        lines = _checked_lines(self.lines, n_rows)
+        step = checked_seconds(self.step)
+        starts = {0, *(check.whole("a start", row, 0, n_rows - 1) for row in self.starts)}
+        vars(self).update(  # The class is frozen, so its fields cannot be assigned.
+            sensors=sensors,
+            readings=readings,
+            labels=labels,
+            states=states,
+            state_names=names,
+            starts=tuple(sorted(starts)),
+            lines=lines,
+            step=step,
+        )
 
     @classmethod
     def load(
@@ -94,10 +125,10 @@ class Recording:
         decimal: str | None = None,
         encoding: str | None = None,
     ) -> "Recording":
-        """Read a log, or several that are separate stretches of time.
+        r"""Read a log, or several that are separate segments of time.
 
         It may be CSV, an Excel workbook, Parquet, ARFF or JSON lines, and packed by gzip. Rows are
-        put in order of time, and `notes` has whatever was guessed, dropped or mended.
+        put in order of time, and uneven steps give a warning. docs/logs.md has the rules.
 
         A column is given by its name, in any case, or by its index from 0; −1 is the last.
         Columns of times and row names are left out. An empty cell is a sensor that did not answer.
@@ -114,31 +145,96 @@ class Recording:
             header: Whether the file has one. This and the rest are detected by default.
             delimiter: The character between cells.
             decimal: The decimal mark, "." or ",".
-            encoding: As for `open`.
+            encoding: The text's encoding, as for `open`.
+
+        Returns:
+            The recording. Its `notes` have whatever was guessed, dropped or mended.
+
+        Raises:
+            ValueError: If an option is wrong, or a file is damaged, ambiguous or too large.
+            OSError: If a file cannot be opened.
+            ModuleNotFoundError: If the extra that reads this form of file is not installed.
+
+        Example:
+            >>> from pathlib import Path
+            >>> from gem_env import Recording
+            >>> _ = Path("log.csv").write_text("heat,room\n20,empty\n,empty\n22,busy\n")
+            >>> print(Recording.load("log.csv", state="room").summary())
+            3 rows; 1 readings are missing
+            1 sensors: heat
+            2 states: busy (1), empty (2)
         """
         with check.needing_extras():
             from .loading import load_fields
 
-        roles: dict[str, Any] = {"columns": columns, "drop": drop, "groups": groups}
-        roles |= {"missing": missing, "step": step, "labels": labels, "header": header}
-        roles |= {"delimiter": delimiter, "decimal": decimal, "encoding": encoding}
-        return cls(**load_fields(path, False, state, **roles))
+        fields = load_fields(
+            path,
+            is_frame=False,
+            state=state,
+            columns=columns,
+            drop=drop,
+            groups=groups,
+            missing=missing,
+            step=step,
+            labels=labels,
+            header=header,
+            delimiter=delimiter,
+            decimal=decimal,
+            encoding=encoding,
+        )
+        return cls(**fields)
 
     @classmethod
     def from_frame(cls, frame: Any, state: str | int | None = None, **options: Any) -> "Recording":
-        """Read a pandas DataFrame as `load` reads a file, with the same options.
+        """Read a pandas DataFrame as `load` reads a file.
 
-        An index of times is the clock. Notes count its rows as lines, from 1.
+        Args:
+            frame: The DataFrame. An index of times is the clock.
+            state: The column of true states, or their series in a long table.
+            **options: The keyword arguments of `load`.
+
+        Returns:
+            The recording. Its notes count the frame's rows as lines, from 1.
+
+        Raises:
+            ValueError: If `frame` is not a DataFrame with rows and columns, or as for `load`.
+
+        Example:
+            >>> import pandas as pd
+            >>> from gem_env import Recording
+            >>> times = pd.date_range("2031-03-01", periods=3, freq="1min")
+            >>> frame = pd.DataFrame({"heat": [20, 21, 22], "room": ["a", "a", "b"]}, times)
+            >>> recording = Recording.from_frame(frame, state="room")
+            >>> recording.sensors, recording.step
+            (('heat',), 60.0)
         """
         with check.needing_extras():
             from .loading import load_fields
 
-        return cls(**load_fields(frame, True, state, **options))
+        return cls(**load_fields(frame, is_frame=True, state=state, **options))
 
     @classmethod
     def simulate(cls, model: SensingModel, steps: int, seed: int = 0) -> "Recording":
-        """Draw a path and every sensor's readings from a model."""
-        steps, seed = check.whole("steps", steps, 1), check.whole("seed", seed, 0, 2**63 - 1)
+        """Draw a path of states, and every sensor's readings along it, from a model.
+
+        Args:
+            model: The chain and its sensors.
+            steps: The number of rows.
+            seed: The seed of the draws.
+
+        Returns:
+            A recording with the true states.
+
+        Raises:
+            ValueError: If `model` is not a model, or `steps` or `seed` is out of range.
+
+        Example:
+            >>> from gem_env import Recording, make_scenario
+            >>> len(Recording.simulate(make_scenario("tiny"), steps=100, seed=1))
+            100
+        """
+        steps = check.whole("steps", steps, 1)
+        seed = check.whole("seed", seed, 0, 2**63 - 1)
         states, values = simulate(checked_model(model), steps, seed)
         return cls(
             sensors=sensor_names(model),
@@ -150,35 +246,42 @@ class Recording:
         )
 
     def save(self, path: FilePath) -> None:
-        """Write a CSV file with the state last. A vector sensor x gets columns x.0, x.1, ..."""
+        """Write a CSV file with a column for each sensor, and then any states as `state`.
+
+        A vector sensor x gets the columns x.0, x.1 and so on. No times are written.
+
+        Args:
+            path: The file, which is replaced if it exists.
+
+        Raises:
+            ValueError: If the recording has several segments, which one file cannot show.
+            OSError: If the file cannot be written.
+        """
         if len(self.starts) > 1:
             raise ValueError("a file is one stretch of time; save each slice on its own")
-        names, columns = [], []
+        header = []
+        columns = []
         for name, values, labels in zip(self.sensors, self.readings, self.labels, strict=True):
-            names += channel_names(name, values.shape[1])
+            header += channel_names(name, values.shape[1])
             columns += [_cells(column, labels) for column in values.T]
         if self.states is not None:
-            names.append("state")
+            header.append("state")
             columns.append(_cells(np.where(self.states < 0, np.nan, self.states), self.state_names))
-        write_csv(path, names, zip(*columns, strict=True))
+        write_csv(path, header, zip(*columns, strict=True))
 
     def summary(self) -> str:
-        """Say what was read: rows, sensors, states and the columns left out."""
-        stretches = f" in {len(self.starts)} stretches" * (len(self.starts) > 1)
-        silent = sum(int(np.isnan(values[:, 0]).sum()) for values in self.readings)
-        lines = [
-            f"{len(self):,} rows{stretches}" + f"; {silent:,} readings are missing" * bool(silent),
-            f"{len(self.sensors)} sensors: {list_briefly(self.sensors)}",
-        ]
+        """Describe the recording, so that a person can check how it was read.
+
+        Returns:
+            A line each on the rows, the sensors, any states and any columns left out, and then
+            the notes.
+        """
+        lines = [_describe_rows(self), f"{len(self.sensors)} sensors: {list_briefly(self.sensors)}"]
         if self.states is not None:
-            counts = np.bincount(self.states[self.states >= 0], minlength=len(self.state_names))
-            shares = [f"{s} ({n:,})" for s, n in zip(self.state_names, counts, strict=True)]
-            unlabelled = f"; {n:,} rows have none" if (n := len(self) - counts.sum()) else ""
-            lines.append(f"{len(shares)} states: {list_briefly(shares)}{unlabelled}")
+            lines.append(_describe_states(self.states, self.state_names))
         if self.left_out:
-            lines.append(
-                f"left out: {list_briefly(f'{k} ({why})' for k, why in self.left_out.items())}"
-            )
+            reasons = (f"{name} ({reason})" for name, reason in self.left_out.items())
+            lines.append(f"left out: {list_briefly(reasons)}")
         return "\n".join(map(printable, [*lines, *self.notes]))
 
     def __len__(self) -> int:
@@ -188,91 +291,99 @@ class Recording:
         if not isinstance(rows, slice) or rows.step not in (None, 1):
             raise ValueError(f"take consecutive rows, as in recording[:100], not {rows!r}")
         first, stop, _ = rows.indices(len(self))
-        return _taken(self, rows, [start - first for start in self.starts if first < start < stop])
+        starts = [start - first for start in self.starts if first < start < stop]
+        return take_rows(self, rows, starts)
 
     def __repr__(self) -> str:
         sizes = f"sensors={len(self.sensors)}, states={len(self.state_names)}"
         return f"Recording(rows={len(self)}, {sizes})"
 
 
-def _taken(whole: Recording, rows: Any, starts: list[int]) -> Recording:
-    readings = tuple(values[rows] for values in whole.readings)
-    states = None if whole.states is None else whole.states[rows]
-    lines = None if whole.lines is None else whole.lines[rows]
-    return replace(whole, readings=readings, states=states, starts=tuple(starts), lines=lines)
-
-
-def name_rows(recording: Recording, rows: Sequence[int] | NDArray[np.int64]) -> str:
-    """Name some rows, in order: by line if they were read from files, else counted from 1."""
-    runs = np.split(np.asarray(rows), np.flatnonzero(np.diff(rows) != 1) + 1)
-
-    def name(row: int) -> tuple[int, str]:
-        if recording.lines is None:
-            return row + 1, ""
-        file, line = recording.lines[row].tolist()
-        return line, f" of {recording.files[file]}" if len(recording.files) > 1 else ""
-
-    def span(first: tuple[int, str], last: tuple[int, str]) -> str:
-        start = f"{first[0]}{first[1] * (first[1] != last[1])} to " * (first != last)
-        return f"{start}{last[0]}{last[1]}"
-
-    names = (span(name(run[0]), name(run[-1])) for run in runs)
-    unit = "row" if recording.lines is None else "line"
-    return f"{unit}{'s' * (len(rows) > 1)} {list_briefly(names, 12)}"
-
-
-def has_previous_row(recording: Recording) -> NDArray[np.int64]:
-    """Return (T,): 0 where a stretch begins, and 1 elsewhere."""
-    return 1 - np.isin(np.arange(len(recording)), recording.starts)
+def take_rows(recording: Recording, rows: slice | RowIndices, starts: list[int]) -> Recording:
+    """Return a recording of these rows, whose segments begin at `starts` among them."""
+    readings = tuple(values[rows] for values in recording.readings)
+    states = None if recording.states is None else recording.states[rows]
+    lines = None if recording.lines is None else recording.lines[rows]
+    return replace(recording, readings=readings, states=states, starts=tuple(starts), lines=lines)
 
 
 def channel_names(name: str, dimension: int) -> list[str]:
     """Return the titles of a sensor's columns in a file."""
-    return [f"{name}.{c}" for c in range(dimension)] if dimension > 1 else [name]
+    return [f"{name}.{channel}" for channel in range(dimension)] if dimension > 1 else [name]
 
 
-def _checked_readings(name: str, given: Any, labels: tuple[str, ...] | None) -> Floats:
+def _checked_readings(name: str, readings: Any, labels: tuple[str, ...] | None) -> Floats:
     """Return read-only rows (T, dimension). Those of another recording are shared, not copied."""
     with error_context(f"sensor {check.show(name)}"):
-        owner = getattr(given, "base", None)
-        fixed = isinstance(owner, np.ndarray) and owner.flags.owndata and not owner.flags.writeable
-        shared = fixed and given.dtype == float
-        values = given if shared else check.frozen(check.array("the readings", given))
-        values = values[:, None] if values.ndim == 1 else values
-        if values.ndim != 2 or not 1 <= values.shape[1] <= (1 if labels else check.MAX_DIMENSION):
+        if _is_frozen_view(readings):
+            values = readings
+        else:
+            values = check.frozen(check.array("the readings", readings))
+        if values.ndim == 1:
+            values = values[:, None]
+        max_dimension = 1 if labels else check.MAX_DIMENSION
+        if values.ndim != 2 or not 1 <= values.shape[1] <= max_dimension:
             raise ValueError(f"readings cannot have shape {values.shape}")
-        silent = np.isnan(values)
-        wrong = silent != silent[:, :1]
-        wrong |= np.abs(values) > check.MAX_MAGNITUDE
+        missing = np.isnan(values)
+        invalid = missing != missing[:, :1]  # A reading has all of its channels or none.
+        invalid |= np.abs(values) > check.MAX_MAGNITUDE
         if labels is not None:
-            wrong |= ~silent & ~np.isin(values, range(len(labels)))
-        for row in np.flatnonzero(wrong.any(axis=1))[:1]:
+            invalid |= ~missing & ~np.isin(values, range(len(labels)))
+        if invalid.any():
+            row = np.flatnonzero(invalid.any(axis=1))[0]
             raise ValueError(f"row {row}, {check.show(values[row].tolist())}, is not a reading")
     return check.frozen(values)
 
 
-def _cells(values: NDArray[Any], labels: tuple[str, ...] | None) -> Iterable[Any]:
-    return (None if v != v else labels[int(v)] if labels else v for v in values.tolist())
+def _is_frozen_view(values: Any) -> bool:
+    """Whether this is a view of floats in a read-only array, and so safe to share."""
+    base = getattr(values, "base", None)
+    is_frozen = isinstance(base, np.ndarray) and base.flags.owndata and not base.flags.writeable
+    return bool(is_frozen and values.dtype == float)
 
 
-def sample_rows(recording: Recording, most: int) -> Recording:
-    """Return at most this many rows, in evenly spread pieces that are each a stretch of time."""
-    if len(recording) <= most:
-        return recording
-    rows = np.arange(len(recording))
-    if recording.states is not None and (known := np.flatnonzero(recording.states >= 0)).size:
-        # Rows that lead up to no label say nothing of how a filter does.
-        rows = rows[: known[-1] + 1]
-        rows = rows[known[np.searchsorted(known, rows)] - rows <= _LEAD]
-    if len(rows) > most:
-        pieces = min(_PIECES, max(most // 100, 1))
-        size = most // pieces
-        firsts = np.linspace(0, len(rows) - size, pieces).astype(np.int64)
-        rows = rows[(firsts[:, None] + np.arange(size)).ravel()]
-    return some_rows(recording, rows)
+def _checked_states(states: Any, n_states: int) -> NDArray[np.int64] | None:
+    """Return the states as read-only indices."""
+    if states is None:
+        return None
+    indices = check.array("states", states)
+    if indices.ndim != 1 or not np.isin(indices, range(-1, n_states)).all():
+        raise ValueError("states must be a list of indices of state_names, or -1")
+    return check.frozen(indices.astype(np.int64))
 
 
-def some_rows(recording: Recording, rows: NDArray[np.int64]) -> Recording:
-    """Return these rows, with a new stretch of time after each that is left out."""
-    begins = (np.diff(rows, prepend=-2) != 1) | (has_previous_row(recording)[rows] == 0)
-    return _taken(recording, rows, np.flatnonzero(begins).tolist())
+def _checked_lines(lines: Any, n_rows: int) -> NDArray[np.int64] | None:
+    """Return read-only lines, or None if they no longer fit because the rows were replaced."""
+    if lines is None:
+        return None
+    array = check.frozen(np.array(lines, np.int64))
+    return array if array.shape == (n_rows, 2) else None
+
+
+def _cells(values: NDArray[Any], labels: tuple[str, ...] | None) -> Iterator[float | str | None]:
+    """Yield a column's cells for a file: a number, a label, or None for an empty one."""
+    for value in values.tolist():
+        if math.isnan(value):
+            yield None
+        else:
+            yield labels[int(value)] if labels else value
+
+
+def _describe_rows(recording: Recording) -> str:
+    text = f"{len(recording):,} rows"
+    if len(recording.starts) > 1:
+        text += f" in {len(recording.starts)} stretches"
+    n_missing = sum(int(np.isnan(values[:, 0]).sum()) for values in recording.readings)
+    if n_missing:
+        text += f"; {n_missing:,} readings are missing"
+    return text
+
+
+def _describe_states(states: NDArray[np.int64], names: tuple[str, ...]) -> str:
+    counts = np.bincount(states[states >= 0], minlength=len(names))
+    entries = [f"{name} ({count:,})" for name, count in zip(names, counts, strict=True)]
+    text = f"{len(entries)} states: {list_briefly(entries)}"
+    n_unlabelled = len(states) - counts.sum()
+    if n_unlabelled:
+        text += f"; {n_unlabelled:,} rows have none"
+    return text

@@ -1,4 +1,4 @@
-"""What one cell holds: a number, a time, a word or nothing."""
+"""What one cell holds: a number, a quantity with a unit, a time, a word or nothing."""
 
 import re
 from collections.abc import Iterable
@@ -6,88 +6,114 @@ from itertools import product
 
 from ...base import check
 
+# The words for no reading. A column of labels has fewer, since "none" may be one of its labels.
 NO_LABEL = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "?"})
 NO_NUMBER = NO_LABEL | {"none", "unavailable", "unknown", "-", "--", "–", "—"}
 
-_PREFIXES = {"": 1.0, "µ": 1e-6, "m": 1e-3, "h": 100.0, "k": 1e3, "M": 1e6, "G": 1e9}
-_SCALED = ("W", "Wh", "VA", "V", "A", "Hz", "Pa", "bar", "Ω", "lx", "m", "g", "s", "B")
-_SPACES = " '’\u00a0\u202f"
-_OTHER = {".": ",", ",": "."}
-_PLAIN = {
-    mark: re.compile(rf"[+-]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][+-]?\d+)?") for mark in _OTHER
+_UNIT_PREFIXES = {"": 1.0, "µ": 1e-6, "m": 1e-3, "h": 100.0, "k": 1e3, "M": 1e6, "G": 1e9}
+_BASE_UNITS = ("W", "Wh", "VA", "V", "A", "Hz", "Pa", "bar", "Ω", "lx", "m", "g", "s", "B")
+
+_DECIMAL_MARKS = (".", ",")
+# What may stand between thousands, for each decimal mark: the other mark, a space or an apostrophe.
+_SPACERS = " '’\u00a0\u202f"
+_THOUSANDS_MARKS = {".": "," + _SPACERS, ",": "." + _SPACERS}
+_PLAIN_NUMBER = {  # -1234.5, .5 or 1e-3
+    mark: re.compile(rf"[+-]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][+-]?\d+)?")
+    for mark in _DECIMAL_MARKS
 }
-_GROUPED = {
-    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other}{_SPACES}]\d{{3}})+([{mark}]\d*)?")
-    for mark, other in _OTHER.items()
+_GROUPED_NUMBER = {  # 1,234.5
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{thousands}]\d{{3}})+([{mark}]\d*)?")
+    for mark, thousands in _THOUSANDS_MARKS.items()
 }
 _QUANTITY = re.compile(
-    r"([+−-]?[\d.,]*\d)\s?([%‰°$€£]\D{0,2}|[^\W\d_]{1,5}[23]?(/[^\W\d_]{1,3}[23]?)?)"
+    r"(?P<number>[+−-]?[\d.,]*\d)\s?"
+    r"(?P<unit>[%‰°$€£]\D{0,2}"  # % or °C
+    r"|[^\W\d_]{1,5}[23]?(/[^\W\d_]{1,3}[23]?)?)"  # kW or m/s2
 )
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _TIME = re.compile(
-    r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}([ T,_].*)?|\d{4}-(\d\d|W\d\d|Q\d)|\d{8}T\d{4}.*"
-    r"|(.*[ T])?\d{1,3}:\d\d(:\d\d)?([.,]\d+)?( .*|Z|[ap]m|[+-][\d:]+)?"
-    rf"|([a-z]+,? )?(\d{{1,2}}\w{{0,2}}\.?[ /-])?{_MONTH}[ /-]\d.*",
+    r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}([ T,_].*)?"  # 2031-03-01 or 1.3.31, with any time of day
+    r"|\d{4}-(\d\d|W\d\d|Q\d)"  # A month, a week or a quarter
+    r"|\d{8}T\d{4}.*"  # 20310301T0800
+    r"|(.*[ T])?\d{1,3}:\d\d(:\d\d)?([.,]\d+)?( .*|Z|[ap]m|[+-][\d:]+)?"  # 8:00, with any zone
+    rf"|([a-z]+,? )?(\d{{1,2}}\w{{0,2}}\.?[ /-])?{_MONTH}[ /-]\d.*",  # Sat, 1st March 2031
     re.IGNORECASE,
 )
+_LONG_TEXT = 60  # A cell of this many characters is free text, even if it has a time in it.
 
 
-def number(cell: str, mark: str) -> float | None:
+def parse_number(cell: str, decimal: str) -> float | None:
     """Return a cell's value under a decimal mark, or None if it is not a number."""
     text = cell.strip().replace("−", "-")
-    if not _PLAIN[mark].fullmatch(text):
-        if not _GROUPED[mark].fullmatch(text):
+    if not _PLAIN_NUMBER[decimal].fullmatch(text):
+        if not _GROUPED_NUMBER[decimal].fullmatch(text):
             return None
-        text = re.sub(f"[{_OTHER[mark]}{_SPACES}]", "", text)
+        text = re.sub(f"[{_THOUSANDS_MARKS[decimal]}]", "", text)
     return float(text.replace(",", "."))
 
 
-def quantity(cell: str) -> tuple[str, str] | None:
-    """Split a cell such as 21.5 °C into its number and its unit."""
-    found = _QUANTITY.fullmatch(cell.strip())
-    return (found[1], found[2]) if found and is_number(found[1]) else None
-
-
-def unit_factor(own: str, wanted: str) -> float | None:
-    """Return the factor between units that differ in a prefix at most, as kW and W do."""
-    if own == wanted:
-        return 1.0
-    for (ours, up), (theirs, down) in product(_PREFIXES.items(), repeat=2):
-        base = own.removeprefix(ours)
-        if base in _SCALED and (own, wanted) == (ours + base, theirs + base):
-            return up / down
+def split_quantity(cell: str) -> tuple[str, str] | None:
+    """Split a cell such as 21.5 °C into its number and its unit, or return None."""
+    match = _QUANTITY.fullmatch(cell.strip())
+    if match and is_number(match["number"]):
+        return match["number"], match["unit"]
     return None
 
 
-def text_of(cell: str) -> str:
+def unit_factor(unit: str, target: str) -> float | None:
+    """Return the factor from `unit` to `target`, or None if they differ in more than a prefix."""
+    if unit == target:
+        return 1.0
+    for prefix, target_prefix in product(_UNIT_PREFIXES, repeat=2):
+        base = unit.removeprefix(prefix)
+        if base in _BASE_UNITS and unit == prefix + base and target == target_prefix + base:
+            return _UNIT_PREFIXES[prefix] / _UNIT_PREFIXES[target_prefix]
+    return None
+
+
+def clean_text(cell: str) -> str:
     """Return a cell without stray spaces, or the apostrophe that keeps it from being a formula."""
     return re.sub(r"^'(?=[-=+@])", "", " ".join(cell.split()))
 
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number under either decimal mark."""
-    return any(number(cell, mark) is not None for mark in _OTHER)
+    return any(parse_number(cell, mark) is not None for mark in _DECIMAL_MARKS)
 
 
 def is_time(cell: str) -> bool:
     """Whether a cell looks like a date or a time of day."""
-    return len(cell) < 60 and _TIME.fullmatch(cell.strip()) is not None
+    return len(cell) < _LONG_TEXT and _TIME.fullmatch(cell.strip()) is not None
 
 
-def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str | None:
-    """Return the mark that some (line, cell) pairs show, or None if they hold no mark."""
-    doubtful: dict[str, tuple[int, str]] = {}
+def find_decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str | None:
+    """Work out the decimal mark from the first cell that is a number under only one.
+
+    A cell such as 1,234 is a number under both. If all are like that, a point is taken to mark
+    decimals, and so is a comma in a file of semicolons.
+
+    Args:
+        cells: Each cell, after the number of its line.
+        delimiter: The file's delimiter.
+
+    Returns:
+        The mark, or None if no number holds one.
+
+    Raises:
+        ValueError: If a comma could mark either decimals or thousands.
+    """
+    first_ambiguous: dict[str, tuple[int, str]] = {}
     for line, cell in cells:
         if "." in cell or "," in cell:
-            marks = [mark for mark in _OTHER if number(cell, mark) is not None]
+            marks = [mark for mark in _DECIMAL_MARKS if parse_number(cell, mark) is not None]
             if len(marks) == 1:
                 return marks[0]
             if marks:
-                doubtful.setdefault("," if "," in cell else ".", (line, cell))
-    if "," in doubtful and (delimiter != ";" or "." in doubtful):
-        line, cell = doubtful[","]
+                first_ambiguous.setdefault("," if "," in cell else ".", (line, cell))
+    if "," in first_ambiguous and (delimiter != ";" or "." in first_ambiguous):
+        line, cell = first_ambiguous[","]
         raise ValueError(
             f"line {line}: the comma in {check.show(cell)} could mark decimals or thousands; "
             "give the decimal mark (decimal)"
         )
-    return next(iter(doubtful), None)
+    return next(iter(first_ambiguous), None)

@@ -5,216 +5,276 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...base import Floats, check, fold_case
-from .cells import NO_LABEL, NO_NUMBER, is_number, number, quantity, text_of, unit_factor
+from ...base import Floats, RowIndices, check, fold_case
+from .cells import (
+    NO_LABEL,
+    NO_NUMBER,
+    clean_text,
+    is_number,
+    parse_number,
+    split_quantity,
+    unit_factor,
+)
 
 Cells = NDArray[np.object_]
-_CLOCKS = re.compile(r"(date|time|date.?time|time.?stamp|row.?names?|unnamed: 0)( ?[(\[].*)?")
-_COUNTERS = re.compile(
-    r"(.*[^a-z])?(t|ts|n|no|nr|id|idx|index|row|step|sample|frame|tick|epoch|elapsed|s|ms|"
-    r"secs?|seconds?|millis|minutes?|hours?|days?|year)([^a-z].*)?|.*(time|date|zeit).*|#|"
-)
-_WITH_UNIT = re.compile(r"[<>~$€£(]? ?[+-]?\d[\d.,]* ?\D{0,6}")
-_REMARKS = re.compile(r"(remark|note|comment|memo|description|annotation)s?")
-_COUNTER_ROWS = 30  # Fewer rows may rise throughout by chance.
+
+MAX_LEVELS = 12  # A column with more different numbers holds measurements, not labels.
+
+_NO_WORD = -1  # The code of a cell that is empty or holds a number.
+_DECORATED_NUMBER = re.compile(r"[<>~$€£(]? ?[+-]?\d[\d.,]* ?\D{0,6}")  # <5, $3.20 or 12 units
+
+# A sensor's labels fill most rows and repeat. Free text does neither.
+_FREE_TEXT_TITLE = re.compile(r"(remark|note|comment|memo|description|annotation)s?")
+_TITLED_TEXT_FILLED_SHARE = 1 / 2  # With such a title, it fills under this share of the rows.
+_FREE_TEXT_FILLED_SHARE = 1 / 5  # With any other, it fills under this share,
+_FREE_TEXT_DISTINCT_SHARE = 2 / 3  # and over this share of its filled cells are different.
 
 
 class Column:
-    """Numbers and words are kept apart until the whole column shows which it holds."""
+    """A column's cells. Numbers and words are kept apart until all of it shows which it holds.
+
+    Each row has a number or NaN, and the code of a word or `_NO_WORD`.
+
+    Args:
+        name: What the column is called, in options and in messages.
+        title: Its cell in the header, or None if there is no header.
+        missing: More words and numbers that stand for no reading, folded by `fold_case`.
+    """
 
     def __init__(self, name: str, title: str | None, missing: frozenset[str]) -> None:
-        self.name, self.title = name, title
-        self.remarks = False  # Whether it was found to be occasional free text.
-        self._no_label = NO_LABEL | missing
-        self._sentinels = [value for text in missing if (value := number(text, ".")) is not None]
-        self._numbers: list[Floats] = []
-        self._codes: list[NDArray[np.int32] | None] = []
-        self._words: dict[str, int] = {}  # The code of each spelling.
-        self._first: list[str] = []  # Where each was first seen.
+        self.name = name
+        self.title = title
+        self.is_free_text = False  # The loader sets it, before the rows are rearranged.
+        self._missing_words = NO_LABEL | missing
+        missing_numbers = (parse_number(text, ".") for text in missing)
+        self._missing_numbers = [value for value in missing_numbers if value is not None]
+        self._number_chunks: list[Floats] = []
+        self._code_chunks: list[NDArray[np.int32] | None] = []  # None for a chunk with no words.
+        self._code_of: dict[str, int] = {}  # For each spelling, in the order of the codes.
+        self._first_seen: list[str] = []  # For each code, a file and a line.
 
-    def extend(self, cells: Cells, lines: Sequence[int], mark: str, source: str) -> None:
-        """Take in more cells."""
-        numbers, codes = _plain_numbers(cells, mark), None
-        if numbers is None:
-            places, distinct = pd.factorize(cells)
-            firsts = np.unique(places, return_index=True)[1]
-            pairs = [
-                self._read(cell, mark, source, lines[first])
-                for cell, first in zip(distinct, firsts.tolist(), strict=True)
+    @classmethod
+    def of_words(cls, name: str, cells: Cells) -> Self:
+        """Return a column that comes from no file."""
+        column = cls(name, title=name, missing=frozenset())
+        column.extend(cells, lines=range(len(cells)), decimal=".", source=name)
+        return column
+
+    def extend(self, cells: Cells, lines: Sequence[int], decimal: str, source: str) -> None:
+        """Take in a chunk of cells, which are on these lines of the file `source`."""
+        numbers = _plain_numbers(cells, decimal)
+        codes = None
+        if numbers is None:  # Each different cell is parsed once.
+            inverse, distinct = pd.factorize(cells)
+            first_rows = np.unique(inverse, return_index=True)[1]
+            parsed = [
+                self._parse_cell(cell, decimal, source, lines[row])
+                for cell, row in zip(distinct, first_rows.tolist(), strict=True)
             ]
-            numbers, found = np.array(pairs).T[:, places]
-            codes = found.astype(np.int32) if found.max() >= 0 else None
-        numbers = np.where(np.isin(numbers, self._sentinels), np.nan, numbers)
-        for n in np.flatnonzero(np.abs(numbers) > check.MAX_MAGNITUDE)[:1]:
+            numbers, float_codes = np.array(parsed).T[:, inverse]
+            if float_codes.max() >= 0:
+                codes = float_codes.astype(np.int32)
+        numbers = np.where(np.isin(numbers, self._missing_numbers), np.nan, numbers)
+        too_large = np.flatnonzero(np.abs(numbers) > check.MAX_MAGNITUDE)
+        if len(too_large):
+            row = too_large[0]
             raise ValueError(
-                f"line {lines[n]}: {check.show(cells[n])} in column {check.show(self.name)} is "
+                f"line {lines[row]}: {check.show(cells[row])} in column {check.show(self.name)} is "
                 f"not within ±{check.MAX_MAGNITUDE:g}"
             )
-        self._numbers.append(numbers)
-        self._codes.append(codes)
+        self._number_chunks.append(numbers)
+        self._code_chunks.append(codes)
 
-    def _read(self, cell: str, mark: str, source: str, line: int) -> tuple[float, int]:
-        if (value := number(cell, mark)) is not None:
-            return value, -1
+    def _parse_cell(self, cell: str, decimal: str, source: str, line: int) -> tuple[float, int]:
+        """Return a cell's number and its word's code. A new spelling gets the next code."""
+        value = parse_number(cell, decimal)
+        if value is not None:
+            return value, _NO_WORD
         if is_number(cell):
             raise ValueError(
-                f"line {line}: {check.show(cell)} does not have the decimal mark {mark!r} of the "
-                "other numbers"
+                f"line {line}: {check.show(cell)} does not have the decimal mark {decimal!r} of "
+                "the other numbers"
             )
-        word = text_of(cell)
-        if fold_case(word) in self._no_label:
-            return np.nan, -1
-        if word not in self._words:
-            self._words[word] = len(self._words)
-            self._first.append(f"{source}: line {line}")
-        return np.nan, self._words[word]
+        word = clean_text(cell)
+        if fold_case(word) in self._missing_words:
+            return np.nan, _NO_WORD
+        if word not in self._code_of:
+            self._code_of[word] = len(self._code_of)
+            self._first_seen.append(f"{source}: line {line}")
+        return np.nan, self._code_of[word]
 
     @property
     def numbers(self) -> Floats:
         """Each row's number, or NaN."""
-        return np.concatenate(self._numbers)
+        return np.concatenate(self._number_chunks)
 
     @property
-    def _word_codes(self) -> NDArray[np.int32]:
-        pairs = zip(self._numbers, self._codes, strict=True)
-        return np.concatenate([np.full(len(n), -1, np.int32) if c is None else c for n, c in pairs])
+    def _codes(self) -> NDArray[np.int32]:
+        """Each row's word as a code, or `_NO_WORD`."""
+        return np.concatenate(
+            [
+                np.full(len(numbers), _NO_WORD, np.int32) if codes is None else codes
+                for numbers, codes in zip(self._number_chunks, self._code_chunks, strict=True)
+            ]
+        )
 
     @property
     def filled(self) -> NDArray[np.bool_]:
         """Whether each row has a number or a word."""
-        return np.asarray(~np.isnan(self.numbers) | (self._word_codes >= 0))
+        return np.asarray(~np.isnan(self.numbers) | (self._codes >= 0))
 
     @property
     def words(self) -> list[str]:
         """The spellings that occur, other than those for no number."""
-        return [word for word in self._words if word.casefold() not in NO_NUMBER]
+        return [word for word in self._code_of if word.casefold() not in NO_NUMBER]
 
-    def taken(self, rows: NDArray[np.int64], name: str | None = None) -> "Column":
-        """Return these rows, of which −1 is an empty one."""
-        codes = np.append(self._word_codes, -1)[rows] if self._words else np.array([-1])
-        return self._made(np.append(self.numbers, np.nan)[rows], codes, name)
-
-    def without(self, words: Collection[str]) -> "Column":
-        """Return the column with these words, in any case, as empty cells."""
-        gone = [code for word, code in self._words.items() if fold_case(word) in words]
-        codes = self._word_codes
-        return self._made(self.numbers, np.where(np.isin(codes, gone), -1, codes))
-
-    def _made(self, numbers: Floats, codes: NDArray[Any], name: str | None = None) -> "Column":
-        other, spellings = copy.copy(self), list(self._words)
-        used = np.unique(codes[codes >= 0])
-        codes = np.where(codes < 0, -1, np.searchsorted(used, codes)).astype(np.int32)
-        vars(other).update(_numbers=[numbers], _codes=[codes if len(used) else None])
-        vars(other)["_words"] = {spellings[code]: n for n, code in enumerate(used)}
-        vars(other)["_first"] = [self._first[code] for code in used]
-        other.name, other.title = name or self.name, name or self.title
-        return other
-
-    @classmethod
-    def of_words(cls, name: str, cells: Cells) -> "Column":
-        """Return a column that no file has."""
-        column = cls(name, name, frozenset())
-        column.extend(cells, range(len(cells)), ".", name)
+    def take(self, rows: RowIndices, name: str | None = None) -> Self:
+        """Return a column of these rows, of which −1 is an empty one, under any new name."""
+        numbers = np.append(self.numbers, np.nan)[rows]
+        codes = np.append(self._codes, _NO_WORD)[rows] if self._code_of else None
+        column = self._with_cells(numbers, codes)
+        if name:
+            column.name = column.title = name
         return column
 
-    def in_one_unit(self) -> tuple["Column", str] | None:
+    def without(self, words: Collection[str]) -> Self:
+        """Return the column with these words, in any case, as empty cells."""
+        removed = [code for word, code in self._code_of.items() if fold_case(word) in words]
+        codes = self._codes
+        return self._with_cells(self.numbers, np.where(np.isin(codes, removed), _NO_WORD, codes))
+
+    def _with_cells(self, numbers: Floats, codes: NDArray[Any] | None) -> Self:
+        """Return a copy with other cells, which keeps only the spellings that they use."""
+        used: Any = [] if codes is None else np.unique(codes[codes >= 0])
+        new_codes = None
+        if codes is not None and len(used):
+            new_codes = np.where(codes < 0, _NO_WORD, np.searchsorted(used, codes)).astype(np.int32)
+        spellings = list(self._code_of)
+        column = copy.copy(self)
+        vars(column).update(
+            _number_chunks=[numbers],
+            _code_chunks=[new_codes],
+            _code_of={spellings[code]: new_code for new_code, code in enumerate(used)},
+            _first_seen=[self._first_seen[code] for code in used],
+        )
+        return column
+
+    def in_one_unit(self) -> tuple[Self, str] | None:
         """If every word is a number with a unit, return the column as numbers, and that unit."""
-        if not (words := self.words) or not all(map(quantity, words)):
+        words = self.words
+        converted = _convert_quantities(words)
+        if converted is None:
             return None
-        texts, units = zip(*filter(None, map(quantity, words)), strict=True)
-        unit = Counter(units).most_common(1)[0][0]
-        factors = [unit_factor(own, unit) for own in units]
-        mark = "," if any(number(text, ".") is None for text in texts) else "."
-        found = [number(text, mark) for text in texts]
-        if None in factors or None in found:
-            return None
-        values, codes = np.full(len(self._words) + 1, np.nan), self._word_codes
-        values[[self._words[word] for word in words]] = np.array(found, float) * np.array(
-            factors, float
-        )
-        values[np.isin(values, self._sentinels)] = np.nan
-        return self._made(np.where(codes < 0, self.numbers, values[codes]), np.array([-1])), unit
+        word_values, unit = converted
+        value_of_code = np.full(len(self._code_of) + 1, np.nan)  # `_NO_WORD` picks the last.
+        value_of_code[[self._code_of[word] for word in words]] = word_values
+        value_of_code[np.isin(value_of_code, self._missing_numbers)] = np.nan
+        codes = self._codes
+        numbers = np.where(codes < 0, self.numbers, value_of_code[codes])
+        return self._with_cells(numbers, codes=None), unit
 
-    def is_remarks(self) -> bool:
+    def looks_like_free_text(self) -> bool:
         """Whether this is free text in a few rows, which a sensor's labels are not."""
-        if not self._words or not np.isnan(self.numbers).all():
+        if not self._code_of or not np.isnan(self.numbers).all():
             return False
-        filled, titled = (
-            int(self.filled.sum()),
-            _REMARKS.fullmatch(fold_case(self.name)) is not None,
-        )
-        rare = 5 * filled < len(self.numbers) and 3 * len(self._words) > 2 * filled
-        return rare or (titled and 2 * filled < len(self.numbers))
+        n_filled = int(self.filled.sum())
+        filled_share = n_filled / len(self.numbers)
+        if _FREE_TEXT_TITLE.fullmatch(fold_case(self.name)):
+            return filled_share < _TITLED_TEXT_FILLED_SHARE
+        distinct_share = len(self._code_of) / n_filled
+        return filled_share < _FREE_TEXT_FILLED_SHARE and distinct_share > _FREE_TEXT_DISTINCT_SHARE
 
-    def holds_words(self) -> bool:
-        """Whether this is a column of labels. A stray word among numbers is an error."""
-        if not (words := self.words):
+    def holds_labels(self) -> bool:
+        """Tell a column of labels from one of numbers.
+
+        Returns:
+            Whether it holds labels.
+
+        Raises:
+            ValueError: If it holds measurements, with stray words among them.
+        """
+        words = self.words
+        if not words:
             return False
         numbers = self.numbers[~np.isnan(self.numbers)]
-        measured = (self._word_codes >= 0).sum() <= len(numbers) or len(np.unique(numbers)) > 12
-        if measured or (len(words) > 12 and all(map(_WITH_UNIT.fullmatch, words))):
-            where = self._first[self._words[words[0]]]
-            if fold_case(words[0]) == fold_case(self.name):
-                raise ValueError(f"{where} repeats the header; delete it, or split the file there")
-            raise ValueError(
-                f"{where}: {check.show(words[0])} in column {check.show(self.name)} is not a "
-                "number; mend the cell, name it as a missing reading (missing), or drop the column"
-            )
-        return True
+        holds_measurements = (
+            len(numbers) >= (self._codes >= 0).sum()
+            or len(np.unique(numbers)) > MAX_LEVELS
+            or (len(words) > MAX_LEVELS and all(map(_DECORATED_NUMBER.fullmatch, words)))
+        )
+        if not holds_measurements:
+            return True
+        stray = words[0]
+        where = self._first_seen[self._code_of[stray]]
+        if fold_case(stray) == fold_case(self.name):
+            raise ValueError(f"{where} repeats the header; delete it, or split the file there")
+        raise ValueError(
+            f"{where}: {check.show(stray)} in column {check.show(self.name)} is not a "
+            "number; mend the cell, name it as a missing reading (missing), or drop the column"
+        )
 
     def labels(self) -> tuple[Floats, tuple[str, ...]]:
-        """Return each row's label as an index, or NaN, and the labels in order."""
-        numbers, codes = self.numbers, self._word_codes
-        filled = ~np.isnan(numbers)
-        values, places = np.unique(numbers[filled], return_inverse=True)
-        counts = np.bincount(codes[codes >= 0], minlength=len(self._words))
-        spellings = Counter(dict(zip(self._words, counts.tolist(), strict=True)))
-        usual = {fold_case(word): word for word, _ in reversed(spellings.most_common())}
-        order = {key: len(values) + n for n, key in enumerate(sorted(usual))}
-        indices = np.array([*(order[fold_case(word)] for word in self._words), np.nan])[codes]
-        indices[filled] = places
-        names = [repr(value + 0.0).removesuffix(".0") for value in values.tolist()]
-        return indices, (*names, *(usual[key] for key in order))
+        """Read every cell as a label. Words that differ only in case or spacing are one label.
 
-    def is_clock(self, starts: Sequence[int], first: bool) -> bool:
-        """Whether this is a time or a row number, by its title and by rising through each file."""
-        title = None if self.title is None else fold_case(self.title)
-        if title is not None and is_row_name(title, first):
-            return True
+        Returns:
+            Each row's label as an index, or NaN; and the labels, sorted with numbers first.
+        """
         numbers = self.numbers
-        steps = np.delete(np.diff(numbers), np.array(starts[1:], int) - 1)
-        if not (len(steps) and (steps >= 0).all() and steps.any()):
-            return False
-        unnamed_counter = (
-            len(steps) >= _COUNTER_ROWS and first and ((steps > 0).all() or _ticks(steps))
-        )
-        named = title is not None and _COUNTERS.fullmatch(title) is not None
-        return bool(named or unnamed_counter or (numbers[0] > 1e9 and len(steps) >= _COUNTER_ROWS))
+        codes = self._codes
+        has_number = ~np.isnan(numbers)
+        values, value_indices = np.unique(numbers[has_number], return_inverse=True)
+        # Adding 0.0 turns −0.0 into 0.0.
+        number_labels = [repr(value + 0.0).removesuffix(".0") for value in values.tolist()]
+
+        spelling_of = self._commonest_spellings(codes)
+        folded_words = sorted(spelling_of)
+        word_labels = [spelling_of[folded] for folded in folded_words]
+        index_of = {folded: len(values) + n for n, folded in enumerate(folded_words)}
+        index_of_code = [index_of[fold_case(word)] for word in self._code_of]
+
+        indices = np.array([*index_of_code, np.nan])[codes]  # `_NO_WORD` picks the NaN.
+        indices[has_number] = value_indices
+        return indices, (*number_labels, *word_labels)
+
+    def _commonest_spellings(self, codes: NDArray[np.int32]) -> dict[str, str]:
+        """Return the commonest spelling of each word, by its folded form."""
+        counts = np.bincount(codes[codes >= 0], minlength=len(self._code_of))
+        spellings = Counter(dict(zip(self._code_of, counts.tolist(), strict=True)))
+        commonest: dict[str, str] = {}
+        for word, _ in spellings.most_common():
+            commonest.setdefault(fold_case(word), word)
+        return commonest
 
 
-def _ticks(steps: Floats) -> bool:
-    """Whether nearly all steps are the same, as those of a clock that repeats a value."""
-    usual = np.median(steps)
-    return bool(usual > 0 and np.isclose(steps, usual, rtol=0.01, atol=0).mean() > 0.9)
+def _convert_quantities(words: Sequence[str]) -> tuple[Floats, str] | None:
+    """Return words such as 2 kW as numbers in their commonest unit, and that unit, if all fit."""
+    if not words or not all(map(split_quantity, words)):
+        return None
+    texts, units = zip(*filter(None, map(split_quantity, words)), strict=True)
+    common_unit = Counter(units).most_common(1)[0][0]
+    factors = [unit_factor(unit, common_unit) for unit in units]
+    decimal = "," if any(parse_number(text, ".") is None for text in texts) else "."
+    values = [parse_number(text, decimal) for text in texts]
+    if None in factors or None in values:
+        return None
+    return np.array(values, float) * np.array(factors, float), common_unit
 
 
-def is_row_name(title: str, first: bool) -> bool:
-    """Whether a title alone shows a column of times or row names."""
-    return bool(_CLOCKS.fullmatch(fold_case(title)) or (first and not title))
-
-
-def _plain_numbers(cells: Cells, mark: str) -> Floats | None:
+def _plain_numbers(cells: Cells, decimal: str) -> Floats | None:
     """Convert a chunk at once, if it holds only ordinary numbers and empty cells."""
     text = "\n".join(cells)
-    if "_" in text or (mark == "," and "." in text) or text.count("\n") >= len(cells):
+    has_underscore = "_" in text  # `float` would read 1_000 as a number.
+    has_wrong_mark = decimal == "," and "." in text
+    has_line_break = text.count("\n") >= len(cells)  # Within a cell.
+    if has_underscore or has_wrong_mark or has_line_break:
         return None
-    if mark == ",":
+    if decimal == ",":
         cells = np.array(text.replace(",", ".").split("\n"), object)
     with suppress(ValueError):
         return np.where(cells == "", "nan", cells).astype(float)

@@ -1,87 +1,129 @@
 """Which columns are the state, which are sensors, and which are left out."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...base import Floats, check, fold_case
-from .suspects import near_misses, sentinels
+from .cell_warnings import misspelling_warnings, sentinel_warnings
+from .counters import is_counter
 from .table import Table
 
-Keys = Iterable[str | int]
+ColumnKeys = Iterable[str | int]  # Names or indices.
+
+# States and labels repeat, whereas measurements and row names do not. A short table is allowed a
+# few of them, however seldom they repeat.
+_MIN_ROWS_PER_STATE = 4
+_STATES_ALWAYS_ALLOWED = 12
+_MIN_ROWS_PER_LABEL = 2
+_LABELS_ALWAYS_ALLOWED = 8
+_SHORT_TABLE_ROWS = 20  # In no more rows, a state may well occur only once.
 
 
-def listed(keys: Any) -> list[Any]:
-    """Return columns' names or indices as a list, given several or one."""
-    several = isinstance(keys, Iterable) and not isinstance(keys, str)
-    return [] if keys is None else list(keys) if several else [keys]
+class _SensorColumn(NamedTuple):
+    name: str
+    readings: Floats  # (rows, dimension)
+    labels: tuple[str, ...] | None = None
 
 
-def states_of(table: Table, place: int, guessed_header: bool) -> dict[str, Any]:
-    """Return the `Recording` fields that describe the state column."""
-    column = table.columns[place]
+def as_list(keys: Any) -> list[Any]:
+    """Return an option as a list, given several values, one or None."""
+    if keys is None:
+        return []
+    if isinstance(keys, Iterable) and not isinstance(keys, str):
+        return list(keys)
+    return [keys]
+
+
+def state_fields(table: Table, index: int, guessed_header: bool) -> dict[str, Any]:
+    """Read a column as the true states.
+
+    Args:
+        table: The table, whose notes are added to.
+        index: The state column.
+        guessed_header: Whether the caller did not say if its file has a header.
+
+    Returns:
+        The fields `states` and `state_names` of a `Recording`.
+
+    Raises:
+        ValueError: If the column does not look like states, or seems to begin with a header.
+    """
+    column = table.columns[index]
     subject = f"the state column {check.show(column.name)}"
-    if place in table.times:
+    if index in table.time_columns:
         raise ValueError(f"{subject} holds dates or times")
-    indices, names = column.labels()
+    states, names = column.labels()
     if not names:
         raise ValueError(f"{subject} is empty")
-    if len(empty := np.flatnonzero(np.isnan(indices))):
-        table.notes.append(f"{table.where(empty)}: no state, so not scored")
-    if len(names) > min(check.MAX_STATES, max(table.rows / 4, 12)):
+    unlabelled = np.flatnonzero(np.isnan(states))
+    if len(unlabelled):
+        table.notes.append(f"{table.where(unlabelled)}: no state, so not scored")
+    plausible_states = max(table.n_rows / _MIN_ROWS_PER_STATE, _STATES_ALWAYS_ALLOWED)
+    if len(names) > min(check.MAX_STATES, plausible_states):
         raise ValueError(
-            f"{subject} has {len(names):,} different values in {table.rows:,} rows, so it does "
+            f"{subject} has {len(names):,} different values in {table.n_rows:,} rows, so it does "
             "not look like a list of states"
         )
-    alone = table.rows > 20 and (indices == indices[0]).sum() == 1
-    if guessed_header and column.title is None and alone and np.isnan(column.numbers[0]):
-        raise ValueError(
-            f"{table.where(0)}: {check.show(names[int(indices[0])])} is on no other line, so this "
-            "line may be a header; say whether there is one (header)"
-        )
-    table.notes += near_misses(table, indices, names)
-    return {"states": np.nan_to_num(indices, nan=-1).astype(np.int64), "state_names": names}
-
-
-def sensors_of(
-    table: Table, state: int | None, columns: Keys | None, drop: Keys, groups: Mapping[str, Keys]
-) -> dict[str, Any]:
-    """Return the `Recording` fields that describe the sensors."""
-    drop = [key for key in drop if fold_case(str(key)) not in table.only_later]
-    chosen, dropped = ([table.find(key) for key in listed(keys)] for keys in (columns, drop))
-    grouped = {name: [table.find(key) for key in listed(keys)] for name, keys in groups.items()}
-    members = [place for places in grouped.values() for place in places]
-    for place in {*chosen, *members}:
-        twice = max(members.count(place), chosen.count(place)) > 1
-        if twice or place in (state, *dropped) or place in table.times:
+    if guessed_header and column.title is None and table.n_rows > _SHORT_TABLE_ROWS:
+        first_is_word = np.isnan(column.numbers[0])
+        if first_is_word and (states == states[0]).sum() == 1:
             raise ValueError(
-                f"the column {check.show(table.columns[place].name)} cannot be a sensor: it is "
-                "named twice, is dropped, is the state, or holds times"
+                f"{table.where(0)}: {check.show(names[int(states[0])])} is on no other line, so "
+                "this line may be a header; say whether there is one (header)"
             )
-    for place, column in enumerate(table.columns):
-        if place not in (state, *dropped) and (found_unit := column.in_one_unit()):
-            table.columns[place], unit = found_unit
-            table.notes.append(f"{check.show(column.name)} is read as numbers, in {unit}")
-    sensors: list[tuple[str, Floats, tuple[str, ...] | None]] = []
+    table.notes += misspelling_warnings(table, states, names)
+    return {"states": np.nan_to_num(states, nan=-1).astype(np.int64), "state_names": names}
+
+
+def sensor_fields(
+    table: Table,
+    state_index: int | None,
+    columns: ColumnKeys | None,
+    drop: ColumnKeys,
+    groups: Mapping[str, ColumnKeys],
+) -> dict[str, Any]:
+    """Read the columns that are sensors, and say why each of the others is left out.
+
+    Args:
+        table: The table, whose notes are added to.
+        state_index: The state column, if there is one.
+        columns: The columns to use as sensors, in order; or None for all that can be.
+        drop: Columns to leave out.
+        groups: Vector sensors, each a name with its columns.
+
+    Returns:
+        The fields `sensors`, `readings`, `labels` and `left_out` of a `Recording`.
+
+    Raises:
+        ValueError: If a column that was asked for cannot be a sensor, or no sensor is left.
+    """
+    chosen = _find_all(table, columns)
+    drop = [key for key in drop if fold_case(str(key)) not in table.absent_names]
+    dropped = _find_all(table, drop)
+    group_columns = {name: _find_all(table, keys) for name, keys in groups.items()}
+    grouped = [index for indices in group_columns.values() for index in indices]
+    excluded = {state_index, *dropped}
+    _check_choices(table, chosen, grouped, excluded)
+    _convert_units(table, excluded)
+
+    sensors = []
     left_out = {}
-    for place in dict.fromkeys([*chosen, *range(len(table.columns))]):
-        name = table.columns[place].name
-        if place == state or place in members:
+    chosen_first = dict.fromkeys([*chosen, *range(len(table.columns))])
+    for index in chosen_first:
+        if index == state_index or index in grouped:
             continue
-        if place in dropped or (columns is not None and place not in chosen):
-            left_out[name] = "not chosen"
-        elif isinstance(found := _read(table, place, place in chosen), str):
-            left_out[name] = found
+        if index in dropped or (columns is not None and index not in chosen):
+            left_out[table.columns[index].name] = "not chosen"
+            continue
+        sensor_or_reason = _read_sensor(table, index, is_chosen=index in chosen)
+        if isinstance(sensor_or_reason, str):
+            left_out[table.columns[index].name] = sensor_or_reason
         else:
-            sensors.append((name, found[0][:, None], found[1]))
-    for name, places in grouped.items():
-        check.whole(f"the size of the group {name}", len(places), 1, check.MAX_DIMENSION)
-        if any(table.columns[place].holds_words() for place in places):
-            raise ValueError(f"the group {check.show(name)} may hold only columns of numbers")
-        values = np.column_stack([table.columns[place].numbers for place in places])
-        values[np.isnan(values).any(axis=1)] = np.nan
-        sensors.append((name, values, None))
+            sensors.append(sensor_or_reason)
+    sensors += [_read_group(table, name, indices) for name, indices in group_columns.items()]
+
     if not sensors:
         raise ValueError(f"no column is left to be a sensor; left out: {check.show(left_out)}")
     check.whole("the number of sensors", len(sensors), 1, check.MAX_SENSORS)
@@ -90,23 +132,64 @@ def sensors_of(
     return {"sensors": names, "readings": readings, "labels": labels, "left_out": left_out}
 
 
-def _read(table: Table, place: int, chosen: bool) -> tuple[Floats, tuple[str, ...] | None] | str:
-    """Return a column's values and any labels, or the reason why it is no sensor."""
-    column = table.columns[place]
-    if place in table.times:
+def _find_all(table: Table, keys: ColumnKeys | None) -> list[int]:
+    return [table.find(key) for key in as_list(keys)]
+
+
+def _check_choices(
+    table: Table, chosen: list[int], grouped: list[int], excluded: set[int | None]
+) -> None:
+    """Refuse a column that was asked for as a sensor, or in a group, but cannot be one."""
+    for index in {*chosen, *grouped}:
+        named_twice = chosen.count(index) > 1 or grouped.count(index) > 1
+        if named_twice or index in excluded or index in table.time_columns:
+            raise ValueError(
+                f"the column {check.show(table.columns[index].name)} cannot be a sensor: it is "
+                "named twice, is dropped, is the state, or holds times"
+            )
+
+
+def _convert_units(table: Table, excluded: set[int | None]) -> None:
+    """Replace each column of cells such as 21.5 °C by one of numbers."""
+    for index, column in enumerate(table.columns):
+        if index not in excluded and (converted := column.in_one_unit()):
+            table.columns[index], unit = converted
+            table.notes.append(f"{check.show(column.name)} is read as numbers, in {unit}")
+
+
+def _read_sensor(table: Table, index: int, is_chosen: bool) -> _SensorColumn | str:
+    """Return a column as a sensor, or the reason why it is none. Choosing it overrides guesses."""
+    column = table.columns[index]
+    if index in table.time_columns:
         return "time or row name"
-    if not chosen and (place == table.clock or column.is_clock(table.starts, place == 0)):
-        return "time or row name"
-    if not chosen and column.remarks:
-        table.notes.append(f"{check.show(column.name)} looks like remarks, and was left out")
-        return "free text"
-    if not column.holds_words():
+    if not is_chosen:
+        if index == table.numeric_clock or is_counter(column, table.starts, is_first=index == 0):
+            return "time or row name"
+        if column.is_free_text:
+            table.notes.append(f"{check.show(column.name)} looks like remarks, and was left out")
+            return "free text"
+
+    if not column.holds_labels():
         numbers = column.numbers
-        table.notes += sentinels(table, column.name, numbers)
-        return "empty" if np.isnan(numbers).all() and not chosen else (numbers, None)
-    indices, labels = column.labels()
-    if chosen:
+        table.notes += sentinel_warnings(table, column.name, numbers)
+        if not is_chosen and np.isnan(numbers).all():
+            return "empty"
+        return _SensorColumn(column.name, numbers[:, None])
+
+    symbols, labels = column.labels()
+    plausible_labels = max(table.n_rows / _MIN_ROWS_PER_LABEL, _LABELS_ALWAYS_ALLOWED)
+    if is_chosen:
         check.whole(f"the number of labels in {column.name}", len(labels), 1, check.MAX_SYMBOLS)
-    elif len(labels) > min(check.MAX_SYMBOLS, max(table.rows / 2, 8)):
+    elif len(labels) > min(check.MAX_SYMBOLS, plausible_labels):
         return "row name or free text"
-    return indices, labels
+    return _SensorColumn(column.name, symbols[:, None], labels)
+
+
+def _read_group(table: Table, name: str, indices: list[int]) -> _SensorColumn:
+    """Return columns of numbers as one vector sensor, with no reading where any is empty."""
+    check.whole(f"the size of the group {name}", len(indices), 1, check.MAX_DIMENSION)
+    if any(table.columns[index].holds_labels() for index in indices):
+        raise ValueError(f"the group {check.show(name)} may hold only columns of numbers")
+    values = np.column_stack([table.columns[index].numbers for index in indices])
+    values[np.isnan(values).any(axis=1)] = np.nan
+    return _SensorColumn(name, values)

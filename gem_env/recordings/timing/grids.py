@@ -1,83 +1,154 @@
-"""Equal steps, and which logged value stands at each. None is ever taken from the future."""
+"""Grids of equal steps, and which logged value each step takes. None comes from the future."""
 
 import numpy as np
 import pandas as pd
 
-from ...base import Floats, RowIndices, check
-from ..delimited import Column
-from .ordering import QUIET
-from .stamps import SECOND, spoken, usual_interval
+from ...base import Floats, RowIndices, check, list_briefly
+from ..delimited import Column, Table
+from .clocks import Events
+from .on_change import regular_intervals
+from .ordering import MAX_HOLD
+from .stamps import MILLISECOND, SECOND, format_duration, usual_interval
 
-_MOST_BYTES = 2**30
-_ROUND_STEPS = (
-    np.array([1e-3, 0.01, 0.1, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 86400])
-    * SECOND
+# A grid's memory is roughly estimated, so that a step far too short is refused before it is taken.
+_MAX_GRID_BYTES = 2**30
+_CELL_BYTES = 16
+_WORKING_COLUMNS = 6  # An allowance for times, lines and indices.
+
+_ROUND_STEPS = SECOND * np.array(
+    [1e-3, 0.01, 0.1, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 86400]
 )
+_SHORT_INTERVAL_QUANTILE = 0.25  # A step no longer than this one loses few of a series' values.
+_ROUNDING_SLACK = 1.05  # So that an interval of 59 s gives a step of a minute, and not of 30 s.
 
 
-def lay_grid(times: Floats, starts: list[int], step: float, columns: int) -> list[Floats]:
-    """Return the steps of each stretch of sorted times."""
-    spans = [(own[0], (own[-1] - own[0]) // step + 1) for own in np.split(times, starts[1:])]
-    rows = sum(count for _, count in spans)
-    what = f"a grid of {rows:,.0f} steps of {spoken(step)}"
-    check.memory(what, 16 * rows * (columns + 6), _MOST_BYTES, "give a longer step")
-    return [first + step * np.arange(count) for first, count in spans]
+def make_grids(times: Floats, starts: list[int], step: float, n_columns: int) -> list[Floats]:
+    """Lay equal steps over each segment, from its first time to no later than its last.
 
+    Args:
+        times: The times, in order within each segment.
+        starts: The positions in `times` at which segments begin.
+        step: The time between steps.
+        n_columns: How many columns will be put on the grid, for the check of memory.
 
-def default_step(series: list[Floats]) -> float:
-    """Return the interval of the quickest series, as a round one unless it is regular."""
-    found = []
-    for times in series:
-        if len(gaps := np.diff(np.unique(times))):
-            rounder = _ROUND_STEPS[1.05 * np.quantile(gaps, 0.25) >= _ROUND_STEPS].max(initial=1e3)
-            found.append(usual_interval(times) if np.ptp(gaps) == 0 else rounder)
-    if not found:
-        raise ValueError("every value has one time only, so there is nothing to follow")
-    return float(min(found))
-
-
-def _regular(times: Floats) -> Floats:
-    """Return the intervals that are near the usual one."""
-    gaps = np.diff(np.unique(times))
-    return gaps[np.abs(gaps / usual_interval(times) - 1) <= 0.25]
-
-
-def is_logged_on_change(times: Floats, column: Column) -> bool:
-    """Whether a series has no rhythm, or has labels that never repeat."""
-    codes, names = column.labels()
-    fresh = (np.diff(codes) != 0).all() and (column.words or len(names) <= 2)
-    return bool(fresh) or len(_regular(times)) < 0.6 * (len(np.unique(times)) - 1) or len(times) < 2
-
-
-def wakes_on_change(times: Floats, labels: list[Floats]) -> bool:
-    """Whether a table's gaps end when a label changes, which the end of an outage need not."""
-    ends = np.flatnonzero(np.diff(times) > 2.5 * usual_interval(times)) + 1
-    return len(ends) >= 3 and any((own[ends] != own[ends - 1]).mean() >= 0.9 for own in labels)
-
-
-def standing(times: Floats, grid: Floats, step: float, holds: bool) -> RowIndices:
-    """Return the place of the value that stands at each step, or −1.
-
-    A sampled value stands for one of its own intervals, or one step.
+    Returns:
+        The times of each segment's steps.
     """
-    last = np.flatnonzero(np.append(np.diff(times) > 0, True))
+    segments = np.split(times, starts[1:])
+    counts = [(segment[-1] - segment[0]) // step + 1 for segment in segments]
+    n_steps = sum(counts)
+    check.memory(
+        f"a grid of {n_steps:,.0f} steps of {format_duration(step)}",
+        _CELL_BYTES * n_steps * (n_columns + _WORKING_COLUMNS),
+        _MAX_GRID_BYTES,
+        "give a longer step",
+    )
+    return [
+        segment[0] + step * np.arange(count)
+        for segment, count in zip(segments, counts, strict=True)
+    ]
+
+
+def grid_starts(grids: list[Floats]) -> list[int]:
+    """Return the row at which each segment begins, once the grids are joined."""
+    return [0, *np.cumsum([len(grid) for grid in grids[:-1]], dtype=int).tolist()]
+
+
+def guess_step(table: Table, series_times: list[Floats]) -> float:
+    """Return the interval of the quickest series as the step, with a note."""
+    steps = [step for step in map(_series_step, series_times) if step is not None]
+    if not steps:
+        raise ValueError("every value has one time only, so there is nothing to follow")
+    step = float(min(steps))
+    table.notes.append(
+        f"no step was given, so it is {format_duration(step)}; choose another with --step"
+    )
+    return step
+
+
+def _series_step(times: Floats) -> float | None:
+    """Return a series' interval if it is constant, or else a round one near its shorter ones."""
+    intervals = np.diff(np.unique(times))
+    if not len(intervals):
+        return None
+    if np.ptp(intervals) == 0:
+        return usual_interval(times)
+    longest_step = _ROUNDING_SLACK * np.quantile(intervals, _SHORT_INTERVAL_QUANTILE)
+    return float(_ROUND_STEPS[longest_step >= _ROUND_STEPS].max(initial=MILLISECOND))
+
+
+def latest_values(times: Floats, grid: Floats, step: float, hold: bool) -> RowIndices:
+    """Find the latest value of a series at each step, as a zero-order hold does.
+
+    Args:
+        times: The series' times, in order. Of values with the same time, the last counts.
+        grid: The times of the steps, in order.
+        step: The time between steps.
+        hold: Whether a value lasts until the next. Otherwise it was sampled, and lasts for one of
+            the series' intervals or one step, whichever is longer.
+
+    Returns:
+        For each step, the value's position in `times`, or −1 if there is none.
+    """
     if not len(times):
         return np.full(len(grid), -1)
-    limit = np.inf if holds else max(_regular(times).max(initial=0), step) - 1
-    found = pd.Index(times[last]).get_indexer(grid, method="pad", tolerance=limit)
-    found[times[last[found]] < grid[0] - QUIET] = -1
-    return np.where(found < 0, -1, last[found])
+    last_at_time = np.flatnonzero(np.append(np.diff(times) > 0, True))
+    distinct_times = times[last_at_time]
+    if hold:
+        max_age = np.inf
+    else:
+        lifetime = max(regular_intervals(times).max(initial=0), step)
+        max_age = lifetime - 1  # pandas includes the bound, so it is a microsecond less.
+    latest = pd.Index(distinct_times).get_indexer(grid, method="pad", tolerance=max_age)
+    latest[distinct_times[latest] < grid[0] - MAX_HOLD] = -1  # It is from long before the segment.
+    return np.where(latest < 0, -1, last_at_time[latest])
 
 
-def during(starts: Floats, ends: Floats, grid: Floats, step: float | None = None) -> RowIndices:
-    """Return the latest event that covers each time, or −1.
+def covering_events(events: Events, grid: Floats, step: float | None = None) -> RowIndices:
+    """Find the event that is going on at each step. Of several, it is the latest to start.
 
-    With a step, an event that falls between two shows at the second.
+    Args:
+        events: The events, each of which covers its start but not its end.
+        grid: The times of the steps, in order.
+        step: If it is given, an event that falls between two steps shows at the second.
+
+    Returns:
+        For each step, the event's index, or −1 if there is none.
     """
-    found, (first, stop) = np.full(len(grid), -1), np.searchsorted(grid, [starts, ends])
+    first_steps = np.searchsorted(grid, events.starts)
+    stop_steps = np.searchsorted(grid, events.ends)
     if step is not None:
-        soon = grid[np.minimum(first, len(grid) - 1)] - starts < step
-        stop = np.maximum(stop, first + soon)
-    for n in np.argsort(starts, kind="stable"):
-        found[first[n] : stop[n]] = n
-    return found
+        wait = grid[np.minimum(first_steps, len(grid) - 1)] - events.starts
+        min_length = np.where(wait < step, 1, 0)  # After a longer wait, the step is past a gap.
+        stop_steps = np.maximum(stop_steps, first_steps + min_length)
+    covering = np.full(len(grid), -1)
+    for event in np.argsort(events.starts, kind="stable"):
+        covering[first_steps[event] : stop_steps[event]] = event
+    return covering
+
+
+def replace_columns(
+    table: Table, columns: list[Column], source_rows: RowIndices, grids: list[Floats]
+) -> None:
+    """Give a table new columns on a grid. Each step takes the line of one of its `source_rows`."""
+    table.time_columns = frozenset()
+    table.numeric_clock = None
+    table.rearrange(columns, table.lines()[source_rows], grid_starts(grids))
+
+
+def note_grid(
+    table: Table, grids: list[Floats], step: float, held_names: list[str], n_unused_rows: int
+) -> None:
+    """Note the grid, the sensors whose values were held, and how many rows no step took."""
+    n_steps = sum(map(len, grids))
+    table.notes.append(
+        f"{table.n_rows:,} rows were put on {n_steps:,} steps of {format_duration(step)}"
+    )
+    if held_names:
+        table.notes.append(
+            f"taken as logged on change, and held until the next value: {list_briefly(held_names)}"
+        )
+    if n_unused_rows:
+        table.notes.append(
+            f"{n_unused_rows:,} row(s) were replaced before the next step, or came after the last"
+        )

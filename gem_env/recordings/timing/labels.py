@@ -1,4 +1,4 @@
-"""States from a second file: spells with a start and an end, changes, or one for each row."""
+"""States from a second file: periods with a start and an end, changes, or one for each row."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,62 +6,89 @@ from typing import Any
 import numpy as np
 
 from ...base import Floats, RowIndices, check
-from ..delimited import Column, Table
-from .clocks import Clock, event_times, find_clock
-from .grids import during, standing
+from ..delimited import Column, Table, is_counter
+from .clocks import Events, event_times, find_clock
+from .daylight_saving import ClockChange, correct_times
+from .grids import covering_events, latest_values
 
 
-class Labels:
-    """A table of labels, and its column of states."""
+class LabelFile:
+    """A table of labels, which gives the state at a log's rows or times.
+
+    Args:
+        table: The file's table.
+        state: The name or index of its column of states, or None if only one can be.
+
+    Raises:
+        ValueError: If it is not clear which column has the states.
+    """
 
     def __init__(self, table: Table, state: Any) -> None:
-        self._table, self._spells = table, event_times(table)
-        named = table.find(state) if state is not None and table.has(state) else None
-        self._clock = None if self._spells else find_clock(table, named)
-        others = [n for n in range(len(table.columns)) if n not in (*table.times, table.clock)]
-        others = [n for n in others if not table.columns[n].is_clock(table.starts, n == 0)]
-        if named is None and (state is not None or len(others) != 1):
-            names = [table.columns[n].name for n in others]
-            raise ValueError(f"{table.sources[0]}: name the state, as one of {check.show(names)}")
-        self._column = table.columns[others[0] if named is None else named]
+        self._table = table
+        self._periods = event_times(table)
+        state_index = table.find(state) if table.has(state) else None
+        self._clock = None if self._periods else find_clock(table, state_index)
+        if state_index is None:
+            candidates = [
+                n
+                for n in table.non_time_columns()
+                if not is_counter(table.columns[n], table.starts, is_first=n == 0)
+            ]
+            if state is not None or len(candidates) != 1:
+                names = check.show([table.columns[n].name for n in candidates])
+                raise ValueError(f"{table.sources[0]}: name the state, as one of {names}")
+            state_index = candidates[0]
+        self._states = table.columns[state_index]
 
     @property
     def times(self) -> Floats:
         """Every time that the file names."""
-        return (
-            np.ravel(self._spells)
-            if self._spells
-            else self._clock.times
-            if self._clock
-            else np.zeros(0)
-        )
+        if self._periods:
+            return np.concatenate(self._periods)
+        if self._clock:
+            return self._clock.times
+        return np.zeros(0)
 
-    def by_row(self, rows: RowIndices, count: int) -> Column:
-        """Return the states of a log's rows, where there are no times to go by."""
-        if len(self.times) or self._table.rows != count:
+    def by_row(self, rows: RowIndices, n_rows: int) -> Column:
+        """Return the states of these of a log's `n_rows` rows, where neither file has times."""
+        if len(self.times) or self._table.n_rows != n_rows:
             raise ValueError(
                 f"{self._table.sources[0]}: labels need times in both files, or else one for each "
-                f"of the {count:,} rows and no step"
+                f"of the {n_rows:,} rows and no step"
             )
-        return self._column.taken(rows)
+        return self._states.take(rows)
 
-    def at(
-        self, grids: Sequence[Floats], clock: Clock, changes: Sequence[tuple[float, float]]
+    def at_times(
+        self, segments: Sequence[Floats], has_zone: bool, clock_changes: Sequence[ClockChange]
     ) -> Column:
-        """Return the states at these times. `changes` are the log's for daylight saving."""
+        """Look up the states at a log's times.
 
-        def moved(times: Floats) -> Floats:
-            return times + sum(shift * (times >= since) for since, shift in changes)
+        Args:
+            segments: The times of each of the log's segments, in order.
+            has_zone: Whether the log's times were given with a time zone.
+            clock_changes: The log's corrections for daylight saving, which the labels get too.
 
-        if self._clock and self._clock.zoned != clock.zoned:
+        Returns:
+            A cell for each time, which is empty where no label applies.
+
+        Raises:
+            ValueError: If no label applies at any time.
+        """
+        if self._clock and self._clock.has_zone != has_zone:
             self._table.notes.append(
                 "only one of the files gives a zone; the other is taken as UTC"
             )
-        if self._spells:
-            found = [during(moved(self._spells[0]), moved(self._spells[1]), grid) for grid in grids]
+        if self._periods:
+            periods = Events(
+                starts=correct_times(self._periods.starts, clock_changes),
+                ends=correct_times(self._periods.ends, clock_changes),
+            )
+            rows = np.concatenate([covering_events(periods, times) for times in segments])
         else:
-            order = np.append(np.argsort(self.times, kind="stable"), -1)
-            found = [order[standing(moved(self.times)[order[:-1]], x, 0, True)] for x in grids]
-        if (np.concatenate(found) < 0).all():
+            order = np.argsort(self.times, kind="stable")
+            label_times = correct_times(self.times, clock_changes)[order]
+            latest = [latest_values(label_times, times, step=0, hold=True) for times in segments]
+            rows = np.append(order, -1)[np.concatenate(latest)]  # An index of −1 gives −1.
+        if (rows < 0).all():
             raise ValueError(f"{self._table.sources[0]}: no label falls within the log's times")
-        return self._column.taken(np.concatenate(found))
+        return self._states.take(rows)

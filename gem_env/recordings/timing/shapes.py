@@ -1,8 +1,8 @@
-"""Tables that have a row for each value or event, and not for each step."""
+"""Recognising tables that have a row for each value or event, and grouping their rows by name."""
 
 import re
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,78 +10,133 @@ import pandas as pd
 from ...base import RowIndices, check, fold_case, list_briefly
 from ..delimited import Table
 
-_SURE_NAMES = ("entity_id", "_field", "_measurement", "metric")
-_NAMES = re.compile(
+# Titles of a column that names the series. The first are those of well-known exports, such as Home
+# Assistant's and InfluxDB's, best first. The others could also be a sensor's in a wide table.
+_EXPORT_NAME_TITLES = ("entity_id", "_field", "_measurement", "metric")
+_GENERIC_NAME_TITLE = re.compile(
     r"(entity|sensor|series|device|tag|item|topic|variable|parameter|channel|field|key|name)"
     r"([ _]?(id|name))?"
 )
-_VALUES = ("_value", "value", "val", "state", "reading", "payload")
+_VALUE_TITLES = ("_value", "value", "val", "state", "reading", "payload")  # Best first.
+_MAX_GENERIC_COLUMNS = 3  # With a generic title and more columns besides time, a table is wide.
+
+
+class LongColumns(NamedTuple):
+    """The indices of a long table's columns."""
+
+    names: list[int]  # Those that together name a series.
+    value: int
 
 
 def word_columns(table: Table) -> list[int]:
-    """Return the columns of words, with the likeliest to name a sensor first."""
-    titles = {
-        n: fold_case(x.name)
-        for n, x in enumerate(table.columns)
-        if x.words and n not in table.times
-    }
-    sure = {title: place for place, title in enumerate(_SURE_NAMES)}
-    return sorted(titles, key=lambda n: sure.get(titles[n], 9 - bool(_NAMES.fullmatch(titles[n]))))
+    """Return the indices of the columns of words, with the likeliest to name a sensor first."""
+
+    def rank(n: int) -> int:
+        title = _title(table, n)
+        if title in _EXPORT_NAME_TITLES:
+            return _EXPORT_NAME_TITLES.index(title)
+        if _GENERIC_NAME_TITLE.fullmatch(title):
+            return len(_EXPORT_NAME_TITLES)
+        return len(_EXPORT_NAME_TITLES) + 1
+
+    with_words = [n for n, column in enumerate(table.columns) if column.words]
+    return sorted((n for n in with_words if n not in table.time_columns), key=rank)
 
 
-def long_columns(table: Table, state: Any, dropped: list[int]) -> tuple[list[int], int] | None:
-    """Return the columns that name a series and the one with its values, if the table is long."""
-    others = [
-        n for n in range(len(table.columns)) if n not in (*table.times, table.clock, *dropped)
-    ]
-    titles = {fold_case(table.columns[n].name): n for n in others}
-    value = next((titles[title] for title in _VALUES if title in titles), None)
-    names = [n for n in word_columns(table) if n in others and n != value]
-    if state is not None and not table.has(state):
-        holders = [
-            n for n in names if fold_case(str(state)) in map(fold_case, table.columns[n].words)
-        ]
-        if holders and value is None and len(others) == 2:
-            return holders[:1], sum(others) - holders[0]
-        names = holders[:1] + [n for n in names if n not in holders[:1]]
-        likely = bool(holders)
-    else:
-        likely = False
+def find_long_columns(table: Table, state: Any, dropped: list[int]) -> LongColumns | None:
+    """Judge whether a table is long, by its titles or by the state being a word in its cells.
+
+    Args:
+        table: A table with a clock.
+        state: What the caller gave as the state, or None.
+        dropped: The indices of the columns that the caller leaves out.
+
+    Returns:
+        Its columns of names and of values, or None if it is wide.
+
+    Raises:
+        ValueError: If Home Assistant's column of values, titled "state", was given as the state.
+    """
+    candidates = [n for n in table.non_time_columns() if n not in dropped]
+    index_of = {_title(table, n): n for n in candidates}
+    value = next((index_of[title] for title in _VALUE_TITLES if title in index_of), None)
+    names = [n for n in word_columns(table) if n in candidates and n != value]
+
+    naming_state = _column_naming_state(table, names, state)
+    if naming_state is not None:
+        if value is None and len(candidates) == 2:
+            candidates.remove(naming_state)
+            return LongColumns(names=[naming_state], value=candidates[0])
+        names.remove(naming_state)
+        names.insert(0, naming_state)
     if not names or value is None:
         return None
-    title = fold_case(table.columns[names[0]].name)
-    if "_value" not in titles:  # Only InfluxDB's other columns of words are tags.
-        names = names[:1] + [
-            n for n in names[1:] if _NAMES.fullmatch(fold_case(table.columns[n].name))
-        ]
+    if "_value" not in index_of:  # Only InfluxDB's other columns of words are all tags.
+        names[1:] = [n for n in names[1:] if _GENERIC_NAME_TITLE.fullmatch(_title(table, n))]
+
+    title = _title(table, names[0])
     if table.has(state):
         if title == "entity_id" and table.find(state) == value:
-            known = list_briefly(name for name, _ in named_rows(table, names))
+            known = list_briefly(name for name, _ in rows_by_name(table, names))
             raise ValueError(f"this table has a row for each value; the state is one of {known}")
         return None
-    likely |= title in _SURE_NAMES or (_NAMES.fullmatch(title) is not None and len(others) <= 3)
-    return (names, value) if likely else None
+    is_long = (
+        naming_state is not None
+        or title in _EXPORT_NAME_TITLES
+        or (_GENERIC_NAME_TITLE.fullmatch(title) and len(candidates) <= _MAX_GENERIC_COLUMNS)
+    )
+    return LongColumns(names, value) if is_long else None
 
 
-def named_rows(table: Table, places: list[int]) -> Iterator[tuple[str, RowIndices]]:
-    """Yield each series or kind of event, in order of name, with its rows.
+def _title(table: Table, index: int) -> str:
+    return fold_case(table.columns[index].name)
 
-    A column joins in the names only if it tells more of them apart.
-    """
-    codes, names = np.zeros(table.rows, int), [""]
-    for place in places:
-        indices, labels = table.columns[place].labels()
-        size, words = len(labels) + 1, ("", *labels)
-        joint, pairs = pd.factorize(codes * size + np.nan_to_num(indices, nan=-1).astype(int) + 1)
-        if len(pairs) > len(names) or (names == [""] and place == places[-1]):
-            if names == [""] and len(pairs) == 1:
-                words = ("", *table.columns[places[0]].labels()[1])
-            parts = ((names[pair // size], words[pair % size]) for pair in pairs)
-            codes, names = joint, [".".join(filter(None, each)) for each in parts]
-        check.whole("the number of sensors", len(names), 1, check.MAX_SENSORS)
-    groups = pd.Series(codes).groupby(codes).indices
-    for code in sorted(groups, key=lambda code: fold_case(names[code])):
+
+def _column_naming_state(table: Table, indices: list[int], state: Any) -> int | None:
+    """Return the first of these columns to have the state as a word, if it is no column itself."""
+    if state is None or table.has(state):
+        return None
+    for index in indices:
+        if fold_case(str(state)) in map(fold_case, table.columns[index].words):
+            return index
+    return None
+
+
+def rows_by_name(table: Table, name_columns: list[int]) -> Iterator[tuple[str, RowIndices]]:
+    """Yield each series or kind of event, in order of name, with its rows. Note rows with none."""
+    codes, names = _joint_names(table, name_columns)
+    rows_of_code = pd.Series(codes).groupby(codes).indices
+    for code in sorted(rows_of_code, key=lambda code: fold_case(names[code])):
         if names[code]:
-            yield names[code], groups[code]
+            yield names[code], rows_of_code[code]
         else:
-            table.notes.append(f"{table.where(groups[code])}: no name, so left out")
+            table.notes.append(f"{table.where(rows_of_code[code])}: no name, so left out")
+
+
+def _joint_names(table: Table, name_columns: list[int]) -> tuple[RowIndices, list[str]]:
+    """Join several columns' words into names, such as kitchen.heat.
+
+    A column joins in only if it tells more rows apart. If none does, the first gives the one name.
+
+    Returns:
+        Each row's name as an index, and the names.
+    """
+    codes = np.zeros(table.n_rows, int)
+    names = [""]
+    for index in name_columns:
+        label_indices, labels = table.columns[index].labels()
+        words = ("", *labels)  # An empty cell is word 0.
+        n_words = len(words)
+        word_codes = np.nan_to_num(label_indices, nan=-1).astype(int) + 1
+        # Each pair of a name so far and a word is coded as one number.
+        pair_codes, pairs = pd.factorize(codes * n_words + word_codes)
+        tells_apart = len(pairs) > len(names)
+        is_last_chance = names == [""] and index == name_columns[-1]
+        if tells_apart or is_last_chance:
+            if not tells_apart:
+                words = ("", *table.columns[name_columns[0]].labels()[1])
+            parts = [(names[pair // n_words], words[pair % n_words]) for pair in pairs]
+            names = [".".join(filter(None, name_and_word)) for name_and_word in parts]
+            codes = pair_codes
+        check.whole("the number of sensors", len(names), 1, check.MAX_SENSORS)
+    return codes, names

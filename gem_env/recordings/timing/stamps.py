@@ -12,98 +12,160 @@ import pandas as pd
 
 from ...base import Floats, check
 
-SECOND, HOUR, DAY = 1e6, 3600e6, 86400e6
-_SHORT_DATE = re.compile(r"(\d\d?)([-/.])(\d\d?)\2\d+")
+# In microseconds.
+MILLISECOND = 1e3
+SECOND = 1e6
+MINUTE = 60 * SECOND
+HOUR = 60 * MINUTE
+DAY = 24 * HOUR
+
+_MAX_STEP = 400 * DAY  # It allows yearly rows.
+_UNIT_LETTER = re.compile("[a-df-z]", re.IGNORECASE)  # Any but the e of 1e-3.
+_MAX_FRACTIONAL_COUNT = 10  # Up to this many of a unit, a smaller is used: 90min and not 1.5h.
+
+_STAMP_SEPARATORS = " T,_\t"  # Between a date and its time of day.
+# A date with the year last, so that the day and the month may be in either order.
+_YEAR_LAST_DATE = re.compile(r"(?P<first>\d\d?)(?P<mark>[-/.])(?P<second>\d\d?)(?P=mark)\d+")
+_N_MONTHS = 12
+
 # Hours from UTC. Only differences count, so an abbreviation with two meanings does no harm.
-_ZONES = {"GMT": 0, "UTC": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1}
-_ZONES |= {"MESZ": 2, "EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7}
-_ZONES |= {"MDT": -6, "PST": -8, "PDT": -7, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13}
-_ZONED = re.compile(r"[Z+-]|\b(?![AP]M)[A-Z]{3,4}$", re.IGNORECASE)
+_ZONE_OFFSETS = {
+    **{"GMT": 0, "UTC": 0, "WET": 0, "WEST": 1, "BST": 1},
+    **{"CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3},
+    **{"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
+    **{"AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13},
+}
+_ZONE = re.compile(r"[Z+-]|\b(?![AP]M)[A-Z]{3,4}$", re.IGNORECASE)  # Z, +01:00 or CET
+_ZONE_SAMPLE_CELLS = 100  # About this many are searched for a zone.
 
 
 def checked_step(step: Any) -> float:
-    """Return a step, given in seconds or as in "1min"."""
-    found = np.nan
+    """Return a step in whole microseconds, given it in seconds, as a timedelta or as in "1min"."""
+    microseconds = np.nan
     with suppress(ValueError, OverflowError), warnings.catch_warnings(action="ignore"):
-        if isinstance(step, datetime.timedelta | np.timedelta64) or re.search(
-            "[a-df-z]", str(step), re.I
-        ):
-            found = pd.Timedelta(step if not isinstance(step, str) else step.lower()).value / 1e3
+        if isinstance(step, datetime.timedelta | np.timedelta64) or _UNIT_LETTER.search(str(step)):
+            nanoseconds = pd.Timedelta(step.lower() if isinstance(step, str) else step).value
+            microseconds = nanoseconds / 1e3
         else:
-            found = float(step) * SECOND
-    if isinstance(step, bool) or not 1 <= found <= 400 * DAY:
+            microseconds = float(step) * SECOND
+    if isinstance(step, bool) or not 1 <= microseconds <= _MAX_STEP:
         raise ValueError(
             f"step must be a length of time, such as 30s or 1min; got {check.show(step)}"
         )
-    return float(round(found))
+    return float(round(microseconds))
 
 
-def spoken(span: float) -> str:
+def format_duration(duration: float) -> str:
     """Return a length of time in the form that `checked_step` reads."""
-    for size, unit in (DAY, "d"), (HOUR, "h"), (60 * SECOND, "min"), (SECOND, "s"):
-        if span >= size and (span % size == 0 or span > 10 * size or unit == "s"):
-            return f"{span / size:.4g}{unit}"
-    return f"{span / 1e3:g}ms"
+    for size, unit in (DAY, "d"), (HOUR, "h"), (MINUTE, "min"):
+        if duration >= size and (duration % size == 0 or duration > _MAX_FRACTIONAL_COUNT * size):
+            return f"{duration / size:.4g}{unit}"
+    if duration >= SECOND:
+        return f"{duration / SECOND:.4g}s"
+    return f"{duration / MILLISECOND:g}ms"
+
+
+def usual_interval(times: Floats) -> float:
+    """Return the median of the forward intervals between neighbouring times, or NaN if none."""
+    intervals = np.diff(times)
+    forward = intervals[intervals > 0]
+    return float(np.quantile(forward, 0.5, method="lower")) if len(forward) else np.nan
 
 
 def split_stamps(cells: Sequence[str]) -> tuple[list[str], list[str]]:
     """Return each cell's date and its time of day, either of which may be empty."""
-    cuts = [len(cell) if (n := cell.find(":")) < 0 else n - 2 if n > 1 else 0 for cell in cells]
-    return [x[:n] for x, n in zip(cells, cuts, strict=True)], [
-        x[n:] for x, n in zip(cells, cuts, strict=True)
-    ]
+    dates = []
+    times_of_day = []
+    for cell in cells:
+        colon = cell.find(":")
+        if colon < 0:
+            cut = len(cell)
+        elif colon < 2:
+            cut = 0
+        else:
+            cut = colon - 2  # The hour is the two characters before the colon.
+        dates.append(cell[:cut])
+        times_of_day.append(cell[cut:])
+    return dates, times_of_day
 
 
-def _parsed(texts: Sequence[str], iso: bool = True, **options: Any) -> Floats:
-    def read(some: Any, form: str) -> Floats:
-        with warnings.catch_warnings(action="ignore"):
-            found = pd.to_datetime(some, format=form, errors="coerce", utc=True, **options)
-        return np.where(found.isna(), np.nan, found.as_unit("us").asi8)
+def parse_dates(cells: Sequence[str]) -> tuple[Floats, str | None]:
+    """Read dates, and work out whether the day or the month comes first.
 
-    cells = pd.Index(texts, object)
-    found = read(cells, "ISO8601") if iso else np.full(len(cells), np.nan)
-    left = (
-        np.isnan(found) & np.array([bool(re.search(r"\d", text)) for text in texts], bool)
-        if np.isnan(found).any()
-        else []
-    )
-    if np.any(left):
-        found[left] = read(cells[left], "mixed")
-    return found
+    A number over 12 shows which is the day. Failing that, the order is taken that puts the dates
+    closest together. Dates with points, as in 1.3.2031, lean towards the day first.
 
+    Returns:
+        Each date's midnight, or NaN; and the order that was guessed, if the other would matter.
 
-def read_dates(cells: Sequence[str]) -> tuple[Floats, str | None]:
-    """Return each date's midnight, and the order that was guessed, if another would matter."""
-    places, distinct = pd.factorize(np.array(cells, object))
-    texts = [text.strip(" T,_\t") for text in distinct]
-    short = [found for text in texts if (found := _SHORT_DATE.fullmatch(text))]
-    if not short:
-        return _parsed(texts)[places], None
-    day_first, month_first = (any(int(found[n]) > 12 for found in short) for n in (1, 3))
-    if day_first and month_first:
+    Raises:
+        ValueError: If some dates have the day first and some the month.
+    """
+    inverse, distinct = pd.factorize(np.array(cells, object))
+    texts = [text.strip(_STAMP_SEPARATORS) for text in distinct]
+    year_last = list(filter(None, map(_YEAR_LAST_DATE.fullmatch, texts)))
+    if not year_last:
+        return _parse_stamps(texts)[inverse], None
+
+    shows_day_first = any(int(date["first"]) > _N_MONTHS for date in year_last)
+    shows_month_first = any(int(date["second"]) > _N_MONTHS for date in year_last)
+    if shows_day_first and shows_month_first:
         raise ValueError("some dates have the day first and some the month; write them alike")
-    by_day, by_month = (_parsed(texts, False, dayfirst=first) for first in (True, False))
-    if day_first or month_first or len(set(texts) - {""}) == 1:
-        return (by_day if day_first or short[0][2] == "." else by_month)[places], None
-    day, month = (np.nanmax(each) - np.nanmin(each) for each in (by_day, by_month))
-    if day < month or (day == month and short[0][2] == "."):
-        return by_day[places], "day first"
-    return by_month[places], None if np.array_equal(by_day, by_month, True) else "month first"
+    has_points = year_last[0]["mark"] == "."
+    as_day_first = _parse_stamps(texts, try_iso=False, day_first=True)
+    as_month_first = _parse_stamps(texts, try_iso=False, day_first=False)
+    is_one_date = len(set(texts) - {""}) == 1
+    if shows_day_first or shows_month_first or is_one_date:
+        midnights = as_day_first if shows_day_first or has_points else as_month_first
+        return midnights[inverse], None
+
+    day_first_span = np.nanmax(as_day_first) - np.nanmin(as_day_first)
+    month_first_span = np.nanmax(as_month_first) - np.nanmin(as_month_first)
+    if day_first_span < month_first_span or (day_first_span == month_first_span and has_points):
+        return as_day_first[inverse], "day first"
+    if np.array_equal(as_day_first, as_month_first, equal_nan=True):
+        return as_month_first[inverse], None
+    return as_month_first[inverse], "month first"
 
 
-def read_hours(cells: Sequence[str]) -> tuple[Floats, bool]:
-    """Return each time of day, less any offset from UTC, and whether there are offsets."""
-    places, distinct = pd.factorize(np.array(cells, object))
-    texts = [text.lstrip(" T,_\t").strip().replace(",", ".") or "00:00" for text in distinct]
-    if zoned := any(map(_ZONED.search, texts[:: 1 + len(texts) // 100])):
-        for n, text in enumerate(texts):
-            clock, _, zone = text.rpartition(" ")
-            if (offset := _ZONES.get(zone.upper())) is not None:
-                texts[n] = clock if re.search("[+-]", clock) else f"{clock}{offset:+03}:00"
-    return _parsed([f"1970-01-01 {text}" for text in texts])[places], zoned
+def parse_times_of_day(cells: Sequence[str]) -> tuple[Floats, bool]:
+    """Return each time since midnight, less any offset from UTC, and whether there are offsets."""
+    inverse, distinct = pd.factorize(np.array(cells, object))
+    texts = [
+        text.lstrip(_STAMP_SEPARATORS).strip().replace(",", ".") or "00:00" for text in distinct
+    ]
+    stride = 1 + len(texts) // _ZONE_SAMPLE_CELLS
+    has_zone = any(map(_ZONE.search, texts[::stride]))
+    if has_zone:
+        texts = list(map(_with_numeric_zone, texts))
+    return _parse_stamps([f"1970-01-01 {text}" for text in texts])[inverse], has_zone
 
 
-def usual_interval(times: Floats) -> float:
-    """Return the median interval between different times, or NaN."""
-    gaps = np.diff(times)
-    return float(np.quantile(gaps[gaps > 0], 0.5, method="lower")) if (gaps > 0).any() else np.nan
+def _with_numeric_zone(text: str) -> str:
+    """Replace a zone's abbreviation by its offset, as in 08:00+01:00 for 08:00 CET."""
+    time_of_day, _, zone = text.rpartition(" ")
+    offset = _ZONE_OFFSETS.get(zone.upper())
+    if offset is None:
+        return text
+    if re.search("[+-]", time_of_day):  # It has an offset as well.
+        return time_of_day
+    return f"{time_of_day}{offset:+03}:00"
+
+
+def _parse_stamps(texts: Sequence[str], try_iso: bool = True, day_first: bool = False) -> Floats:
+    """Return times since 1970, or NaN. ISO 8601 is fast, so other forms are tried on the rest."""
+    cells = pd.Index(texts, object)
+    times = _to_microseconds(cells, "ISO8601") if try_iso else np.full(len(cells), np.nan)
+    if np.isnan(times).any():
+        # pandas would read words such as "now" as times.
+        has_digit = np.array([bool(re.search(r"\d", text)) for text in texts], bool)
+        retry = np.isnan(times) & has_digit
+        if retry.any():
+            times[retry] = _to_microseconds(cells[retry], "mixed", day_first)
+    return times
+
+
+def _to_microseconds(cells: Any, form: str, day_first: bool = False) -> Floats:
+    with warnings.catch_warnings(action="ignore"):
+        stamps = pd.to_datetime(cells, format=form, errors="coerce", utc=True, dayfirst=day_first)
+    return np.where(stamps.isna(), np.nan, stamps.as_unit("us").asi8)
