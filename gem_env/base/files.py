@@ -1,4 +1,4 @@
-"""Reading files as people save them."""
+"""Reading text and JSON in any common encoding, and checking a stored object's fields."""
 
 import codecs
 import json
@@ -7,18 +7,23 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 from .check import MAX_JSON_BYTES, show
 
 FilePath = str | os.PathLike[str]
+
+# What `decode` calls UTF-8 in which a few bytes are not valid, and were read as Windows-1252.
 MENDED = "utf-8 with stray bytes"
-_STRAY = re.compile("[\udc80-\udcff]")
+
+# The error handler "surrogateescape" turns an invalid byte b into the character U+DC00 + b.
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_SAMPLE_BYTES = 400  # From the start of a file, to recognise UTF-16 without a byte order mark.
 
 
 def read_bytes(path: FilePath, limit: int) -> bytes:
-    """Read a file, refusing one that is too large."""
+    """Read a file, refusing one of more than `limit` bytes."""
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"expected the path of a file, not {show(path)}")
     with open(path, "rb") as file:
@@ -31,24 +36,31 @@ def read_bytes(path: FilePath, limit: int) -> bytes:
 
 
 def decode(data: bytes, encoding: str | None = None) -> tuple[str, str]:
-    """Return the text and its encoding: as given, as marked, UTF-8, or else Windows-1252."""
-    if encoding is not None:
-        candidates = [encoding]
-    elif data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        candidates = ["utf-32"]
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        candidates = ["utf-16"]
-    elif 4 * data[:400].count(0) > len(data[:400]):
-        candidates = [
-            "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
-        ]
-    else:
+    """Decode a file's bytes.
+
+    Args:
+        data: The bytes.
+        encoding: Their encoding, if it is known. Otherwise it is UTF-16 or UTF-32 if the bytes
+            look so, or else UTF-8, or failing that Windows-1252.
+
+    Returns:
+        The text, and the encoding that was used, which may be `MENDED`.
+
+    Raises:
+        ValueError: If the encoding is unknown, or the bytes are not text in it.
+    """
+    if encoding is None:
+        encoding = _wide_encoding(data)
+    if encoding is None:
+        repaired = _repaired_utf8(data)
+        if repaired:
+            return _without_markers(repaired), MENDED
         candidates = ["utf-8", "cp1252"]
-        if mended := _mended(data):
-            return mended.lstrip("\ufeff").rstrip("\x1a"), MENDED
+    else:
+        candidates = [encoding]
     for candidate in candidates:
         try:
-            return data.decode(candidate).lstrip("\ufeff").rstrip("\x1a"), candidate
+            return _without_markers(data.decode(candidate)), candidate
         except LookupError:
             raise ValueError(f"unknown encoding {show(candidate)}") from None
         except UnicodeError:
@@ -59,27 +71,70 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, str]:
     )
 
 
-def _mended(data: bytes) -> str | None:
-    """Return UTF-8 that has stray bytes, with those as Windows-1252, unless most are stray."""
-    with suppress(UnicodeError):
-        if not data.isascii():
-            data.decode()
+def _wide_encoding(data: bytes) -> str | None:
+    """Recognise UTF-32 or UTF-16 by a byte order mark, or UTF-16 by its many zero bytes."""
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    # In UTF-16, an ASCII character has a zero byte, which comes second if it is little-endian.
+    sample = data[:_SAMPLE_BYTES]
+    if sample.count(0) > len(sample) / 4:
+        return "utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"
+    return None
+
+
+def _without_markers(text: str) -> str:
+    """Strip a byte order mark from the start, and DOS's end-of-file character from the end."""
+    return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def _repaired_utf8(data: bytes) -> str | None:
+    """Decode UTF-8 that has some stray bytes, reading those as Windows-1252.
+
+    Returns:
+        The text. None if no byte is stray, or if most of what is not ASCII is stray, for then the
+        file is not UTF-8 at all.
+    """
+    if _is_utf8(data):
         return None
     text = data.decode(errors="surrogateescape")
-    if 2 * len(_STRAY.findall(text)) > len(text) - len(text.encode("ascii", "ignore")):
+    n_stray = len(_STRAY_BYTE.findall(text))
+    n_not_ascii = len(text) - len(text.encode("ascii", "ignore"))
+    if 2 * n_stray > n_not_ascii:
         return None
-    return _STRAY.sub(lambda x: bytes([ord(x[0]) & 0xFF]).decode("cp1252", "replace"), text)
+    return _STRAY_BYTE.sub(_as_windows_1252, text)
+
+
+def _is_utf8(data: bytes) -> bool:
+    """Return whether all the bytes are valid UTF-8."""
+    if data.isascii():  # This is quicker, and makes no copy.
+        return True
+    try:
+        data.decode()
+    except UnicodeError:
+        return False
+    return True
+
+
+def _as_windows_1252(stray: re.Match[str]) -> str:
+    """Return the character that an escaped byte stands for in Windows-1252."""
+    byte = ord(stray[0]) & 0xFF
+    return bytes([byte]).decode("cp1252", "replace")
 
 
 def stray_lines(data: bytes) -> list[int]:
-    """Return the lines that are not UTF-8."""
-    lines = enumerate(data.splitlines(), 1)
-    return [n for n, line in lines if _STRAY.search(line.decode(errors="surrogateescape"))]
+    """Return the numbers, from 1, of the lines that are not UTF-8."""
+    return [
+        number
+        for number, line in enumerate(data.splitlines(), start=1)
+        if _STRAY_BYTE.search(line.decode(errors="surrogateescape"))
+    ]
 
 
 @contextmanager
 def error_context(subject: object) -> Iterator[None]:
-    """Put a file's or a part's name in front of any `ValueError`."""
+    """Put `subject`, such as a file's name, in front of any `ValueError` raised in this context."""
     try:
         yield
     except ValueError as error:
@@ -89,14 +144,15 @@ def error_context(subject: object) -> Iterator[None]:
 def parse_json(text: str) -> Any:
     """Parse JSON, with one-line errors, and refuse a key that is given twice."""
 
-    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        if len(result := dict(pairs)) < len(pairs):
+    def dict_without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        result = dict(pairs)
+        if len(result) < len(pairs):
             key = Counter(key for key, _ in pairs).most_common(1)[0][0]
             raise ValueError(f"the key {show(key)} is given twice")
         return result
 
     try:
-        return json.loads(text, object_pairs_hook=unique)
+        return json.loads(text, object_pairs_hook=dict_without_repeats)
     except json.JSONDecodeError as error:
         where = f"line {error.lineno}, column {error.colno}"
         raise ValueError(f"not valid JSON at {where}: {error.msg}") from None
@@ -105,7 +161,7 @@ def parse_json(text: str) -> Any:
 
 
 def read_json(path: FilePath) -> Any:
-    """Read a JSON file in any common encoding."""
+    """Read a JSON file in any common encoding, with a warning if that had to be guessed."""
     data = read_bytes(path, MAX_JSON_BYTES)
     with error_context(path):
         text, encoding = decode(data)
@@ -132,7 +188,7 @@ def check_fields(document: Any, required: Collection[str], optional: Collection[
 
 
 def check_format(document: Any, newest: int) -> None:
-    """Check a stored object's format number."""
+    """Check that a stored object's field `format` is a whole number from 1 to `newest`."""
     if not isinstance(document, dict) or "format" not in document:
         raise ValueError(f'expected a JSON object with the field "format": {newest}')
     number = document["format"]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-LOCK = ".gem-env.lock"
+LOCK = ".gem-env.lock"  # The lock file inside a folder. A file's lock lies beside it.
 
 
 @contextmanager
@@ -13,8 +13,11 @@ def locked(target: Path) -> Iterator[None]:
     """Keep other processes from a file or a folder. The system lifts the lock after a kill."""
     from filelock import FileLock, Timeout
 
-    real = Path(os.path.realpath(target))
-    lock = FileLock(real / LOCK if real.is_dir() else real.with_name(f".{real.name}.lock"))
+    resolved = Path(os.path.realpath(target))
+    if resolved.is_dir():
+        lock = FileLock(resolved / LOCK)
+    else:
+        lock = FileLock(resolved.with_name(f".{resolved.name}.lock"))
     try:
         lock.acquire(blocking=False)
     except Timeout:

@@ -1,4 +1,4 @@
-"""The file of a live tracker and its agent: named numbers in JSON, checked on the way in."""
+"""The saved state of a tracker and its agent: named numbers in JSON, checked when read."""
 
 import json
 import math
@@ -11,38 +11,59 @@ from . import check
 from .files import FilePath, check_fields, check_format, error_context, read_json
 from .writing import write_file
 
-FORMAT = 2
-MAX_COUNT = 2**62
+FORMAT = 2  # The newest format of a saved state.
+MAX_COUNT = 2**62  # Of a stored counter, which leaves it room to grow within 64 bits.
 
 
 class Entry(NamedTuple):
-    """An attribute that is stored: a number, or the part of an array that is not padding."""
+    """An attribute that is saved and restored: a number, or part of an array.
+
+    Attributes:
+        owner: The object that has the attribute.
+        name: The attribute's name.
+        least: The least value that a file may hold.
+        most: The greatest value that a file may hold.
+        part: The index of what is stored, such as a slice that leaves out padding. It must give a
+            view, not a copy. By default the whole is stored.
+        gaps: Whether it may hold NaN, which is stored as null.
+    """
 
     owner: Any
     name: str
     least: float = -math.inf
     most: float = math.inf
     part: Any = ...
-    gaps: bool = False  # Whether it may hold NaN, which is stored as null.
+    gaps: bool = False
 
     def get(self) -> Any:
         """Return the current value as an array."""
         return np.asarray(getattr(self.owner, self.name))[self.part]
 
     def set(self, label: str, stored: Any) -> None:
-        """Take a stored value, if it has the current one's shape and lies within the bounds."""
+        """Restore the attribute from a file.
+
+        Args:
+            label: The entry's key in the file, for messages.
+            stored: The value in the file.
+
+        Raises:
+            ValueError: If it differs from the current value in shape or kind, or is out of bounds.
+        """
         current = self.get()
         try:
-            values = np.array(stored, float if self.gaps else None)
+            values = np.array(stored, dtype=float if self.gaps else None)
         except (ValueError, TypeError, OverflowError):
-            values = np.array(None)
-        kinds = "iuf" if current.dtype.kind == "f" else "biu"
-        if current.size == 0 == values.size:
+            values = np.array(None)  # This fails the check of kinds below.
+        if current.size == 0 and values.size == 0:  # JSON does not keep an empty array's shape.
             return
-        if values.shape != current.shape or values.dtype.kind not in kinds:
+        # Integers may stand for floats, and booleans for integers.
+        allowed_kinds = "iuf" if current.dtype.kind == "f" else "biu"
+        if values.shape != current.shape or values.dtype.kind not in allowed_kinds:
             raise ValueError(f"{label} must be {current.dtype} numbers of shape {current.shape}")
-        inside = np.isfinite(values) & (values >= self.least) & (values <= self.most)
-        if not (inside | (self.gaps & np.isnan(values))).all():
+        valid = np.isfinite(values) & (values >= self.least) & (values <= self.most)
+        if self.gaps:
+            valid |= np.isnan(values)
+        if not valid.all():
             raise ValueError(f"{label} must be finite and in [{self.least:g}, {self.most:g}]")
         if isinstance(getattr(self.owner, self.name), np.ndarray):
             current[...] = values
@@ -55,7 +76,8 @@ def dump_entries(entries: Mapping[str, Entry]) -> dict[str, Any]:
     fields = {}
     for label, entry in entries.items():
         values = entry.get().astype(object)
-        values[np.isnan(entry.get()) & entry.gaps] = None
+        if entry.gaps:
+            values[np.isnan(entry.get())] = None
         fields[label] = values.tolist()
     return fields
 
@@ -75,11 +97,11 @@ def write_snapshot(path: FilePath, **parts: dict[str, Any]) -> None:
 
 
 def read_snapshot(path: FilePath, *parts: str) -> dict[str, Any]:
-    """Read a file that holds at least these parts."""
+    """Read a saved state, which must have these top-level keys, such as "tracker"."""
     document: dict[str, Any] = read_json(path)
     with error_context(path):
         check_format(document, FORMAT)
         if "transition" in document:
             raise ValueError("this is a model file, not a saved tracker or agent")
-        check_fields(document, ["format", *parts], ["agent", "track"])
+        check_fields(document, required=["format", *parts], optional=["agent", "track"])
     return document

@@ -2,8 +2,13 @@
 
 from typing import Any
 
-BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
+BLUE = "#0072B2"
+VERMILION = "#D55E00"
+GREEN = "#009E73"
+ORANGE = "#E69F00"
 COLOURS = (BLUE, VERMILION, GREEN, "#CC79A7", ORANGE, "#56B4E9", "#000000", "#999999")
+
+# Settings for matplotlib's `rcParams`.
 STYLE: Any = {
     "text.parse_math": False,  # A name with dollar signs is not a formula.
     "text.usetex": False,

@@ -12,23 +12,33 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
-def inert(text: str) -> str:
+def escape_formula(text: str) -> str:
     """Keep a spreadsheet from reading text as a formula. A negative whole number is harmless."""
-    formula = text.lstrip().startswith(("=", "+", "-", "@"))
-    return "'" * (formula and not text.removeprefix("-").isdecimal()) + printable(text)
+    looks_like_formula = text.lstrip().startswith(("=", "+", "-", "@"))
+    is_whole_number = text.removeprefix("-").isdecimal()
+    if looks_like_formula and not is_whole_number:
+        return "'" + printable(text)
+    return printable(text)
 
 
 def label(name: str, most: int = 32) -> str:
-    """Return a name fit for a figure. A legend would drop one that starts with an underscore."""
+    """Return a name fit for a figure: printable, and cut in the middle to `most` characters."""
     text = printable(name)
-    text = text if len(text) <= most else f"{text[: most // 3]}…{text[most // 3 + 1 - most :]}"
+    if len(text) > most:
+        head = most // 3
+        tail = most - head - 1
+        text = f"{text[:head]}…{text[-tail:]}"
+    # A legend would drop a name that starts with an underscore.
     return f" {text}" if text.startswith("_") else text
 
 
 def list_briefly(names: Iterable[str], most: int = 30) -> str:
-    """List names, and count those that are too many."""
-    every = list(names)
-    return ", ".join(every[:most]) + f" and {len(every) - most} more" * (len(every) > most)
+    """Join the first `most` names with commas, and say how many more there are."""
+    names = list(names)
+    text = ", ".join(names[:most])
+    if len(names) > most:
+        text += f" and {len(names) - most} more"
+    return text
 
 
 def fold_case(label: str) -> str:

@@ -17,48 +17,56 @@ from numba.core import caching, cpu, event
 
 # Code that counts no references runs without numba's runtime, and so can be loaded without
 # importing the compiler, which is 40% of a start. If a hook is missing, both are left out.
-HOOKED = hasattr(getattr(caching, "FunctionCache", None), "_load_overload") and hasattr(
-    getattr(cpu, "CPUTargetOptions", None), "_nrt"
+_CAN_LOAD_DIRECTLY = hasattr(getattr(caching, "FunctionCache", None), "_load_overload")
+_CAN_OMIT_RUNTIME = hasattr(getattr(cpu, "CPUTargetOptions", None), "_nrt")
+HAS_PRIVATE_HOOKS = _CAN_LOAD_DIRECTLY and _CAN_OMIT_RUNTIME
+
+# A file that matches this holds or serves kernels, so an edit to it makes the cache stale.
+_KERNEL_SOURCE = re.compile(
+    rb"@inline|@outline|@kernel|@part|\(Packed\)|switch\(|import numba|from numba"
 )
-_MARKS = re.compile(rb"@inline|@outline|@kernel|@part|\(Packed\)|switch\(|import numba|from numba")
 
 
 def cached(function: Callable[..., Any], **options: Any) -> Any:
-    """Return a compiled function, cached if any folder can be written."""
+    """Return `numba.njit(**options)(function)`, cached on disk if any folder can be written."""
+    # numba reads the folder from its global settings, at the time that a function is decorated.
     config: Any = numba.config
-    previous, config.CACHE_DIR = config.CACHE_DIR, _folder(inspect.getfile(function))
+    previous_folder = config.CACHE_DIR
+    config.CACHE_DIR = _cache_folder(inspect.getfile(function))
     try:
         dispatcher = numba.njit(cache=bool(config.CACHE_DIR), **options)(function)
     finally:
-        config.CACHE_DIR = previous
+        config.CACHE_DIR = previous_folder
     store: Any = getattr(dispatcher, "_cache", None)
     if all(hasattr(store, name) for name in ("load_overload", "save_overload", "flush")):
-        _guard(store)
+        _tolerate_failures(store)
     return dispatcher
 
 
-class _Notice(event.Listener):
+class _CompileNotice(event.Listener):
     """Says once, on a terminal, why nothing happens for a while."""
 
-    said = False
+    shown = False
 
     def on_start(self, started: Any) -> None:
-        ours = started.data["dispatcher"].py_func.__module__.startswith("gem_")
-        if ours and not self.said and sys.stderr and sys.stderr.isatty():
-            _Notice.said = True
+        is_our_kernel = started.data["dispatcher"].py_func.__module__.startswith("gem_")
+        if is_our_kernel and not self.shown and sys.stderr and sys.stderr.isatty():
+            _CompileNotice.shown = True
             print("gem-env: compiling for this machine; later runs use the cache", file=sys.stderr)
 
     def on_end(self, ended: Any) -> None:
         pass
 
 
-event.register("numba:compile", _Notice())
+event.register("numba:compile", _CompileNotice())
 
 
-def _guard(store: Any) -> None:
+def _tolerate_failures(store: Any) -> None:
     """Take a damaged cache, as after a power cut, for an empty one, and let writes fail."""
-    quick = HOOKED and getattr(store, "_load_overload", None)
-    read, write = quick or store.load_overload, store.save_overload
+    read = store.load_overload
+    if HAS_PRIVATE_HOOKS:  # The private method loads without importing the compiler.
+        read = getattr(store, "_load_overload", read)
+    write = store.save_overload
 
     def load_overload(*key: Any) -> Any:
         try:
@@ -72,28 +80,38 @@ def _guard(store: Any) -> None:
         with suppress(Exception):  # It first reads the index, which may still be broken.
             write(*entry)
 
-    store.load_overload, store.save_overload = load_overload, save_overload
+    store.load_overload = load_overload
+    store.save_overload = save_overload
 
 
 @cache
-def _digest(package: Path) -> bytes:
-    """Fingerprint the files of a package that hold or serve kernels."""
-    sources = map(Path.read_bytes, sorted(package.rglob("*.py")))
-    return hashlib.sha256(b"".join(filter(_MARKS.search, sources))).digest()
+def _source_digest(root: Path) -> bytes:
+    """Hash the files under a folder that hold or serve kernels."""
+    sources = map(Path.read_bytes, sorted(root.rglob("*.py")))
+    return hashlib.sha256(b"".join(filter(_KERNEL_SOURCE.search, sources))).digest()
 
 
 @cache
-def _folder(file: str) -> str:
-    """Return a writable folder named after the kernels' source, or "" if there is none.
+def _cache_folder(file: str) -> str:
+    """Choose where to cache the kernels of a source file.
 
-    numba watches only a kernel's own file, so it would miss an edit to a callee.
+    numba watches only a kernel's own file, so it would miss an edit to a callee. The folder is
+    therefore named after the source of all the kernels in that file's package and in `gem_env`.
+
+    Returns:
+        A folder under the first of these that can be written: `NUMBA_CACHE_DIR`, the package's
+        `__pycache__`, and the user's cache. "" if none can.
     """
     package = Path(file).parents[1]
-    name = hashlib.sha256(_digest(package) + _digest(Path(__file__).parents[1])).hexdigest()[:16]
-    user = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    chosen = os.environ.get("NUMBA_CACHE_DIR")
-    bases = [os.path.abspath(chosen)] if chosen else []
-    for base in filter(os.path.isabs, [*bases, str(package / "__pycache__"), user]):
+    gem_env = Path(__file__).parents[1]
+    name = hashlib.sha256(_source_digest(package) + _source_digest(gem_env)).hexdigest()[:16]
+
+    bases = []
+    if os.environ.get("NUMBA_CACHE_DIR"):
+        bases.append(os.path.abspath(os.environ["NUMBA_CACHE_DIR"]))
+    bases.append(str(package / "__pycache__"))
+    bases.append(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    for base in filter(os.path.isabs, bases):
         folder = Path(base, "gem-env", name)
         try:
             folder.mkdir(parents=True, exist_ok=True)

@@ -1,4 +1,8 @@
-"""How kernels are compiled, and called from Python and from each other."""
+"""How kernels are compiled, and called from Python and from each other.
+
+Python calls a `kernel`, which may call functions that are marked `inline` or `outline`.
+docs/architecture.md, "Kernels", gives the rules that all three must keep.
+"""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -9,14 +13,16 @@ import numba.experimental.function_type  # noqa: F401 (it lets a kernel take a f
 import numpy as np
 from numba.extending import register_jitable
 
-from .cache import HOOKED, cached
+from .cache import HAS_PRIVATE_HOOKS, cached
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-PLAIN = bool(numba.config.DISABLE_JIT)  # Whether kernels run as Python.
+JIT_DISABLED = bool(numba.config.DISABLE_JIT)  # Whether kernels run as Python.
 # Without fastmath a kernel rounds alike wherever it is inlined, so every way of stepping gives
 # the same bits.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", **({"_nrt": False} if HOOKED else {})}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
+if HAS_PRIVATE_HOOKS:
+    _OPTIONS["_nrt"] = False  # Without numba's runtime, nothing is allocated or reference-counted.
 with suppress(ImportError, AttributeError):  # Without its hooks, numba's own pipeline serves.
     from .pipeline import ShortLoops
 
@@ -29,39 +35,58 @@ def inline(function: Function) -> Function:
 
 
 def outline(function: Function) -> Function:
-    """Like `inline`, for a large function: one shared copy compiles faster."""
+    """Compile a large function for kernels to call. One shared copy compiles faster."""
     return cast(Function, register_jitable(**_OPTIONS)(function))
 
 
 def kernel(function: Function) -> Function:
     """Compile a function, on its first call, for use from Python. It releases the GIL."""
-    if PLAIN:  # Machine code wraps integers and divides by zero without a word.
+    if JIT_DISABLED:  # Machine code wraps integers and divides by zero without a word.
         return np.errstate(all="ignore")(function)
     return cast(Function, cached(function, nogil=True, **_OPTIONS))
 
 
 def switch(versions: Sequence[Callable[..., Any]], kind: int = 0) -> Callable[..., Any]:
-    """Join functions of (block, k, ...) in one, which calls the version `block.kind[k]`."""
+    """Join the versions of a function into one that chooses among them inside a kernel.
+
+    Args:
+        versions: Functions of (block, k, ...), where the block has an array `kind`.
+        kind: The first version to consider. The recursion builds a chain of `if`s from it on.
+
+    Returns:
+        A function with the same arguments, which calls `versions[block.kind[k]]`.
+    """
     if kind == len(versions) - 1:
         return versions[kind]
-    first, later = versions[kind], switch(versions, kind + 1)
+    this_version = versions[kind]
+    later_versions = switch(versions, kind + 1)
 
-    def either(block: Any, k: int, *rest: Any) -> Any:
-        return first(block, k, *rest) if block.kind[k] == kind else later(block, k, *rest)
+    def dispatch(block: Any, k: int, *rest: Any) -> Any:
+        if block.kind[k] == kind:
+            return this_version(block, k, *rest)
+        return later_versions(block, k, *rest)
 
-    either.__qualname__ = f"{first.__name__}_from_{kind}"  # Machine code is linked by name.
-    return inline(either)
+    # Machine code is linked by name, so each of these functions needs its own.
+    dispatch.__qualname__ = f"{this_version.__name__}_from_{kind}"
+    return inline(dispatch)
 
 
 def bind(function: Function, *examples: object) -> Function:
     """Return a kernel's entry point for arguments like these. Calls to it skip type checks."""
+    if JIT_DISABLED:
+        return function
     dispatcher: Any = function
-    return function if PLAIN else dispatcher.compile(tuple(map(numba.typeof, examples)))
+    return dispatcher.compile(_numba_types(examples))
 
 
 def callback(function: Any, *examples: object) -> Any:
     """Return a kernel as a pointer that another takes, so that one compiled loop serves many."""
-    if PLAIN:
+    if JIT_DISABLED:
         return function
     bind(function, *examples)
-    return numba.types.CompileResultWAP(function.overloads[tuple(map(numba.typeof, examples))])
+    return numba.types.CompileResultWAP(function.overloads[_numba_types(examples)])
+
+
+def _numba_types(examples: Sequence[object]) -> tuple[Any, ...]:
+    """Return the signature of a call with these arguments."""
+    return tuple(map(numba.typeof, examples))

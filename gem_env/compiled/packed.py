@@ -4,9 +4,15 @@ A subclass of `Packed` lists its fields as annotations, like a named tuple, and 
 read them as attributes. Unlike a named tuple it crosses into a kernel as a single pointer,
 which costs the same for fifty arrays as for one.
 
-The block starts with a header of 8-byte words: its size, and then each scalar's value, nested
-block's offset, or array's offset and shape. Offsets are relative, so
-copying the bytes copies the object, unless it has a `lender`.
+The block starts with a header of 8-byte words. The first is the block's size in bytes, and then
+each field has, in order:
+
+    a scalar          its value
+    a nested block    its offset
+    an array          its offset, then its shape
+
+An offset counts bytes from the start of the block, so copying the bytes copies the object. The
+exception is a block that shares fields with another: see `sharing.py`.
 """
 
 import ctypes
@@ -29,8 +35,9 @@ from numba.extending import (
 )
 from numpy.typing import NDArray
 
-from .jit import PLAIN
+from .jit import JIT_DISABLED
 
+# The types of array that a field may have, each with its dtype and its number of dimensions.
 Vector = Annotated[NDArray[np.float64], np.float64, 1]
 Matrix = Annotated[NDArray[np.float64], np.float64, 2]
 Indices = Annotated[NDArray[np.int64], np.int64, 1]
@@ -38,161 +45,212 @@ IndexMatrix = Annotated[NDArray[np.int64], np.int64, 2]
 Float32Vector = Annotated[NDArray[np.float32], np.float32, 1]
 Float32Matrix = Annotated[NDArray[np.float32], np.float32, 2]
 
-_ALIGNMENT = 64
+_ALIGNMENT = 64  # Every block and array starts at a multiple of this many bytes: a cache line.
+WORD_BYTES = 8
 _WORD = ir.IntType(64)
 
 
 class _Field(NamedTuple):
-    word: int
+    """Where a field is in the header, and the descriptor through which Python reads and sets it."""
+
+    word: int  # the index of its first word in the header
     kind: Any  # int, float, a Packed subclass, or an array's dtype
-    ndim: int
+    ndim: int  # 0 unless it is an array
 
     @property
-    def scalar(self) -> bool:
+    def is_scalar(self) -> bool:
         return self.kind in (int, float)
 
-    def __get__(self, owner: Any, _: object = None) -> Any:
+    def __get__(self, block: Any, _: object = None) -> Any:
+        """Return a scalar's value, or a view of an array or of a nested block."""
+        memory = block.memory
         if self.kind is float:
-            return owner.memory.view(np.float64).item(self.word)
-        header = owner.memory.view(np.int64)
-        start = header.item(self.word)
+            return memory.view(np.float64).item(self.word)
+        header = memory.view(np.int64)
         if self.kind is int:
-            return start
-        memory, lender = owner.memory, owner.lender
-        if lender and not 0 <= start <= len(memory):
-            memory, start = lender.memory, start + owner.address - lender.address
+            return header.item(self.word)
+        offset = header.item(self.word)
+        owner = block.shared_owner
+        if owner is not None and not 0 <= offset <= len(memory):  # The field is in the owner.
+            memory = owner.memory
+            offset += block.address - owner.address
         if self.ndim:
             shape = header[self.word + 1 : self.word + 1 + self.ndim].tolist()
-            return np.ndarray(shape, self.kind, memory, start)
-        size = memory.view(np.int64).item(start // 8)
-        return _over(self.kind, memory[start : start + size], lender)
+            return np.ndarray(shape, self.kind, memory, offset)
+        size = memory.view(np.int64).item(offset // WORD_BYTES)
+        return _block_view(self.kind, memory[offset : offset + size], owner)
 
-    def __set__(self, owner: Any, value: Any) -> None:
-        if self.scalar:
-            owner.memory.view(np.int64 if self.kind is int else np.float64)[self.word] = value
+    def __set__(self, block: Any, value: Any) -> None:
+        """Set a scalar, or copy into an array, whose shape never changes."""
+        if self.is_scalar:
+            block.memory.view(np.int64 if self.kind is int else np.float64)[self.word] = value
         else:
-            self.__get__(owner)[...] = value
+            self.__get__(block)[...] = value
 
 
 class Packed:
-    """Takes each field's value, or a shape for an array of zeros. Others are zero or empty."""
+    """The base of a record whose fields lie in one block of memory.
 
-    __slots__ = ("address", "lender", "memory")
+    A field may be an int, a float, one of the array types above, or another `Packed`. The
+    constructor takes values by name, and copies them in. A tuple stands for an array of zeros with
+    that shape. A field that is not given is zero or empty.
+
+    Attributes:
+        fields: The class's fields, by name.
+        address: Where the block starts, which is all that a kernel receives.
+        shared_owner: The block that holds the fields which this one shares, or None.
+        memory: The block's bytes.
+    """
+
+    __slots__ = ("address", "memory", "shared_owner")
     fields: ClassVar[dict[str, _Field]]
     _header_words: ClassVar[int]
     _numba_type_: ClassVar["_PackedType"]
     address: int
-    lender: "Packed | None"
+    shared_owner: "Packed | None"
     memory: NDArray[np.uint8]
 
     def __init_subclass__(cls) -> None:
-        cls.fields, cls._header_words = {}, 1
+        """Give each annotated field its place in the header."""
+        cls.fields = {}
+        cls._header_words = 1  # The block's size.
         for name, hint in cls.__annotations__.items():
-            kind, ndim = get_args(hint)[1:] or (hint, 0)
-            field = cls.fields[name] = _Field(cls._header_words, kind, ndim)
-            cls._header_words += 1 + ndim
+            kind, ndim = get_args(hint)[1:] or (hint, 0)  # Only an array's hint has arguments.
+            field = _Field(word=cls._header_words, kind=kind, ndim=ndim)
+            cls.fields[name] = field
             setattr(cls, name, field)
+            cls._header_words += 1 + ndim
         cls._numba_type_ = _PackedType(cls)
 
     def __init__(self, **values: Any) -> None:
-        header = [0] * self._header_words
-        end = _aligned(8 * len(header))
-        for name, field in self.fields.items():
+        header = self._new_header(values)
+        self.memory = _allocate(size=header[0])
+        self.address = self.memory.ctypes.data
+        self.shared_owner = None
+        self.memory.view(np.int64)[: len(header)] = header
+        for name, value in values.items():
+            if isinstance(value, Packed):
+                offset = header[self.fields[name].word]
+                self.memory[offset : offset + value.memory.size] = value.memory
+            elif not isinstance(value, tuple):
+                self.fields[name].__set__(self, value)
+
+    @classmethod
+    def _new_header(cls, values: dict[str, Any]) -> list[int]:
+        """Lay out the arrays and nested blocks end to end. The scalars are left at zero."""
+        header = [0] * cls._header_words
+        end = _aligned(WORD_BYTES * len(header))
+        for name, field in cls.fields.items():
             if field.ndim:
                 value = values.get(name, (0,) * field.ndim)
                 shape = value if isinstance(value, tuple) else np.shape(value)
                 size = math.prod(shape) * np.dtype(field.kind).itemsize
-            elif not field.scalar:
-                shape, size = (), values[name].memory.size if name in values else 0
-            else:
+            elif field.is_scalar:
                 continue
+            else:
+                shape = ()
+                size = values[name].memory.size if name in values else 0
             header[field.word : field.word + 1 + len(shape)] = end, *shape
             end += _aligned(size)
-        header[0], self.memory = end, _allocate(end)
-        self.address, self.lender = self.memory.ctypes.data, None
-        self.memory.view(np.int64)[: len(header)] = header
-        for name, value in values.items():
-            if isinstance(value, Packed):
-                self.memory[header[self.fields[name].word] :][: value.memory.size] = value.memory
-            elif not isinstance(value, tuple):
-                self.fields[name].__set__(self, value)
+        header[0] = end
+        return header
 
     def copy(self) -> Self:
-        """Return an independent copy."""
-        if self.lender is None:
+        """Return an independent copy, which shares no field."""
+        if self.shared_owner is None:
             return copied(type(self), self.memory)
-        values = {name: getattr(self, name) for name in self.fields}
-        return type(self)(
-            **{k: x.copy() if isinstance(x, Packed) else x for k, x in values.items()}
-        )
+        values = {}
+        for name in self.fields:
+            value = getattr(self, name)
+            values[name] = value.copy() if isinstance(value, Packed) else value
+        return type(self)(**values)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return copied, (type(self), (self.copy() if self.lender else self).memory)
+        independent = self if self.shared_owner is None else self.copy()
+        return copied, (type(self), independent.memory)
 
 
 Block = TypeVar("Block", bound=Packed)
 
 
 def pointer_to(block: type[Block]) -> Any:
-    """Return a function with which a kernel opens the block at an `address`."""
+    """Return a function with which a kernel turns an `address` into a block of this class."""
 
-    def plain(address: int) -> Block:
+    def in_python(address: int) -> Block:
         size = ctypes.c_int64.from_address(int(address)).value
-        return _over(block, np.asarray((ctypes.c_uint8 * size).from_address(int(address))))
+        memory = np.asarray((ctypes.c_uint8 * size).from_address(int(address)))
+        return _block_view(block, memory)
 
     @intrinsic
-    def at(_: Any, address: Any) -> Any:
+    def compiled(_: Any, address: Any) -> Any:
         def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             return builder.inttoptr(args[0], _WORD.as_pointer())
 
         return block._numba_type_(types.int64), lower
 
-    return plain if PLAIN else at
+    return in_python if JIT_DISABLED else compiled
 
 
-def _over(kind: type[Block], memory: NDArray[np.uint8], lender: Any = None) -> Block:
+def _block_view(kind: type[Block], memory: NDArray[np.uint8], shared_owner: Any = None) -> Block:
+    """Return a block that uses these bytes, without copying them."""
     block = kind.__new__(kind)
-    block.memory, block.address, block.lender = memory, memory.ctypes.data, lender
+    block.memory = memory
+    block.address = memory.ctypes.data
+    block.shared_owner = shared_owner
     return block
 
 
 def copied(kind: type[Block], source: NDArray[np.uint8]) -> Block:
-    """Return a block with a copy of these bytes."""
+    """Return a block with a copy of these bytes. Pickles refer to this function by its name."""
     memory = _allocate(source.size)
     memory[:] = source
-    return _over(kind, memory)
+    return _block_view(kind, memory)
 
 
 def _aligned(size: int) -> int:
-    return -(-size // _ALIGNMENT) * _ALIGNMENT
+    """Round a size up to a multiple of `_ALIGNMENT`."""
+    return (size + _ALIGNMENT - 1) // _ALIGNMENT * _ALIGNMENT
 
 
 def _allocate(size: int) -> NDArray[np.uint8]:
-    raw = np.zeros(size + _ALIGNMENT, np.uint8)
-    start = -raw.ctypes.data % _ALIGNMENT
-    return raw[start : start + size]
+    """Return this many zero bytes, at an aligned address."""
+    buffer = np.zeros(size + _ALIGNMENT, np.uint8)
+    start = -buffer.ctypes.data % _ALIGNMENT
+    return buffer[start : start + size]
+
+
+# The rest teaches numba to pass a block as a pointer, and to read and set its fields.
 
 
 class _PackedType(types.Type):
+    """The numba type of one subclass of `Packed`."""
+
     def __init__(self, block: type[Packed]) -> None:
         self.block = block
         super().__init__(block.__name__)
 
     def type_of(self, name: str) -> Any:
+        """Return the numba type of a field."""
         field = self.block.fields[name]
         if field.ndim:
             return types.Array(from_dtype(np.dtype(field.kind)), field.ndim, "C")
-        return from_dtype(np.dtype(field.kind)) if field.scalar else field.kind._numba_type_
+        if field.is_scalar:
+            return from_dtype(np.dtype(field.kind))
+        return field.kind._numba_type_
 
 
 @register_model(_PackedType)
 class _PackedModel(models.PrimitiveModel):
+    """In machine code, a block is a pointer to its header."""
+
     def __init__(self, manager: Any, packed: _PackedType) -> None:
         super().__init__(manager, packed, _WORD.as_pointer())
 
 
 @infer_getattr
-class _Attributes(AttributeTemplate):
+class _FieldTyping(AttributeTemplate):
+    """Tells type inference the type of `block.field`."""
+
     key = _PackedType
 
     def generic_resolve(self, packed: _PackedType, name: str) -> Any:
@@ -201,27 +259,31 @@ class _Attributes(AttributeTemplate):
 
 @unbox(_PackedType)
 def _unbox(packed: _PackedType, instance: Any, call: Any) -> Any:
+    """Emit the code that turns a Python argument into a pointer, from its `address`."""
     address = call.pyapi.object_getattr_string(instance, "address")
     pointer = call.builder.bitcast(call.pyapi.long_as_voidptr(address), _WORD.as_pointer())
     call.pyapi.decref(address)
     return NativeValue(pointer)
 
 
-def _scalar(context: Any, builder: Any, packed: _PackedType, block: Any, name: str) -> Any:
+def _scalar_pointer(context: Any, builder: Any, packed: _PackedType, block: Any, name: str) -> Any:
+    """Emit a typed pointer to a scalar field's word in the header."""
     word = builder.gep(block, [_WORD(packed.block.fields[name].word)])
     return builder.bitcast(word, context.get_value_type(packed.type_of(name)).as_pointer())
 
 
 @lower_getattr_generic(_PackedType)
-def _get(context: Any, builder: Any, packed: _PackedType, block: Any, name: str) -> Any:
+def _lower_get(context: Any, builder: Any, packed: _PackedType, block: Any, name: str) -> Any:
+    """Emit `block.name`: a scalar's value, a pointer to a nested block, or a view of an array."""
     field = packed.block.fields[name]
-    if field.scalar:
-        return builder.load(_scalar(context, builder, packed, block, name))
-    offset, *shape = words = [
+    if field.is_scalar:
+        return builder.load(_scalar_pointer(context, builder, packed, block, name))
+    words = [
         builder.load(builder.gep(block, [_WORD(field.word + n)])) for n in range(1 + field.ndim)
     ]
     for word in words:  # The layout never changes, so loops need not read it again.
         word.set_metadata("invariant.load", builder.module.add_metadata([]))
+    offset, *shape = words
     start = builder.gep(builder.bitcast(block, ir.IntType(8).as_pointer()), [offset])
     if not field.ndim:
         return builder.bitcast(start, _WORD.as_pointer())
@@ -236,7 +298,8 @@ def _get(context: Any, builder: Any, packed: _PackedType, block: Any, name: str)
 
 
 @lower_setattr_generic(_PackedType)
-def _set(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
-    packed, given = signature.args
-    value = context.cast(builder, args[1], given, packed.type_of(name))
-    builder.store(value, _scalar(context, builder, packed, args[0], name))
+def _lower_set(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
+    """Emit `block.name = value`, for a scalar field."""
+    packed, value_type = signature.args
+    value = context.cast(builder, args[1], value_type, packed.type_of(name))
+    builder.store(value, _scalar_pointer(context, builder, packed, args[0], name))

@@ -14,25 +14,30 @@ from numba.core import codegen, compiler, compiler_machinery, lowering, typed_pa
 
 
 def _unsigned(index: Any) -> Any:
+    """Return the type of an index, or of a tuple of them, with int64 made unsigned."""
     if isinstance(index, types.BaseTuple):
         return types.Tuple([_unsigned(part) for part in index])
     return types.uint64 if index == types.int64 else index
 
 
 def _without_wraparound(signature: Any) -> Any:
+    """Type an array's index as unsigned, for which numba emits no test for a negative value."""
     container, index, *value = signature.args
     if not isinstance(container, types.Array):
         return signature
     return signature.replace(args=(container, _unsigned(index), *value))
 
 
-class _Lower(lowering.Lower):
+class _ShortLoopLower(lowering.Lower):
+    """Emits LLVM code that is optimised for size, and that indexes without wraparound."""
+
     def pre_lower(self) -> None:
         super().pre_lower()
-        self.function.attributes.add("optsize")
+        self.function.attributes.add("optsize")  # This keeps loops from being unrolled.
 
     def lower_getitem(self, result: Any, node: Any, value: Any, index: Any, signature: Any) -> Any:
-        signature = _without_wraparound(signature) if node.op == "getitem" else signature
+        if node.op == "getitem":  # A literal index is a "static_getitem".
+            signature = _without_wraparound(signature)
         return super().lower_getitem(result, node, value, index, signature)
 
     def lower_setitem(self, target: Any, index: Any, value: Any, signature: Any) -> Any:
@@ -41,8 +46,8 @@ class _Lower(lowering.Lower):
         return super().lower_setitem(target, index, value, signature)
 
 
-class _Whole(codegen.JITCodeLibrary):
-    """A kernel. It counts no references, so one round of optimisation will do."""
+class _KernelLibrary(codegen.JITCodeLibrary):
+    """A kernel's code. It counts no references, so one round of optimisation will do."""
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout  # noqa: SLF001
@@ -52,12 +57,14 @@ class _Whole(codegen.JITCodeLibrary):
         passes.run(self._final_module, builder)
 
 
-class _Callee(_Whole):
-    """Code that is only ever linked into other code."""
+class _CalleeLibrary(_KernelLibrary):
+    """Code that is only ever linked into other code, and so is neither optimised nor loaded."""
 
     @property
     def codegen(self) -> Any:
-        return SimpleNamespace(set_env=lambda *_: None) if self._finalized else self._codegen
+        if self._finalized:  # There is no machine code in which numba could set an environment.
+            return SimpleNamespace(set_env=lambda *_: None)
+        return self._codegen
 
     def _optimize_final_module(self) -> None:
         pass
@@ -71,12 +78,16 @@ class _Callee(_Whole):
 
 
 @compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
-class _Lowering(typed_passes.NativeLowering):
-    _name, lowering_class = "short_loop_lowering", _Lower
+class _ShortLoopLoweringPass(typed_passes.NativeLowering):
+    """numba's lowering pass, with the classes above in place of its own."""
+
+    _name = "short_loop_lowering"
+    lowering_class = _ShortLoopLower
 
     def run_pass(self, state: Any) -> Any:
-        kind = _Callee if state.flags.no_cpython_wrapper else _Whole
-        state.library = kind(state.targetctx.codegen(), state.func_id.func_qualname)
+        # Only a kernel has a wrapper through which Python calls it.
+        library_class = _CalleeLibrary if state.flags.no_cpython_wrapper else _KernelLibrary
+        state.library = library_class(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
         return super().run_pass(state)
 
@@ -87,7 +98,9 @@ class ShortLoops(compiler.CompilerBase):
     def define_pipelines(self) -> list[Any]:
         """Return the usual passes, with our lowering."""
         manager = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
-        ours = {typed_passes.NativeLowering: _Lowering}
-        manager.passes = [(ours.get(step, step), text) for step, text in manager.passes]
+        replacements = {typed_passes.NativeLowering: _ShortLoopLoweringPass}
+        manager.passes = [
+            (replacements.get(step, step), description) for step, description in manager.passes
+        ]
         manager.finalize()
         return [manager]

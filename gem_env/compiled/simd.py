@@ -1,8 +1,13 @@
-"""Sixteen floats at a time, as one value with the usual arithmetic.
+"""SIMD values: sixteen floats as one value, for use inside kernels.
 
 Vectors here are ten or so long, too short for the compiler to vectorise loops over them. Arrays
 that run over states are therefore padded with zeros to a multiple of `SIMD_WIDTH`. LLVM splits the
 operations to fit processors with narrower registers.
+
+`load` and `splat` make a SIMD value, and `store` writes one back. The operators +, −, * and /, and
+the functions at the end of this file, work element by element, and a float among their operands
+stands for sixteen copies of itself. `total` and `largest` reduce a SIMD value to a float. The
+Python bodies of these functions run only when the compiler is off.
 """
 
 import operator
@@ -16,17 +21,17 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import ArrayLike, NDArray
 
-from .jit import PLAIN
+from .jit import JIT_DISABLED
 
 SIMD_WIDTH = 16
-_PLACES = np.arange(SIMD_WIDTH)  # Unlike a slice, a list of places is checked against the bounds.
+_OFFSETS = np.arange(SIMD_WIDTH)  # Unlike a slice, a list of indices is checked against the bounds.
 _VECTOR = ir.VectorType(ir.DoubleType(), SIMD_WIDTH)
 _INDEX = ir.IntType(32)
 
 
 def padded(size: int, multiple: int = SIMD_WIDTH) -> int:
     """Round a size up to a multiple."""
-    return -(-size // multiple) * multiple
+    return (size + multiple - 1) // multiple * multiple
 
 
 def pad(values: ArrayLike) -> NDArray[np.float64]:
@@ -37,127 +42,193 @@ def pad(values: ArrayLike) -> NDArray[np.float64]:
     return result
 
 
-class _LanesType(types.Type):
-    pass
+class _SimdType(types.Type):
+    """The numba type of a SIMD value."""
 
 
-_lanes = _LanesType("Lanes")
+_SIMD = _SimdType("Simd")
 
 
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: _LanesType) -> None:
-        super().__init__(manager, lanes, _VECTOR)
+@register_model(_SimdType)
+class _SimdModel(models.PrimitiveModel):
+    """In machine code, a SIMD value is an LLVM vector."""
+
+    def __init__(self, manager: Any, simd_type: _SimdType) -> None:
+        super().__init__(manager, simd_type, _VECTOR)
 
 
-def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(
-        vector, vector, ir.Constant(ir.VectorType(_INDEX, SIMD_WIDTH), order)
-    )
+def _operand_type(numba_type: Any) -> Any:
+    """Return the type to which an operand is cast: any number becomes a float."""
+    return _SIMD if numba_type == _SIMD else types.float64
 
 
-def _widen(builder: Any, value: Any) -> Any:
-    """Repeat a float in every lane; leave lanes as they are."""
+def _emit_shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
+    """Emit the vector whose element n is vector[order[n]]."""
+    indices = ir.Constant(ir.VectorType(_INDEX, SIMD_WIDTH), order)
+    return builder.shuffle_vector(vector, vector, indices)
+
+
+def _emit_broadcast(builder: Any, value: Any) -> Any:
+    """Emit a vector of copies of a float. A vector is left as it is."""
     if value.type == _VECTOR:
         return value
-    return _shuffle(
-        builder, builder.insert_element(_VECTOR(None), value, _INDEX(0)), [0] * SIMD_WIDTH
-    )
+    vector = builder.insert_element(_VECTOR(None), value, _INDEX(0))
+    return _emit_shuffle(builder, vector, [0] * SIMD_WIDTH)
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _emit_pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """Emit a pointer to the vector that starts in the array args[0] at the index args[1]."""
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
     return builder.bitcast(builder.gep(data, [args[1]]), _VECTOR.as_pointer())
 
 
-@intrinsic
-def _load(_: Any, vector: Any, start: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args), align=8)
-
-    return _lanes(types.float64[::1], types.int64), lower
+def _emit_larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
-@intrinsic
-def _store(_: Any, vector: Any, start: Any, value: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address = _address(context, builder, signature, args)
-        builder.store(_widen(builder, args[2]), address, align=8)
-
-    return types.none(types.float64[::1], types.int64, _operand(value)), lower
+def _emit_where_positive(builder: Any, test: Any, a: Any, b: Any) -> Any:
+    zeros = _VECTOR(None)
+    return builder.select(builder.fcmp_ordered(">", test, zeros), a, b)
 
 
-def _operand(given: Any) -> Any:
-    return _lanes if given == _lanes else types.float64
+def _llvm_intrinsic(name: str) -> Callable[..., Any]:
+    """Return a function that emits a call to one of LLVM's intrinsics on vectors."""
 
-
-def _lanewise(arity: int, emit: Callable[..., Any], plain: Any, infix: bool = False) -> Any:
-    """Define an operation on lanes and floats: a new function, or an operator's meaning."""
-
-    def typing(*given: Any) -> Any:
-        if not infix or _lanes in given:
-            return _lanes(*map(_operand, given))
-        return None
-
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return emit(builder, *(_widen(builder, value) for value in args))
-
-    typers = [lambda a: typing(a), lambda a, b: typing(a, b), lambda a, b, c: typing(a, b, c)]
-    type_callable(plain)(lambda _: typers[arity - 1])
-    pairs = (_lanes, _lanes), (_lanes, types.float64), (types.float64, _lanes)
-    for operands in pairs if infix else [(types.VarArg(types.Any),)]:
-        lower_builtin(plain, *operands)(lower)
-    return plain
-
-
-def _llvm(name: str) -> Callable[..., Any]:
     def emit(builder: Any, *operands: Any) -> Any:
-        shape = ir.FunctionType(_VECTOR, [_VECTOR] * len(operands))
+        function_type = ir.FunctionType(_VECTOR, [_VECTOR] * len(operands))
         function = cgutils.get_or_insert_function(
-            builder.module, shape, f"llvm.{name}.v{SIMD_WIDTH}f64"
+            builder.module, function_type, f"llvm.{name}.v{SIMD_WIDTH}f64"
         )
         return builder.call(function, operands)
 
     return emit
 
 
-def _larger(builder: Any, a: Any, b: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+def _lowering(emit: Callable[..., Any]) -> Callable[..., Any]:
+    """Return numba's implementation of an operation, given `emit(builder, *vectors)`."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return emit(builder, *(_emit_broadcast(builder, value) for value in args))
+
+    return lower
 
 
-def _where_positive(builder: Any, test: Any, a: Any, b: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", test, _VECTOR(None)), a, b)
+def _define_operator(function: Callable[..., Any], emit: Callable[..., Any]) -> None:
+    """Give a binary operator its meaning where at least one operand is a SIMD value."""
+
+    def typer(a: Any, b: Any) -> Any:
+        if _SIMD in (a, b):
+            return _SIMD(_operand_type(a), _operand_type(b))
+        return None
+
+    type_callable(function)(lambda context: typer)
+    for operand_types in (_SIMD, _SIMD), (_SIMD, types.float64), (types.float64, _SIMD):
+        lower_builtin(function, *operand_types)(_lowering(emit))
 
 
-def _across(combine: Callable[..., Any]) -> Any:
+def _elementwise(emit: Callable[..., Any]) -> Callable[[Any], Any]:
+    """Return a decorator by which kernels run `emit` in place of a function's Python body."""
+
+    def signature(*numba_types: Any) -> Any:
+        return _SIMD(*map(_operand_type, numba_types))
+
+    # numba binds a call's arguments to the typer's own parameters, so each arity has its typer.
+    typers = {
+        1: lambda a: signature(a),
+        2: lambda a, b: signature(a, b),
+        3: lambda a, b, c: signature(a, b, c),
+    }
+
+    def decorate(function: Any) -> Any:
+        typer = typers[function.__code__.co_argcount]
+        type_callable(function)(lambda context: typer)
+        lower_builtin(function, types.VarArg(types.Any))(_lowering(emit))
+        return function
+
+    return decorate
+
+
+def _reduction(emit_combine: Callable[..., Any]) -> Any:
+    """Return a compiled function that combines a SIMD value's elements, pairwise, into one."""
+
     @intrinsic
     def reduce(_: Any, value: Any) -> Any:
         def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             vector = args[0]
+            # A butterfly: each round combines every element with its partner this far away.
             for distance in (8, 4, 2, 1):
-                other = _shuffle(builder, vector, [lane ^ distance for lane in range(SIMD_WIDTH)])
-                vector = combine(builder, vector, other)
+                partners = [index ^ distance for index in range(SIMD_WIDTH)]
+                vector = emit_combine(builder, vector, _emit_shuffle(builder, vector, partners))
             return builder.extract_element(vector, _INDEX(0))
 
-        return types.float64(_lanes), lower
+        return types.float64(_SIMD), lower
 
     return reduce
 
 
-_lanewise(2, ir.IRBuilder.fadd, operator.add, infix=True)
-_lanewise(2, ir.IRBuilder.fsub, operator.sub, infix=True)
-_lanewise(2, ir.IRBuilder.fmul, operator.mul, infix=True)
-_lanewise(2, ir.IRBuilder.fdiv, operator.truediv, infix=True)
+@intrinsic
+def _compiled_load(_: Any, vector: Any, start: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_emit_pointer(context, builder, signature, args), align=8)
 
-splat = _lanewise(
-    1, lambda builder, value: value, lambda x: np.full(SIMD_WIDTH, x)
-)  # in every lane
-fma = _lanewise(3, _llvm("fmuladd"), lambda a, b, c: a * b + c)
-root = _lanewise(1, _llvm("sqrt"), lambda x: np.sqrt(x))
-larger = _lanewise(2, _larger, lambda a, b: np.where(a > b, a, b))
-where_positive = _lanewise(3, _where_positive, lambda test, a, b: np.where(test > 0, a, b))
-total: Any = np.sum if PLAIN else _across(ir.IRBuilder.fadd)
-largest: Any = np.max if PLAIN else _across(_larger)
-# load(vector, start) gives the sixteen values from `start` on; store(vector, start, lanes).
-load: Any = (lambda vector, start: vector[start + _PLACES]) if PLAIN else _load
-store: Any = (lambda vector, start, x: vector.put(start + _PLACES, x)) if PLAIN else _store
+    return _SIMD(types.float64[::1], types.int64), lower
+
+
+@intrinsic
+def _compiled_store(_: Any, vector: Any, start: Any, value: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        pointer = _emit_pointer(context, builder, signature, args)
+        builder.store(_emit_broadcast(builder, args[2]), pointer, align=8)
+
+    return types.none(types.float64[::1], types.int64, _operand_type(value)), lower
+
+
+def _python_load(vector: Any, start: int) -> Any:
+    """Return the sixteen entries of an array from `start` on."""
+    return vector[start + _OFFSETS]
+
+
+def _python_store(vector: Any, start: int, value: Any) -> None:
+    """Overwrite the sixteen entries of an array from `start` on."""
+    vector.put(start + _OFFSETS, value)
+
+
+load: Any = _python_load if JIT_DISABLED else _compiled_load
+store: Any = _python_store if JIT_DISABLED else _compiled_store
+total: Any = np.sum if JIT_DISABLED else _reduction(ir.IRBuilder.fadd)
+largest: Any = np.max if JIT_DISABLED else _reduction(_emit_larger)
+
+_define_operator(operator.add, ir.IRBuilder.fadd)
+_define_operator(operator.sub, ir.IRBuilder.fsub)
+_define_operator(operator.mul, ir.IRBuilder.fmul)
+_define_operator(operator.truediv, ir.IRBuilder.fdiv)
+
+
+@_elementwise(lambda builder, vector: vector)  # The operand has been broadcast already.
+def splat(x: Any) -> Any:
+    """Return a SIMD value with x in every element."""
+    return np.full(SIMD_WIDTH, x)
+
+
+@_elementwise(_llvm_intrinsic("fmuladd"))
+def fma(a: Any, b: Any, c: Any) -> Any:
+    """Return a · b + c, as a fused multiply-add where the processor has one."""
+    return a * b + c
+
+
+@_elementwise(_llvm_intrinsic("sqrt"))
+def root(x: Any) -> Any:
+    """Return the square root of each element."""
+    return np.sqrt(x)
+
+
+@_elementwise(_emit_larger)
+def larger(a: Any, b: Any) -> Any:
+    """Return the larger of each pair of elements, or b's if either is NaN."""
+    return np.where(a > b, a, b)
+
+
+@_elementwise(_emit_where_positive)
+def where_positive(test: Any, a: Any, b: Any) -> Any:
+    """Return a's element where `test` is positive, and b's elsewhere."""
+    return np.where(test > 0, a, b)

@@ -23,25 +23,55 @@ from .readout import Readout
 from .sensor import HARDWARE, Immutable, Sensor
 from .sensor_types import TYPES, sensor_from_dict
 
-FORMAT = 3
+FORMAT = 3  # The newest format of a model file.
 MAX_FINGERPRINTS = 2000  # In `fitted_on`, where they take 40 kB.
-_FORMAT_2_FINGERPRINTS = 100
+
+# A file is written in the oldest format that can hold the model, so that older releases read it.
 _FORMAT_2_FIELDS = {"fitted_on", "readout", "step", "habits", *HARDWARE}
+_FORMAT_2_MAX_FINGERPRINTS = 100
+
+# Any number of fingerprints, each a positive number, a colon, 16 hex digits and a space.
 _FINGERPRINTS = re.compile("(?:[1-9][0-9]{0,11}:[0-9a-f]{16} )*")
 
 
 class SensingModel(Immutable):
-    """A Markov chain on q states, watched by N sensors. Validated once, then immutable.
+    """A hidden Markov model: a chain on q states, watched by N sensors.
+
+    A model is validated once, and is then immutable. Each argument becomes an attribute of the
+    same name. Two models are equal if their contents are.
 
     Args:
         transition: (q, q). Entry [i, j] is the probability of a move from i to j, so rows sum
             to 1. The paper's **A** is its transpose.
         sensors: `GaussianSensor`s and `CategoricalSensor`s, independent given the state.
-        initial: The law of the first observed step. By default the stationary one.
+        initial: (q,) the distribution of the state at the first observed step. By default it is
+            the stationary distribution.
         states: The states' names.
-        fitted_on: Set by `fit`: fingerprints by which a replay knows the rows that it has seen.
-        readout: Set by `fit` when it is given a budget, for `estimator="learned"`.
+        fitted_on: Set by `fit`: fingerprints of the rows that the model was fitted on, by which a
+            replay recognises them.
+        readout: Set by `fit` when it is given a budget: the trees and the schedule that
+            `estimator="learned"` uses.
         step: The seconds that a step stands for, if they are known.
+
+    Raises:
+        ValueError: If `initial` or a row of `transition` is not a distribution, the arguments
+            disagree on the number of states, two sensors or two states share a name, or a size
+            is past its limit.
+
+    Example:
+        >>> from gem_env import CategoricalSensor, GaussianSensor, SensingModel
+        >>> model = SensingModel(
+        ...     transition=[[0.9, 0.1], [0.3, 0.7]],
+        ...     sensors=[
+        ...         GaussianSensor(means=[20, 22], covariances=[1, 1.5], name="temperature"),
+        ...         CategoricalSensor([[0.9, 0.1], [0.4, 0.6]], "door", labels=["shut", "open"]),
+        ...     ],
+        ...     states=["empty", "occupied"],
+        ... )
+        >>> model
+        SensingModel(n_states=2, n_sensors=2)
+        >>> model.initial.round(2).tolist()
+        [0.75, 0.25]
     """
 
     transition: Floats
@@ -66,24 +96,26 @@ class SensingModel(Immutable):
         matrix = check.finite("transition", transition)
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
             raise ValueError(f"transition must be a square matrix, not of shape {matrix.shape}")
-        q = check.whole("the number of states", len(matrix), 1, check.MAX_STATES)
+        q = check.whole("the number of states", len(matrix), least=1, most=check.MAX_STATES)
         matrix = check.distributions("transition", matrix)
-        law = (
-            stationary_distribution(matrix) if initial is None else check.finite("initial", initial)
-        )
-        if law.shape != (q,):
+        if initial is None:
+            initial = stationary_distribution(matrix)
+        else:
+            initial = check.finite("initial", initial)
+        if initial.shape != (q,):
             raise ValueError(f"initial must have one entry for each of the {q} states")
         self.__setstate__(
             {
                 "transition": matrix,
                 "sensors": _checked_sensors(sensors, q),
-                "initial": check.distributions("initial", law),
+                "initial": check.distributions("initial", initial),
                 "states": None if states is None else check.names("states", states, q),
                 "step": checked_seconds(step),
-                "fitted_on": None if fitted_on is None else _checked_marks(fitted_on),
+                "fitted_on": None if fitted_on is None else _checked_fingerprints(fitted_on),
             }
         )
-        vars(self)["readout"] = None if readout is None else _checked_readout(readout, self)
+        # The readout is checked against the rest of the model, so it comes last.
+        self.__setstate__({"readout": None if readout is None else _checked_readout(readout, self)})
 
     @property
     def n_states(self) -> int:
@@ -96,54 +128,96 @@ class SensingModel(Immutable):
         return len(self.sensors)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the contents of the model's file, in the first format that can hold them."""
+        """Return the contents of the model's file, which docs/file-formats.md describes.
+
+        Returns:
+            The fields that are set, as plain lists, numbers and text. `"format"` is the number of
+            the oldest format that can hold them.
+        """
         fields = {
             "states": self.states and list(self.states),
             "step": self.step,
             "initial": self.initial.tolist(),
             "transition": self.transition.tolist(),
-            "sensors": (sensors := [sensor.to_dict() for sensor in self.sensors]),
+            "sensors": [sensor.to_dict() for sensor in self.sensors],
             "fitted_on": self.fitted_on and list(self.fitted_on),
             "readout": self.readout and self.readout.to_dict(),
         }
         fields = {name: value for name, value in fields.items() if value}
-        names = {*fields, *(name for each in sensors for name in each)}
-        number = 2 if names & _FORMAT_2_FIELDS else 1
-        if len(self.fitted_on or ()) > _FORMAT_2_FINGERPRINTS:
-            number = 3
-        return {"format": number, **fields}
+        return {"format": _oldest_format(fields), **fields}
 
     @classmethod
     def from_dict(cls, fields: Any) -> "SensingModel":
-        """Build a model from the contents of its file."""
+        """Build a model from the contents of its file.
+
+        Args:
+            fields: A dictionary such as `to_dict` returns.
+
+        Returns:
+            The model.
+
+        Raises:
+            ValueError: If a field is missing, unknown or invalid, or the format is newer than
+                this release reads.
+
+        Example:
+            >>> from gem_env import SensingModel
+            >>> SensingModel.from_dict(
+            ...     {
+            ...         "format": 1,
+            ...         "transition": [[0.9, 0.1], [0.3, 0.7]],
+            ...         "sensors": [{"means": [20, 22], "covariances": [1, 1.5]}],
+            ...     }
+            ... )
+            SensingModel(n_states=2, n_sensors=1)
+        """
         check_format(fields, FORMAT)
         optional = ["initial", "states", "fitted_on", "readout", "step"]
-        check_fields(fields, ["format", "transition", "sensors"], optional)
-        if not isinstance(fields["sensors"], list):
-            raise ValueError(f"sensors must be a list, not {check.show(fields['sensors'])}")
-        check.whole("the number of sensors", len(fields["sensors"]), 1, check.MAX_SENSORS)
-        sensors = []
-        for k, entry in enumerate(fields["sensors"]):
-            try:
-                sensors.append(sensor_from_dict(entry))
-            except ValueError as error:
-                cause = str(error).removeprefix("sensor")
-                raise ValueError(f"sensor {k}{': ' * (cause == str(error))}{cause}") from None
+        check_fields(fields, required=["format", "transition", "sensors"], optional=optional)
+        sensors = _sensors_from_entries(fields["sensors"])
         return cls(fields["transition"], sensors, **{name: fields.get(name) for name in optional})
 
     def save(self, path: FilePath) -> None:
-        """Write the model as JSON, with a line for each row and each sensor."""
+        """Write the model as JSON, with a line for each row of the matrix and for each sensor.
+
+        Args:
+            path: The file to write. An existing one is replaced only once the new one is whole.
+
+        Raises:
+            OSError: If the file cannot be written.
+
+        Example:
+            >>> from gem_env import SensingModel, make_scenario
+            >>> model = make_scenario("tiny")
+            >>> model.save("model.json")
+            >>> SensingModel.load("model.json") == model
+            True
+        """
         lines = []
         for name, value in self.to_dict().items():
-            text = json.dumps(value, separators=(",", ":") if name == "readout" else None)
             if name in ("transition", "sensors"):
                 text = "[\n    " + ",\n    ".join(map(json.dumps, value)) + "\n  ]"
+            elif name == "readout":  # It is large, and not for people to read.
+                text = json.dumps(value, separators=(",", ":"))
+            else:
+                text = json.dumps(value)
             lines.append(f'  "{name}": {text}')
         write_file(path, "{\n" + ",\n".join(lines) + "\n}\n")
 
     @classmethod
     def load(cls, path: FilePath) -> "SensingModel":
-        """Read a model file."""
+        """Read a model file.
+
+        Args:
+            path: A JSON file such as `save` writes, in UTF-8, UTF-16 or Windows-1252.
+
+        Returns:
+            The model.
+
+        Raises:
+            OSError: If the file cannot be read.
+            ValueError: If it is too large, or does not hold a valid model.
+        """
         fields = read_json(path)
         with error_context(path):
             return cls.from_dict(fields)
@@ -160,8 +234,8 @@ def checked_model(model: object) -> SensingModel:
 
 
 def checked_seconds(step: Any) -> float | None:
-    """Check the length of a step."""
-    return None if step is None else check.real("step", step, 1e-6, 1e9)
+    """Check the optional length of a step, in seconds."""
+    return None if step is None else check.real("step", step, least=1e-6, most=1e9)
 
 
 def as_model(model: SensingModel | FilePath | dict[str, Any]) -> SensingModel:
@@ -177,26 +251,50 @@ def altered_model(model: SensingModel, **fields: Any) -> SensingModel:
 
 
 def sensor_names(model: SensingModel) -> tuple[str, ...]:
-    """Return a name for each sensor."""
+    """Return a name for each sensor: its own, or else "sensor0", "sensor1" and so on."""
     return tuple(sensor.name or f"sensor{k}" for k, sensor in enumerate(model.sensors))
 
 
 def state_names(model: SensingModel) -> tuple[str, ...]:
-    """Return a name for each state."""
+    """Return a name for each state: its own, or else its index."""
     return model.states or tuple(map(str, range(model.n_states)))
 
 
-def _checked_sensors(given: Iterable[Sensor], n_states: int) -> tuple[Sensor, ...]:
-    if not isinstance(given, Iterable):
-        raise ValueError(f"sensors must be a list of sensors, not {check.show(given)}")
-    sensors = tuple(given)
-    check.whole("the number of sensors", len(sensors), 1, check.MAX_SENSORS)
+def _oldest_format(fields: dict[str, Any]) -> int:
+    """Return the number of the oldest format of a model file that can hold these fields."""
+    if len(fields.get("fitted_on", ())) > _FORMAT_2_MAX_FINGERPRINTS:
+        return 3
+    names = set(fields).union(*fields["sensors"])
+    return 2 if names & _FORMAT_2_FIELDS else 1
+
+
+def _sensors_from_entries(entries: Any) -> list[Sensor]:
+    """Build the sensors that a model file lists. An error gives the sensor's index."""
+    if not isinstance(entries, list):
+        raise ValueError(f"sensors must be a list, not {check.show(entries)}")
+    check.whole("the number of sensors", len(entries), least=1, most=check.MAX_SENSORS)
+    sensors = []
+    for k, entry in enumerate(entries):
+        try:
+            sensors.append(sensor_from_dict(entry))
+        except ValueError as error:
+            message = str(error)
+            if message.startswith("sensor"):  # As in "sensor 'door': ...", from a constructor.
+                raise ValueError(f"sensor {k}{message.removeprefix('sensor')}") from None
+            raise ValueError(f"sensor {k}: {message}") from None
+    return sensors
+
+
+def _checked_sensors(sensors: Iterable[Sensor], n_states: int) -> tuple[Sensor, ...]:
+    """Check the argument `sensors`."""
+    if not isinstance(sensors, Iterable):
+        raise ValueError(f"sensors must be a list of sensors, not {check.show(sensors)}")
+    sensors = tuple(sensors)
+    check.whole("the number of sensors", len(sensors), least=1, most=check.MAX_SENSORS)
     for k, sensor in enumerate(sensors):
         if not isinstance(sensor, Sensor):
-            raise ValueError(
-                f"sensor {k} must be a {' or '.join(each.CLASS.__name__ for each in TYPES)}, "
-                f"not {check.show(sensor)}"
-            )
+            classes = " or ".join(module.CLASS.__name__ for module in TYPES)
+            raise ValueError(f"sensor {k} must be a {classes}, not {check.show(sensor)}")
         if sensor.n_states != n_states:
             raise ValueError(
                 f"sensor {k} describes {sensor.n_states} states, but transition has {n_states}"
@@ -207,18 +305,22 @@ def _checked_sensors(given: Iterable[Sensor], n_states: int) -> tuple[Sensor, ..
     return sensors
 
 
-def _checked_readout(given: Any, model: SensingModel) -> Readout:
-    if not isinstance(given, Readout | dict):
-        raise ValueError(f"readout must be as fit wrote it, not {check.show(given)}")
-    with error_context("readout"):
-        readout = given if isinstance(given, Readout) else Readout(given)
+def _checked_readout(readout: Any, model: SensingModel) -> Readout:
+    """Check the argument `readout`, and that it is for this model's states and sensors."""
+    if not isinstance(readout, Readout | dict):
+        raise ValueError(f"readout must be as fit wrote it, not {check.show(readout)}")
+    if isinstance(readout, dict):
+        with error_context("readout"):
+            readout = Readout(readout)
     readout.check_fits(model.n_states, [sensor.dimension for sensor in model.sensors])
     return readout
 
 
-def _checked_marks(marks: Any) -> tuple[str, ...]:
-    listed = isinstance(marks, list | tuple) and len(marks) <= MAX_FINGERPRINTS
-    text = "".join(f"{mark} " for mark in marks) if listed else ""
-    if not listed or text.count(" ") != len(marks) or not _FINGERPRINTS.fullmatch(text):
-        raise ValueError(f"fitted_on must be as fit wrote it, not {check.show(marks)}")
-    return tuple(marks)
+def _checked_fingerprints(fingerprints: Any) -> tuple[str, ...]:
+    """Check the argument `fitted_on`."""
+    if isinstance(fingerprints, list | tuple) and len(fingerprints) <= MAX_FINGERPRINTS:
+        # One match of the joined text is quick. Counting spaces ensures that no entry holds two.
+        text = "".join(f"{fingerprint} " for fingerprint in fingerprints)
+        if text.count(" ") == len(fingerprints) and _FINGERPRINTS.fullmatch(text):
+            return tuple(fingerprints)
+    raise ValueError(f"fitted_on must be as fit wrote it, not {check.show(fingerprints)}")

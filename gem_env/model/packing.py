@@ -1,4 +1,4 @@
-"""Between a `SensingModel` and the kernels' `Parameters`, and tables over all their sensors."""
+"""Converting a `SensingModel` to the kernels' `Parameters` and back, and tabulating from those."""
 
 import math
 from collections.abc import Sequence
@@ -23,9 +23,12 @@ from .sensor_types import (
     type_index,
 )
 
+# A Bhattacharyya coefficient is at least e⁻⁷⁰, about 4e-31, and so never zero. It is empirical.
+_MIN_LOG_OVERLAP = -70.0
+
 
 def offsets(sizes: Sequence[int] | NDArray[np.int64]) -> NDArray[np.int64]:
-    """Return where each of some consecutive runs starts, and where the last ends."""
+    """Return where consecutive pieces of these sizes start, and then where the last one ends."""
     return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
 
 
@@ -41,11 +44,14 @@ def sensor_columns(model: SensingModel, values: Floats) -> list[Floats]:
 
 def pack_parameters(model: SensingModel) -> Parameters:
     """Lay a model out for the tracker's kernels."""
-    size, symbols, statistics, means, cells, floors = zip(
-        *map(sensor_layout, model.sensors), strict=True
-    )
-    all_means, all_cells = pad(np.hstack(means).T), pad(np.hstack(cells).T)
-    tables = len(all_means) * any(symbols), all_means.shape[1]
+    layouts = [sensor_layout(sensor) for sensor in model.sensors]
+    sizes = [layout.size for layout in layouts]
+    symbols = [layout.symbols for layout in layouts]
+    means = pad(np.hstack([layout.means for layout in layouts]).T)
+    covariances = pad(np.hstack([layout.covariances for layout in layouts]).T)
+    n_channels, padded_states = means.shape
+    symbol_table_shape = (n_channels if any(symbols) else 0, padded_states)
+    # A field that is given a tuple is an array of zeros with that shape.
     packed = Parameters(
         n_states=model.n_states,
         n_sensors=model.n_sensors,
@@ -53,23 +59,24 @@ def pack_parameters(model: SensingModel) -> Parameters:
         initial=pad(model.initial),
         transition=pad(model.transition),
         kind=[type_index(sensor) for sensor in model.sensors],
-        symbols=list(symbols),
+        symbols=symbols,
         binned=[is_binned(sensor) for sensor in model.sensors],
-        edges=all_means.shape[:1],
-        size=list(size),
+        edges=(n_channels,),
+        size=sizes,
         weight=[sensor.weight for sensor in model.sensors],
         slot=slot_offsets(model),
-        channel=offsets([each.shape[1] for each in means]),
-        cell=offsets([each.shape[1] for each in cells]),
-        statistic=model.n_states + offsets(statistics),
-        means=all_means,
-        covariances=all_cells,
-        floors=np.concatenate(floors),
-        whiteners=all_cells.shape,
-        log_scales=(model.n_sensors, all_means.shape[1]),
-        log_probabilities=tables,
-        tempered=tables,
-        factor=(triangle(max(size)),),
+        channel=offsets([layout.means.shape[1] for layout in layouts]),
+        cell=offsets([layout.covariances.shape[1] for layout in layouts]),
+        # The first q rows of statistics are the chain's.
+        statistic=model.n_states + offsets([layout.statistics for layout in layouts]),
+        means=means,
+        covariances=covariances,
+        floors=np.concatenate([layout.floors for layout in layouts]),
+        whiteners=covariances.shape,
+        log_scales=(model.n_sensors, padded_states),
+        log_probabilities=symbol_table_shape,
+        tempered=symbol_table_shape,
+        factor=(triangle(max(sizes)),),
     )
     for k in np.flatnonzero(packed.binned):
         packed.edges[packed.channel[k] : packed.channel[k + 1] - 1] = model.sensors[k].edges
@@ -78,7 +85,7 @@ def pack_parameters(model: SensingModel) -> Parameters:
 
 
 def unpack_parameters(packed: Parameters, like: SensingModel) -> SensingModel:
-    """Return the model that these parameters describe, with the names and forms of `like`."""
+    """Return the model that these parameters describe, taking all else from `like`."""
     q = like.n_states
     means = np.split(packed.means.T[:q], packed.channel[1:-1], axis=1)
     cells = np.split(packed.covariances.T[:q], packed.cell[1:-1], axis=1)
@@ -95,7 +102,14 @@ def refresh(model: Parameters) -> None:
 
 @kernel
 def log_densities(out: Matrix, model: Parameters, k: int, values: Matrix) -> None:
-    """Write the log-density of sensor k's reading in each row (T, slots) to `out` (T, Q)."""
+    """Compute sensor k's log-density, times its weight, for many readings.
+
+    Args:
+        out: (T, Q), which is overwritten. A row without a reading becomes zeros.
+        model: The parameters.
+        k: The sensor.
+        values: (T, slots) rows of readings, already binned.
+    """
     for t in range(len(values)):
         fill(out[t], 0.0)
         if not math.isnan(values[t, model.slot[k]]):
@@ -103,26 +117,33 @@ def log_densities(out: Matrix, model: Parameters, k: int, values: Matrix) -> Non
 
 
 @kernel
-def _tabulate(out: Matrix, model: Parameters, gaps: Vector) -> None:
+def _fill_coefficients(out: Matrix, model: Parameters, scratch: Vector) -> None:
+    """Write the table that `bhattacharyya_coefficients` returns."""
     for i in range(model.n_states):
         for j in range(i):
+            pair = triangle(i - 1) + j
             for k in range(model.n_sensors):
-                tempered = model.weight[k] * log_overlap(model, k, i, j, gaps)
-                out[triangle(i - 1) + j, k] = math.exp(min(max(tempered, -70.0), 0.0))
+                tempered = model.weight[k] * log_overlap(model, k, i, j, scratch)
+                out[pair, k] = math.exp(min(max(tempered, _MIN_LOG_OVERLAP), 0.0))
 
 
 def bhattacharyya_coefficients(model: Parameters) -> Matrix:
-    """Return the Bhattacharyya coefficients (pairs, N), tempered by the weights.
+    """Measure how alike each pair of states looks to each sensor.
 
-    The pairs of states are (1, 0), (2, 0), (2, 1), ...
+    Returns:
+        (pairs, N) the coefficients ∫ √(gᵢ gⱼ), each raised to its sensor's weight. At 1 the sensor
+        cannot tell the two states apart. The pairs (i, j) are (1, 0), (2, 0), (2, 1), ...
     """
     table = np.empty((triangle(model.n_states - 1), model.n_sensors))
-    _tabulate(table, model, np.empty(model.size.max()))
+    _fill_coefficients(table, model, np.empty(model.size.max()))
     return table
 
 
 @kernel
 def misfits(out: Vector, model: Parameters, k: int, values: Matrix) -> None:
-    """Write the `misfit` of sensor k's reading in each row (T, slots), or 0 without one."""
+    """Write to `out` (T,) the `misfit` of sensor k in each row (T, slots), or 0 if it is silent."""
     for t in range(len(values)):
-        out[t] = 0.0 if math.isnan(values[t, model.slot[k]]) else misfit(model, k, values[t])
+        if math.isnan(values[t, model.slot[k]]):
+            out[t] = 0.0
+        else:
+            out[t] = misfit(model, k, values[t])

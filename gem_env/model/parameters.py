@@ -1,59 +1,80 @@
-"""A model as the kernels see it.
+"""A model as the kernels see it: all the sensors' numbers, end to end in a few arrays.
 
-Shapes in every kernel: q states padded to Q, N sensors, C channels (a Gaussian sensor's
-dimensions, a categorical sensor's symbols), T cells of the covariances' lower triangles.
+The arrays run over these things:
+
+    state      There are q, padded with zeros to Q, a multiple of `SIMD_WIDTH`.
+    sensor     There are N.
+    slot       A place in a row of readings. A sensor has one for each value that it reads.
+    channel    A quantity with a mean in each state: a dimension of a Gaussian sensor, or a symbol
+               of a categorical one. There are C.
+    cell       An entry in the lower triangle of a sensor's covariance, stored row after row.
+
+Sensor k's slots are `slot[k]` up to `slot[k + 1]`, and likewise for its channels and cells. In the
+kernels, i and j index states, k sensors, and c, d and e the channels of one sensor.
 """
 
 from ..compiled import Indices, Matrix, Packed, Vector
 
 
 class Parameters(Packed):
-    """What a tracker believes about the chain and the sensors. `SensorLayout` describes a sensor."""
+    """What a tracker believes about the chain and the sensors. `pack_parameters` builds it."""
 
+    # The chain.
     n_states: int
     n_sensors: int
     mask: Vector  # (Q,) 1 for a state, 0 for padding
     initial: Vector  # (Q,)
     transition: Matrix  # (q, Q)
-    kind: Indices  # (N,) each sensor's place in `TYPES`
-    symbols: Indices  # (N,)
+
+    # What each sensor is.
+    kind: Indices  # (N,) the index of its type in `TYPES`
+    symbols: Indices  # (N,) how many values a reading can take, or 0 for any number
     binned: Indices  # (N,) 1 where a symbol is the bin of a number
-    edges: Vector  # (C,) each binned sensor's, from its first channel on
-    size: Indices  # (N,)
-    weight: Vector  # (N,) the power to which the density is raised
-    slot: Indices  # (N + 1,) where each sensor starts in a row of readings,
-    channel: Indices  # among the channels,
-    cell: Indices  # among the cells,
-    statistic: Indices  # and among the rows of sufficient statistics
-    means: Matrix  # (C, Q)
-    covariances: Matrix  # (T, Q)
+    edges: Vector  # (C,) the edges of a binned sensor's bins, from its first channel on
+    size: Indices  # (N,) how many of its channels are free to vary
+    weight: Vector  # (N,) the power to which its density is raised
+
+    # Where each sensor starts, and where the last one ends.
+    slot: Indices  # (N + 1,) in a row of readings
+    channel: Indices  # (N + 1,) among the channels
+    cell: Indices  # (N + 1,) among the cells
+    statistic: Indices  # (N + 1,) among the rows of sufficient statistics
+
+    # The distributions of the readings.
+    means: Matrix  # (C, Q); a categorical sensor's are its probabilities
+    covariances: Matrix  # (cells, Q)
     floors: Vector  # (C,) least variances
-    whiteners: Matrix  # (T, Q) inverse Cholesky factors
-    log_scales: Matrix  # (N, Q) log of the density at the mean, or of `tempered`'s divisor
+
+    # What `refresh_sensor` derives from those.
+    whiteners: Matrix  # (cells, Q) inverse Cholesky factors of a Gaussian sensor's covariances
+    log_scales: Matrix  # (N, Q) log of the density at the mean, or of the normaliser of `tempered`
     log_probabilities: Matrix  # (C, Q), empty without categorical sensors
     tempered: Matrix  # (C, Q), likewise: the probabilities that the Kalman-like estimator uses
-    factor: Vector  # scratch for one triangle
+
+    factor: Vector  # scratch space for one Cholesky factor
 
 
 class Prior(Packed):
-    """What is learned, and the guess that holds where there is no evidence."""
+    """Which parameters are learned, and the initial guess that holds where there is no evidence."""
 
-    learns_transition: int
+    learns_transition: int  # 0 or 1, as are the next two
     learns_means: int
     learns_covariances: int
-    moves: Matrix  # (q, Q) pseudo-counts
-    readings: Vector  # (Q,) pseudo-counts that never fade
-    means: Matrix  # (C, Q); this and the rest are empty unless sensors are learned
-    covariances: Matrix  # (T, Q)
-    features: Matrix  # (rows of the largest sensor, Q) scratch
+    moves: Matrix  # (q, Q) pseudo-counts of transitions
+    readings: Vector  # (Q,) pseudo-counts of readings in each state, which never decay
+
+    # These are empty unless sensors are learned.
+    means: Matrix  # (C, Q)
+    covariances: Matrix  # (cells, Q)
+    features: Matrix  # (most rows of any sensor, Q) scratch space for `reading_statistics`
 
 
 class Sampler(Packed):
-    """A model laid out for drawing paths and readings."""
+    """A model laid out for drawing states and readings. `pack_sampler` builds it."""
 
-    kind: Indices  # (N,)
-    slot: Indices  # (N + 1,) where each sensor starts in a row of readings,
-    entry: Indices  # and in a row of `sensors`
-    chain: Matrix  # (q + 1, q) cumulative rows; the last is the initial law
-    sensors: Matrix  # (q, entries) each sensor's `sampling_table`
-    loss: Matrix  # (N, q), or empty if every reading arrives
+    kind: Indices  # (N,) the index of each sensor's type in `TYPES`
+    slot: Indices  # (N + 1,) where each sensor starts in a row of readings
+    entry: Indices  # (N + 1,) where each sensor starts in a row of `sensors`
+    chain: Matrix  # (q + 1, q) cumulative transition probabilities; the last row is for `initial`
+    sensors: Matrix  # (q, entries) the sensors' `sampling_table`s, side by side
+    loss: Matrix  # (N, q) the probability of a lost reading, or empty if every reading arrives

@@ -1,4 +1,4 @@
-"""What the learned estimator answers from: trees over the readings' history, and a blend."""
+"""The stored form of the learned estimator: trees over the readings' history, and a blend."""
 
 from typing import Any, NamedTuple
 
@@ -9,31 +9,56 @@ from ..base import Floats, check, check_fields
 from .sensor import Immutable
 
 HISTORY_FEATURES = 13  # Of each value that a sensor reads; `estimators/history.py` defines them.
-_MOST_NODES = 2**20
+
+# Limits on what a file may hold.
+_MAX_NODES = 2**20
+_MAX_PERIOD = 1000
+_MAX_LEAF_COUNT = 10**6
+
+_PERIOD, _PHASE = range(2)  # The columns of `Readout.rota`.
 
 
 class Forest(NamedTuple):
-    """Decision trees. A child is a later node, or −1 − n for leaf n, and so is a root."""
+    """An ensemble of decision trees, whose nodes and leaves are numbered across all the trees.
+
+    An entry of `roots` or `children` is a node's index, or −1 − n for leaf n. A child node always
+    comes after its parent, so every descent ends.
+
+    Attributes:
+        roots: (trees,) where each tree starts.
+        weights: (trees,) each tree's share of the estimate.
+        features: (nodes,) what a node tests: slot · `HISTORY_FEATURES` + the index of a feature
+            of that slot's history.
+        thresholds: (nodes,) what the feature is compared with.
+        children: (nodes, 2) where to go if the feature is at most the threshold, and if above.
+        leaves: (leaves, q) counts in proportion to the states' probabilities.
+    """
 
     roots: NDArray[np.int64]
-    weights: Floats  # of each tree in the answer
-    features: NDArray[
-        np.int64
-    ]  # (nodes,) a slot among the readings times FEATURES, plus one's place
-    thresholds: Floats  # (nodes,)
-    children: NDArray[np.int64]  # (nodes, 2) for a feature at most its threshold, and above it
-    leaves: NDArray[Any]  # (leaves, q) in proportion to the states' probabilities
+    weights: Floats
+    features: NDArray[np.int64]
+    thresholds: Floats
+    children: NDArray[np.int64]
+    leaves: NDArray[Any]
 
 
 class Readout(Immutable):
-    """The answer is `filter` times the belief, plus `prior` times `initial`, plus the trees.
+    """The parameters of the learned estimator, built from the field `readout` of a model file.
+
+    The estimate is a blend, whose shares sum to 1:
+
+        filter · (the filter's belief) + prior · model.initial + Σ weight · (a tree's leaf)
 
     Attributes:
-        budget: The one that it was fitted for.
-        rota: (N, 2) a period and a phase. The sensor is read when the step has that remainder. A
-            period of 0 leaves it to the agent, and the trees do not look at it.
+        budget: The budget that it was fitted for.
+        rota: (N, 2) a fixed schedule: a period and a phase for each sensor, which is read when
+            step mod period = phase. A period of 0 leaves the sensor to the agent, and the trees
+            do not look at it.
         limits: (N, 2) the least share of recent steps with a reading, and the greatest age of the
-            last, that were usual in training. Beyond either, the answer is the filter's.
+            last reading, that were usual in training. Beyond either, the estimate is the filter's.
+        filter: The share of the filter's belief.
+        prior: The share of the model's initial distribution.
+        forest: The trees, with their shares.
     """
 
     budget: float
@@ -45,68 +70,116 @@ class Readout(Immutable):
 
     def __init__(self, fields: dict[str, Any]) -> None:
         check_fields(fields, ["budget", "rota", "limits", "filter", "prior", *Forest._fields])
-        rota = _whole("rota", fields["rota"], 0, 1000, 2)
-        if (rota[:, 1] >= np.maximum(rota[:, 0], 1)).any():
+        schedule = _checked_integers("rota", fields["rota"], least=0, most=_MAX_PERIOD, columns=2)
+        if (schedule[:, _PHASE] >= np.maximum(schedule[:, _PERIOD], 1)).any():
             raise ValueError("rota has a phase that is not below its period")
         limits = check.finite("limits", fields["limits"])
-        if limits.shape != rota.shape:
+        if limits.shape != schedule.shape:
             raise ValueError("limits must have two numbers for each sensor")
-        shares = {name: check.real(name, fields[name], 0, 1) for name in ("filter", "prior")}
+        filter_share = check.real("filter", fields["filter"], least=0, most=1)
+        prior_share = check.real("prior", fields["prior"], least=0, most=1)
         forest = _checked_forest(fields)
-        if abs(sum(shares.values()) + forest.weights.sum() - 1) > 1e-6:
+        if abs(filter_share + prior_share + forest.weights.sum() - 1) > 1e-6:
             raise ValueError("filter, prior and the trees' weights must sum to 1")
-        budget = check.real("budget", fields["budget"])
-        self.__setstate__(shares | {"budget": budget, "rota": rota, "limits": limits})
-        vars(self)["forest"] = forest
+        self.__setstate__(
+            {
+                "filter": filter_share,
+                "prior": prior_share,
+                "budget": check.real("budget", fields["budget"]),
+                "rota": schedule,
+                "limits": limits,
+                "forest": forest,
+            }
+        )
 
     def energy(self, costs: Floats) -> float:
-        """Return what the rota spends in a step, on average."""
-        periods = self.rota[:, 0]
-        return float((costs[periods > 0] / periods[periods > 0]).sum())
+        """Return what the fixed schedule spends in a step on average, given each sensor's cost."""
+        periods = self.rota[:, _PERIOD]
+        scheduled = periods > 0
+        return float((costs[scheduled] / periods[scheduled]).sum())
 
     def check_fits(self, n_states: int, dimensions: list[int]) -> None:
-        """Refuse a model that the kernel would read past."""
-        leaves, features = self.forest.leaves, self.forest.features
+        """Refuse a model with other states or sensors, since the kernel checks no bounds.
+
+        Args:
+            n_states: The model's number of states.
+            dimensions: The number of values in a reading of each of its sensors.
+
+        Raises:
+            ValueError: If the sizes differ, or a tree tests a sensor that is not scheduled.
+        """
+        leaves = self.forest.leaves
         if len(self.rota) != len(dimensions) or (len(leaves) and leaves.shape[1] != n_states):
             raise ValueError("the readout is for other sensors or states")
-        followed = np.flatnonzero(np.repeat(self.rota[:, 0], dimensions))
-        if not np.isin(features // HISTORY_FEATURES, followed).all():
+        scheduled_slots = np.flatnonzero(np.repeat(self.rota[:, _PERIOD], dimensions))
+        tested_slots = self.forest.features // HISTORY_FEATURES
+        if not np.isin(tested_slots, scheduled_slots).all():
             raise ValueError("the readout's trees look at a sensor that is not in its rota")
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the fields as plain numbers."""
+        """Return the fields, and those of the forest beside them, as plain lists and numbers."""
         fields = {name: value for name, value in vars(self).items() if name != "forest"}
-        return {k: np.asarray(x).tolist() for k, x in (fields | self.forest._asdict()).items()}
+        fields |= self.forest._asdict()
+        return {name: np.asarray(value).tolist() for name, value in fields.items()}
 
     def __deepcopy__(self, memo: Any) -> "Readout":
-        return self
+        return self  # It is immutable, and may be large.
 
 
-def _whole(name: str, values: Any, least: int, most: int, width: int = 0) -> NDArray[np.int64]:
-    found = check.finite(name, values)
-    found = found if found.size else found.reshape((0, width) if width else 0)
-    shaped = found.ndim == 1 + bool(width) and (not width or found.shape[1] == width)
-    if not shaped or ((found < least) | (found > most) | (found % 1 != 0)).any():
-        form = f"rows of {width}" if width else "a list of"
+def _checked_integers(
+    name: str, values: Any, *, least: int, most: int, columns: int = 0
+) -> NDArray[np.int64]:
+    """Check a table of whole numbers with this many columns, or with 0 columns a flat list."""
+    numbers = check.finite(name, values)
+    if columns:
+        form = f"rows of {columns}"
+        if not numbers.size:
+            numbers = numbers.reshape(0, columns)
+        has_shape = numbers.ndim == 2 and numbers.shape[1] == columns
+    else:
+        form = "a list of"
+        if not numbers.size:
+            numbers = numbers.reshape(0)
+        has_shape = numbers.ndim == 1
+    if not has_shape or ((numbers < least) | (numbers > most) | (numbers % 1 != 0)).any():
         raise ValueError(f"{name} must be {form} whole numbers from {least} to {most}")
-    return found.astype(np.int64)
+    return numbers.astype(np.int64)
 
 
 def _checked_forest(fields: dict[str, Any]) -> Forest:
-    features = _whole("features", fields["features"], 0, 2**31)
-    thresholds = check.finite("thresholds", fields["thresholds"], np.inf)
-    weights, leaves = (check.finite(name, fields[name]) for name in ("weights", "leaves"))
-    leaves = leaves if leaves.size else leaves.reshape(0, 0)
+    """Check the trees among a readout's fields, so that every descent ends at a leaf."""
+    features = _checked_integers("features", fields["features"], least=0, most=2**31)
+    thresholds = check.finite("thresholds", fields["thresholds"], most=np.inf)
+    weights = check.finite("weights", fields["weights"])
+    leaves: NDArray[Any] = check.finite("leaves", fields["leaves"])
+    if not leaves.size:
+        leaves = leaves.reshape(0, 0)
     if leaves.ndim != 2 or (leaves < 0).any() or (leaves.sum(axis=1) < 1e-9).any():
         raise ValueError("leaves must be rows of counts, each with a positive sum")
-    ends = -len(leaves), check.whole("the number of nodes", len(features), 0, _MOST_NODES) - 1
-    roots = _whole("roots", fields["roots"], *ends)
-    children = _whole("children", fields["children"], *ends, 2)
-    if thresholds.shape != features.shape or len(children) != len(features):
+
+    n_nodes = check.whole("the number of nodes", len(features), least=0, most=_MAX_NODES)
+    last_leaf = -len(leaves)
+    last_node = n_nodes - 1
+    roots = _checked_integers("roots", fields["roots"], least=last_leaf, most=last_node)
+    children = _checked_integers(
+        "children", fields["children"], least=last_leaf, most=last_node, columns=2
+    )
+    if thresholds.shape != features.shape or len(children) != n_nodes:
         raise ValueError("features, thresholds and children must have an entry for each node")
     if weights.shape != roots.shape or (weights < 0).any():
         raise ValueError("weights must have a share for each root")
-    if ((children >= 0) & (children <= np.arange(len(children))[:, None])).any():
+    parents = np.arange(n_nodes)[:, None]
+    if ((children >= 0) & (children <= parents)).any():
         raise ValueError("children must come after their parent")
-    counts = _whole("leaves", leaves, 0, 10**6, leaves.shape[1]) if leaves.size else leaves
-    return Forest(*map(check.frozen, (roots, weights, features, thresholds, children, counts)))
+    if leaves.size:
+        leaves = _checked_integers(
+            "leaves", leaves, least=0, most=_MAX_LEAF_COUNT, columns=leaves.shape[1]
+        )
+    return Forest(
+        roots=check.frozen(roots),
+        weights=check.frozen(weights),
+        features=check.frozen(features),
+        thresholds=check.frozen(thresholds),
+        children=check.frozen(children),
+        leaves=check.frozen(leaves),
+    )

@@ -1,4 +1,4 @@
-"""Drawing paths and readings from a model."""
+"""Drawing states and readings from a model."""
 
 import math
 
@@ -13,21 +13,24 @@ from .packing import offsets, slot_offsets
 from .parameters import Sampler
 from .sensor_types import draw, sampling_table, type_index
 
-# A step's stream has a branch for the move and one for each sensor's noise, and then these.
-LOSS_STREAM, WEATHER_STREAM, FAULT_STREAM = range(check.MAX_SENSORS + 1, check.MAX_SENSORS + 4)
+# Each step has a random stream. Its substream 0 is for the chain's transition, and 1 + k for sensor
+# k's noise. These come after those of the most sensors that a model can have.
+LOSS_STREAM = check.MAX_SENSORS + 1
+WEATHER_STREAM = check.MAX_SENSORS + 2
+FAULT_STREAM = check.MAX_SENSORS + 3
 
 
 def pack_sampler(model: SensingModel) -> Sampler:
     """Lay a model out for drawing."""
     loss = losses(model)
-    entries = [sampling_table(sensor) for sensor in model.sensors]
+    tables = [sampling_table(sensor) for sensor in model.sensors]
     return Sampler(
         kind=[type_index(sensor) for sensor in model.sensors],
         slot=slot_offsets(model),
-        entry=offsets([table.shape[1] for table in entries]),
+        entry=offsets([table.shape[1] for table in tables]),
         chain=cumulative(np.vstack([model.transition, model.initial])),
-        sensors=np.hstack(entries),
-        loss=loss[: len(loss) * loss.any()],
+        sensors=np.hstack(tables),
+        loss=loss if loss.any() else loss[:0],
     )
 
 
@@ -53,25 +56,34 @@ def is_lost(chance: float, k: int, stream: int) -> bool:
 def draw_loss(values: Vector, sampler: Sampler, k: int, state: int, stream: int) -> None:
     """Replace sensor k's reading by NaN if it does not arrive."""
     if len(sampler.loss) and is_lost(sampler.loss[k, state], k, stream):
-        for s in range(sampler.slot[k], sampler.slot[k + 1]):
-            values[s] = math.nan
+        for slot in range(sampler.slot[k], sampler.slot[k + 1]):
+            values[slot] = math.nan
 
 
 @kernel
 def _simulate(states: Indices, values: Matrix, sampler: Sampler, seed: int) -> None:
-    state = len(sampler.chain) - 1
+    """Fill `states` (T,) and `values` (T, slots) with one run of the model."""
+    state = len(sampler.chain) - 1  # Not yet started.
     for t in range(len(states)):
-        state = states[t] = draw_next_state(sampler, state, substream(seed, t))
+        stream = substream(seed, t)
+        state = draw_next_state(sampler, state, stream)
+        states[t] = state
         for k in range(len(sampler.kind)):
-            draw_reading(values[t], sampler, k, state, substream(seed, t))
-            draw_loss(values[t], sampler, k, state, substream(seed, t))
+            draw_reading(values[t], sampler, k, state, stream)
+            draw_loss(values[t], sampler, k, state, stream)
 
 
 def simulate(model: SensingModel, steps: int, seed: int) -> tuple[Indices, Matrix]:
-    """Draw a path (T,) and the raw readings of every sensor along it (T, slots), NaN if lost."""
+    """Run the model with every sensor on.
+
+    Returns:
+        The states (steps,) and the raw readings (steps, slots), with NaN where one was lost.
+    """
     sampler = pack_sampler(model)
-    size = 8 * steps * (int(sampler.slot[-1]) + 1)
-    check.memory("the recording", size, check.MAX_RECORDING_BYTES, "take fewer steps")
-    states, values = np.empty(steps, np.int64), np.empty((steps, sampler.slot[-1]))
+    n_slots = int(sampler.slot[-1])
+    n_bytes = 8 * steps * (n_slots + 1)
+    check.memory("the recording", n_bytes, check.MAX_RECORDING_BYTES, "take fewer steps")
+    states = np.empty(steps, np.int64)
+    values = np.empty((steps, n_slots))
     _simulate(states, values, sampler, seed)
     return states, values

@@ -1,9 +1,13 @@
-"""The families of models. Their definitions, and the order of their draws, are fixed."""
+"""The scenarios: named families of random models, each drawn from a generator, N and q.
+
+The numbers here define the scenarios, and docs/environment.md lists them. Published results rest
+on them and on the order of the draws, so neither may change.
+"""
 
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -12,13 +16,18 @@ from ..base import Floats, check
 from .gaussian import GaussianSensor
 from .model import SensingModel
 
+_GRID_MARGIN = 0.3  # How far outside the grid a sensor may lie, in cells.
+_SENSOR_RANGE = 0.8  # The width, in cells, of the Gaussian curve by which a signal falls off.
 
-def _random_rows(rng: Generator, q: int, stay: float) -> Floats:
+
+def _random_transition(rng: Generator, q: int, stay: float) -> Floats:
+    """Return stay · I + (1 − stay) · R, where R has U[0, 1] entries, normalised by row."""
     rows = rng.uniform(size=(q, q))
     return stay * np.eye(q) + (1 - stay) * rows / rows.sum(axis=1, keepdims=True)
 
 
 def _planar_sensor(rng: Generator, q: int, typical_scale: float, spread: float) -> GaussianSensor:
+    """Draw a two-dimensional sensor, whose noise has a log-uniform scale."""
     means = rng.uniform(size=(q, 2))
     scale = typical_scale * math.sqrt(spread) ** rng.uniform(-1, 1)
     deviations = scale * np.sqrt(rng.uniform(0.5, 1.5, size=(q, 2)))
@@ -29,8 +38,20 @@ def _planar_sensor(rng: Generator, q: int, typical_scale: float, spread: float) 
 def _planar(
     rng: Generator, n: int, q: int, *, stay: float, scale: float, spread: float = 16
 ) -> SensingModel:
-    """`spread` is the ratio of the largest scale that a sensor can have to the smallest."""
-    transition = _random_rows(rng, q, stay)
+    """Draw `paper` or `sticky`: a random chain, watched by two-dimensional sensors.
+
+    Args:
+        rng: The source of every draw.
+        n: The number of sensors.
+        q: The number of states.
+        stay: The share of the identity in the transition matrix.
+        scale: The median scale of a sensor's noise.
+        spread: The ratio of the largest scale that a sensor can have to the smallest.
+
+    Returns:
+        The model.
+    """
+    transition = _random_transition(rng, q, stay)
     return SensingModel(transition, [_planar_sensor(rng, q, scale, spread) for _ in range(n)])
 
 
@@ -42,75 +63,92 @@ def grid_cells(q: int) -> Floats:
 
 def field_positions(rng: Generator, n: int, q: int) -> Floats:
     """Return the (x, y) of each sensor of `field`. This is the scenario's first draw."""
-    return rng.uniform(-0.3, math.isqrt(q) - 1 + 0.3, size=(n, 2))
+    return rng.uniform(-_GRID_MARGIN, math.isqrt(q) - 1 + _GRID_MARGIN, size=(n, 2))
 
 
-def _on_grid(rng: Generator, n: int, q: int) -> tuple[Floats, Floats]:
-    """Return a target's moves on the grid, and each sensor's squared distance from each cell."""
-    positions, cells = field_positions(rng, n, q), grid_cells(q)
+def _target_on_grid(rng: Generator, n: int, q: int) -> tuple[Floats, Floats]:
+    """Draw a target that stays or moves to a neighbouring cell, and sensors scattered around it.
+
+    Returns:
+        The transition matrix (q, q), and each sensor's mean reading in each cell (n, q).
+    """
+    positions = field_positions(rng, n, q)
+    cells = grid_cells(q)
     neighbours = np.abs(cells[:, None] - cells).sum(axis=2) == 1
     weights = neighbours * rng.uniform(0.2, 1, size=(q, q))
     transition = 0.6 * np.eye(q) + 0.4 * weights / weights.sum(axis=1, keepdims=True)
-    return transition, ((positions[:, None] - cells) ** 2).sum(axis=2)
+    squared_distances = ((positions[:, None] - cells) ** 2).sum(axis=2)
+    return transition, np.exp(-squared_distances / (2 * _SENSOR_RANGE**2))
+
+
+def _scalar_sensor(means: Floats, deviation: float, **hardware: Any) -> GaussianSensor:
+    """Return a scalar sensor whose noise has the same standard deviation in every state."""
+    return GaussianSensor(means, np.full(len(means), deviation**2), **hardware)
 
 
 def _field(rng: Generator, n: int, q: int) -> SensingModel:
-    transition, distances = _on_grid(rng, n, q)
-    means = np.exp(-distances / (2 * 0.8**2))
-    return SensingModel(transition, [GaussianSensor(row, np.full(q, 0.15**2)) for row in means])
+    """Draw `field`: a target on a grid, watched by sensors that differ only in their positions."""
+    transition, means = _target_on_grid(rng, n, q)
+    return SensingModel(transition, [_scalar_sensor(row, deviation=0.15) for row in means])
 
 
 def _mixed(rng: Generator, n: int, q: int) -> SensingModel:
-    """`field`, where every fifth sensor is dear, sharp and slow, and the rest cheap and poor."""
-    transition, distances = _on_grid(rng, n, q)
-    sensors = [
-        GaussianSensor(row, np.full(q, 0.25**2), cost=0.5, loss=0.2)
-        if k % 5
-        else GaussianSensor(row, np.full(q, 0.03**2), cost=3, warmup=2)
-        for k, row in enumerate(np.exp(-distances / (2 * 0.8**2)))
-    ]
+    """Draw `mixed`: `field` with every fifth sensor precise, costly and slow, the rest cheap."""
+    transition, means = _target_on_grid(rng, n, q)
+    sensors = []
+    for k in range(n):
+        if k % 5 == 0:
+            sensors.append(_scalar_sensor(means[k], deviation=0.03, cost=3, warmup=2))
+        else:
+            sensors.append(_scalar_sensor(means[k], deviation=0.25, cost=0.5, loss=0.2))
     return SensingModel(transition, sensors)
 
 
 def _tiny(rng: Generator, n: int, q: int) -> SensingModel:
-    transition = _random_rows(rng, q, 0.85)
-    means = [1.0 * (np.arange(q) == k) if k < q else rng.uniform(size=q) for k in range(n)]
-    return SensingModel(transition, [GaussianSensor(row, np.full(q, 0.5**2)) for row in means])
+    """Draw `tiny`: sensor k detects state k, and any further sensors have random means."""
+    transition = _random_transition(rng, q, stay=0.85)
+    sensors = []
+    for k in range(n):
+        means = (np.arange(q) == k).astype(float) if k < q else rng.uniform(size=q)
+        sensors.append(_scalar_sensor(means, deviation=0.5))
+    return SensingModel(transition, sensors)
 
 
 class Scenario(NamedTuple):
     """A family of models at one size."""
 
-    build: Callable[..., SensingModel]  # from a generator, N and q
+    build: Callable[..., SensingModel]  # draws a model from a generator, N and q
     n_sensors: int
     n_states: int
-    dimension: int
+    dimension: int  # of each sensor's reading
 
     def draw(self, instance: int, **variation: float) -> SensingModel:
-        """Return the family's model with this seed."""
+        """Return the family's model with the seed `instance`. `variation` goes to `build`."""
         rng = np.random.default_rng(instance)
         return self.build(rng, self.n_sensors, self.n_states, **variation)
 
 
 SCENARIOS = {
-    "paper": Scenario(partial(_planar, stay=0.0, scale=0.7), 20, 10, 2),
-    "sticky": Scenario(partial(_planar, stay=0.9, scale=1.5), 20, 10, 2),
-    "field": Scenario(_field, 20, 16, 1),
-    "mixed": Scenario(_mixed, 20, 16, 1),
-    "tiny": Scenario(_tiny, 4, 3, 1),
+    "paper": Scenario(
+        partial(_planar, stay=0.0, scale=0.7), n_sensors=20, n_states=10, dimension=2
+    ),
+    "sticky": Scenario(
+        partial(_planar, stay=0.9, scale=1.5), n_sensors=20, n_states=10, dimension=2
+    ),
+    "field": Scenario(_field, n_sensors=20, n_states=16, dimension=1),
+    "mixed": Scenario(_mixed, n_sensors=20, n_states=16, dimension=1),
+    "tiny": Scenario(_tiny, n_sensors=4, n_states=3, dimension=1),
 }
-
-
-ON_GRID = ("field", "mixed")
+ON_GRID = ("field", "mixed")  # The scenarios whose states are the cells of a square grid.
 
 
 def sized_scenario(name: str, n_sensors: int | None, n_states: int | None) -> Scenario:
-    """Look a scenario up, and check the sizes asked of it."""
+    """Look a scenario up, and check the sizes asked of it. None stands for its usual size."""
     family = SCENARIOS[check.one_of("scenario", name, SCENARIOS)]
     n = family.n_sensors if n_sensors is None else n_sensors
     q = family.n_states if n_states is None else n_states
-    n = check.whole("n_sensors", n, 1, check.MAX_SENSORS)
-    q = check.whole("n_states", q, 2, check.MAX_STATES)
+    n = check.whole("n_sensors", n, least=1, most=check.MAX_SENSORS)
+    q = check.whole("n_states", q, least=2, most=check.MAX_STATES)
     if name in ON_GRID and math.isqrt(q) ** 2 != q:
         raise ValueError(f"{name} is a square grid, so n_states must be a square number, not {q}")
     return family._replace(n_sensors=n, n_states=q)
@@ -122,5 +160,30 @@ def make_scenario(
     n_sensors: int | None = None,
     n_states: int | None = None,
 ) -> SensingModel:
-    """Return the hidden model that the environment builds from these arguments."""
-    return sized_scenario(name, n_sensors, n_states).draw(check.whole("instance", instance))
+    """Build the hidden model that the environment would build from the same arguments.
+
+    docs/environment.md defines the scenarios.
+
+    Args:
+        name: The scenario: "paper", "sticky", "field", "mixed" or "tiny".
+        instance: The seed from which the model is drawn. The same one gives the same model.
+        n_sensors: The number of sensors. By default 20, or 4 for "tiny".
+        n_states: The number of states. By default 10 for "paper" and "sticky", 16 for "field" and
+            "mixed", and 3 for "tiny". For "field" and "mixed" it must be a square number.
+
+    Returns:
+        The model, with its true parameters.
+
+    Raises:
+        ValueError: If the name is unknown, `instance` is not a whole number of at least 0, or the
+            scenario cannot have these sizes.
+
+    Example:
+        >>> from gem_env import make_scenario
+        >>> make_scenario("field", n_sensors=8, n_states=9)
+        SensingModel(n_states=9, n_sensors=8)
+        >>> make_scenario("tiny", instance=1) == make_scenario("tiny", instance=2)
+        False
+    """
+    scenario = sized_scenario(name, n_sensors, n_states)
+    return scenario.draw(check.whole("instance", instance))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..base import Floats, check, check_fields
 
-HARDWARE = ("cost", "warmup", "loss")
+HARDWARE = ("cost", "warmup", "loss")  # The fields that say what it takes to get a reading.
 
 
 class Immutable:
@@ -29,17 +29,28 @@ class Immutable:
         return hash(repr(self))
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
+        """Set fields, and make their arrays read-only. Constructors and unpickling both call it."""
         for name, value in fields.items():
             vars(self)[name] = check.frozen(value) if isinstance(value, np.ndarray) else value
 
 
 class Habits(NamedTuple):
-    """What a healthy sensor has been seen to do, which is then no sign of a fault."""
+    """What a healthy sensor has been seen to do, which the health check does not take for a fault.
 
-    repeats: int = 8  # the most times in a row that it gives one value,
-    rest: float | None = None  # apart from this one, as where it saturates
-    misfit: float = 12.0  # the most evidence, in nats, that a run of its readings fits no state
-    low: float | None = None  # the range of its readings, where bins would hide it
+    The defaults are empirical.
+
+    Attributes:
+        repeats: The most times in a row that it gives one value, other than `rest`.
+        rest: A value that it may repeat without limit, such as where it saturates.
+        misfit: The most evidence, in nats, that a run of its readings fits no state.
+        low: Its least plausible reading, for a sensor whose bins would hide a lower one.
+        high: Its greatest plausible reading, likewise.
+    """
+
+    repeats: int = 8
+    rest: float | None = None
+    misfit: float = 12.0
+    low: float | None = None
     high: float | None = None
 
 
@@ -56,61 +67,87 @@ class Sensor(Immutable):
 
     @property
     def n_states(self) -> int:
-        """The number of states: the length of the first array that was given."""
+        """The number of states, q."""
+        # Every type of sensor sets an array with a row for each state before any other array.
         return next(len(value) for value in vars(self).values() if isinstance(value, np.ndarray))
 
-    def _finish(self, given: dict[str, Any], **fields: Any) -> None:
-        """Take a type's own checked fields, and check the common ones among the arguments."""
-        if not isinstance(given["name"], str | None):
-            raise ValueError(f"name must be text, not {check.show(given['name'])}")
-        self.__setstate__(fields)
-        common = {
-            "name": given["name"],
-            "weight": check.real("weight", given["weight"], 0, 1),
-            "cost": check.real("cost", given["cost"], 0, check.MAX_COST),
-            "warmup": check.whole("warmup", given["warmup"], 0, check.MAX_WARMUP),
-            "loss": _checked_loss(given["loss"], self.n_states),
-            "habits": _checked_habits(given["habits"]),
+    def _set_fields(
+        self,
+        type_fields: dict[str, Any],
+        *,
+        name: Any,
+        weight: Any,
+        cost: Any,
+        warmup: Any,
+        loss: Any,
+        habits: Any,
+    ) -> None:
+        """Set a type's own fields, which it has checked, and check and set the common ones."""
+        if not isinstance(name, str | None):
+            raise ValueError(f"name must be text, not {check.show(name)}")
+        self.__setstate__(type_fields)
+        common_fields = {
+            "name": name,
+            "weight": check.real("weight", weight, least=0, most=1),
+            "cost": check.real("cost", cost, least=0, most=check.MAX_COST),
+            "warmup": check.whole("warmup", warmup, least=0, most=check.MAX_WARMUP),
+            "loss": _checked_loss(loss, self.n_states),
+            "habits": _checked_habits(habits),
         }
-        self.__setstate__(common)
+        self.__setstate__(common_fields)
 
-    def _describe(self, **fields: Any) -> dict[str, Any]:
-        for name in "weight", "cost", "warmup", "loss":
-            if np.any(getattr(self, name) != getattr(Sensor, name)):
-                fields[name] = getattr(self, name)
-        fields = {"name": self.name, **fields}
-        plain = {key: np.asarray(v, object).tolist() for key, v in fields.items() if v is not None}
+    def _file_entry(self, **type_fields: Any) -> dict[str, Any]:
+        """Return a type's own fields and the common ones as plain data, leaving out defaults."""
+        fields = {"name": self.name, **type_fields}
+        for name in ("weight", *HARDWARE):
+            value = getattr(self, name)
+            if np.any(value != getattr(Sensor, name)):
+                fields[name] = value
+        entry = {
+            name: np.asarray(value, dtype=object).tolist()
+            for name, value in fields.items()
+            if value is not None
+        }
         if self.habits is not None:
-            plain["habits"] = {k: v for k, v in self.habits._asdict().items() if v is not None}
-        return plain
+            habits = self.habits._asdict()
+            entry["habits"] = {name: value for name, value in habits.items() if value is not None}
+        return entry
 
 
-def _checked_loss(given: Any, q: int) -> float | Floats:
-    if not isinstance(given, list | tuple) and not np.ndim(given):
-        return check.real("loss", given, 0, 1)
-    chances = check.finite("loss", given)
-    if chances.shape != (q,) or not ((chances >= 0) & (chances <= 1)).all():
+def _checked_loss(loss: Any, q: int) -> float | Floats:
+    """Check the argument `loss`. If it is the same in every state, return it as one number."""
+    if not isinstance(loss, list | tuple) and not np.ndim(loss):
+        return check.real("loss", loss, least=0, most=1)
+    probabilities = check.finite("loss", loss)
+    if probabilities.shape != (q,) or not ((probabilities >= 0) & (probabilities <= 1)).all():
         raise ValueError(f"loss must be a number in [0, 1], or one for each of the {q} states")
-    return chances if np.ptp(chances) else float(chances[0])
+    return probabilities if np.ptp(probabilities) else float(probabilities[0])
 
 
-def _checked_habits(given: Any) -> Habits | None:
-    if given is None:
+def _checked_habits(fields: Any) -> Habits | None:
+    """Check the argument `habits`: None, a `Habits`, or a dictionary with some of its fields."""
+    if fields is None:
         return None
-    check_fields(
-        fields := given._asdict() if isinstance(given, Habits) else given, [], Habits._fields
+    if isinstance(fields, Habits):
+        fields = fields._asdict()
+    check_fields(fields, required=[], optional=Habits._fields)
+    habits = Habits(**fields)
+    return Habits(
+        rest=_optional_reading("habits.rest", habits.rest),
+        low=_optional_reading("habits.low", habits.low),
+        high=_optional_reading("habits.high", habits.high),
+        repeats=check.whole("habits.repeats", habits.repeats, least=1, most=10**12),
+        misfit=check.real("habits.misfit", habits.misfit, least=1),
     )
-    repeats, rest, misfit, *ends = Habits(**fields)
-    rest, low, high = (
-        None if x is None else check.real(f"habits.{name}", x, -1e60, 1e60)
-        for name, x in zip(("rest", "low", "high"), (rest, *ends), strict=True)
-    )
-    repeats = check.whole("habits.repeats", repeats, 1, 10**12)
-    return Habits(repeats, rest, check.real("habits.misfit", misfit, 1), low, high)
 
 
-def subject(name: object) -> str:
-    """Name a sensor in a message."""
+def _optional_reading(name: str, value: Any) -> float | None:
+    """Check a field that holds a reading's value, or None."""
+    return None if value is None else check.real(name, value, least=-1e60, most=1e60)
+
+
+def error_prefix(name: object) -> str:
+    """Return the words that name a sensor at the start of an error message."""
     return "sensor" if name is None else f"sensor {check.show(name)}"
 
 
@@ -120,11 +157,11 @@ def altered(sensor: Sensor, **fields: Any) -> Sensor:
 
 
 class SensorLayout(NamedTuple):
-    """A sensor as the kernels hold it: a vector of channels, with a mean in each state."""
+    """One sensor's share of `Parameters`. `parameters.py` defines channels and cells."""
 
-    size: int  # the channels that are free to vary
+    size: int  # how many of its channels are free to vary
     symbols: int  # how many values a reading can take, or 0 for any number
-    statistics: int  # its rows of sufficient statistics
+    statistics: int  # how many rows of sufficient statistics it has
     means: Floats  # (q, channels)
-    covariances: Floats  # (q, cells) the free channels' lower triangles
+    covariances: Floats  # (q, cells) lower triangles, over the channels that are free to vary
     floors: Floats  # (channels,) least variances

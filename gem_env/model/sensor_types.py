@@ -1,6 +1,8 @@
-"""The types of sensor. Each is a file with a `CLASS`, a `KEY` and every function named here.
+"""The types of sensor, and the functions that dispatch on them.
 
-The rest of the package calls these, and never asks which type a sensor is.
+A type is a module in `TYPES`. It defines `CLASS`, its subclass of `Sensor`; `KEY`, the field that
+identifies it in a model file; and its own version of every function at the end of this file. The
+rest of the package calls those functions, and never asks which type a sensor is.
 """
 
 import inspect
@@ -17,51 +19,82 @@ Result = TypeVar("Result")
 
 
 def type_index(sensor: Sensor) -> int:
-    """Return the place of a sensor's type in `TYPES`."""
-    return next(n for n, each in enumerate(TYPES) if isinstance(sensor, each.CLASS))
+    """Return the index of a sensor's type in `TYPES`."""
+    return next(index for index, module in enumerate(TYPES) if isinstance(sensor, module.CLASS))
 
 
 def sensor_from_dict(fields: Any) -> Sensor:
-    """Build a sensor from its entry in a model file: of the type whose `KEY` it holds."""
-    marked = [each for each in TYPES if isinstance(fields, dict) and each.KEY in fields]
-    build: Callable[..., Sensor] = (marked or TYPES[:1])[-1].CLASS
-    arguments = inspect.signature(build).parameters
-    required = [name for name, each in arguments.items() if each.default is each.empty]
-    check_fields(fields, required, [name for name in arguments if name not in required])
-    return build(**fields)
+    """Build a sensor from its entry in a model file, as the type whose `KEY` the entry holds."""
+    sensor_class: Callable[..., Sensor] = TYPES[0].CLASS  # Without a key, errors describe this one.
+    for module in TYPES:
+        if isinstance(fields, dict) and module.KEY in fields:
+            sensor_class = module.CLASS
+    parameters = inspect.signature(sensor_class).parameters.values()
+    required = [field.name for field in parameters if field.default is field.empty]
+    optional = [field.name for field in parameters if field.default is not field.empty]
+    check_fields(fields, required, optional)
+    return sensor_class(**fields)
 
 
-def _by_class(example: Callable[..., Result]) -> Callable[..., Result]:
-    versions = [getattr(each, example.__name__) for each in TYPES]
+def _python_dispatch(example: Callable[..., Result]) -> Callable[..., Result]:
+    """Return a function of (sensor, ...) that calls that sensor's version of `example`."""
+    versions = [getattr(module, example.__name__) for module in TYPES]
     return lambda sensor, *rest: versions[type_index(sensor)](sensor, *rest)
 
 
-def _by_kind(example: Function) -> Function:
-    return cast(Function, switch([getattr(each, example.__name__) for each in TYPES]))
+def _kernel_dispatch(example: Function) -> Function:
+    """Return a compiled function of (block, k, ...) that calls sensor k's version of `example`."""
+    return cast(Function, switch([getattr(module, example.__name__) for module in TYPES]))
 
 
-parse_reading = _by_class(gaussian.parse_reading)  # one raw reading's slots, or None for no answer
-encode_numbers = _by_class(gaussian.encode_numbers)  # rows of numbers as symbols, if it has any
-sensor_layout = _by_class(gaussian.sensor_layout)
-sensor_from_layout = _by_class(
-    gaussian.sensor_from_layout
-)  # the sensor with these laid-out means and covariances
-uninformed_sensor = _by_class(
-    gaussian.uninformed_sensor
-)  # a guess that owes nothing to the learned parts
-pooled_sensor = _by_class(gaussian.pooled_sensor)  # learned parts that fit all states alike
-sampling_table = _by_class(gaussian.sampling_table)  # (q, entries) for `draw`
+# Functions for Python, whose first argument is a sensor. The Gaussian version gives each its name
+# and its type. All arguments are positional.
 
-draw = _by_kind(gaussian.draw)  # a raw reading, into the sensor's slots
-refresh_sensor = _by_kind(gaussian.refresh_sensor)  # what is derived from the parameters
-add_log_density = _by_kind(gaussian.add_log_density)  # log g(state, reading), tempered
-# The log-odds, from one reading, that the sensor is broken and not in its best-fitting state.
-misfit = _by_kind(gaussian.misfit)
-# For the Kalman-like estimator: the tempered means, the factor on the covariances, and whether
-# the channels are one-hot, in which case tempering divided exp(`log_scales`) out.
-moments = _by_kind(gaussian.moments)
-reading_statistics = _by_kind(
-    gaussian.reading_statistics
-)  # 1 and the paper's yᵈ, in `prior.features`
-maximise_sensor = _by_kind(gaussian.maximise_sensor)  # M-steps 4 to 6; statistics · steps = counts
-log_overlap = _by_kind(gaussian.log_overlap)  # log ∫ √(gᵢ gⱼ)
+# Check one reading, and return the raw values for the sensor's slots, or None for no answer.
+parse_reading = _python_dispatch(gaussian.parse_reading)
+
+# Turn an array of numeric readings into the indices of symbols, if the sensor has symbols.
+encode_numbers = _python_dispatch(gaussian.encode_numbers)
+
+# Return the sensor's `SensorLayout`.
+sensor_layout = _python_dispatch(gaussian.sensor_layout)
+
+# Return the sensor with other means and covariances, given as they are in a `SensorLayout`.
+sensor_from_layout = _python_dispatch(gaussian.sensor_from_layout)
+
+# Return a random first guess, which keeps nothing of the parameters that are to be learned.
+uninformed_sensor = _python_dispatch(gaussian.uninformed_sensor)
+
+# Return the sensor fitted to some readings as if every state were the same.
+pooled_sensor = _python_dispatch(gaussian.pooled_sensor)
+
+# Return the table (q, entries) that `draw` reads.
+sampling_table = _python_dispatch(gaussian.sampling_table)
+
+
+# Functions for kernels. Each takes a `Sampler` or `Parameters`, and then a sensor's index.
+
+# Draw a raw reading into the sensor's slots.
+draw = _kernel_dispatch(gaussian.draw)
+
+# Recompute what is derived from the sensor's parameters.
+refresh_sensor = _kernel_dispatch(gaussian.refresh_sensor)
+
+# Add the sensor's weight times log g(state, reading) to a vector over the states.
+add_log_density = _kernel_dispatch(gaussian.add_log_density)
+
+# Return the log-likelihood ratio of a faulty sensor to a healthy one in the state that fits best.
+misfit = _kernel_dispatch(gaussian.misfit)
+
+# Return, for the Kalman-like estimator, the tempered means, the factor on the covariances, and
+# whether the channels are one-hot. If they are, tempering divided exp(`log_scales`) out.
+moments = _kernel_dispatch(gaussian.moments)
+
+# Write one reading's sufficient statistics, 1 and the paper's yᵈ, to `prior.features`.
+reading_statistics = _kernel_dispatch(gaussian.reading_statistics)
+
+# Update the sensor's parameters from its expected statistics: the paper's M-steps 4 to 6.
+maximise_sensor = _kernel_dispatch(gaussian.maximise_sensor)
+
+# Return the log of the Bhattacharyya coefficient of two states, log ∫ √(gᵢ gⱼ).
+log_overlap = _kernel_dispatch(gaussian.log_overlap)

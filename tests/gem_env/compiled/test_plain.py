@@ -87,7 +87,7 @@ import sys; sys.modules["gem_env.compiled.pipeline"] = None
 import gem_env, gem_env.compiled.cache as cache
 caching.FunctionCache = whole
 model = gem_env.make_scenario("tiny")
-print(cache.HOOKED, gem_env.Recording.simulate(model, 5).readings[0].sum())
+print(cache.HAS_PRIVATE_HOOKS, gem_env.Recording.simulate(model, 5).readings[0].sum())
 """
 
 
@@ -116,8 +116,8 @@ def test_compiling_is_announced_once_and_only_on_a_terminal(monkeypatch, capsys)
         return 2 * x
 
     double.__module__ = "gem_env.tried"
-    monkeypatch.setattr(cache, "_folder", lambda file: "")
-    monkeypatch.setattr(cache._Notice, "said", False)
+    monkeypatch.setattr(cache, "_cache_folder", lambda file: "")
+    monkeypatch.setattr(cache._CompileNotice, "shown", False)
     assert (kernel(double)(1), capsys.readouterr().err) == (2, "")
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert (kernel(double)(1), kernel(double)(2)) == (2, 4)
