@@ -23,7 +23,8 @@ __all__ = [
 ]
 
 # The paths by which pickles from the first release name models, sensors and recordings.
-for _path, _folder in {"_model": model, "_sensors": model, "_recording": recordings}.items():
-    sys.modules[f"{__name__}.{_path}"] = _folder
+sys.modules[f"{__name__}._model"] = model
+sys.modules[f"{__name__}._sensors"] = model
+sys.modules[f"{__name__}._recording"] = recordings
 
 register_tasks()

@@ -1,9 +1,9 @@
 """Other forms of the action and the observation, for the wrappers and for trained policies."""
 
 from .codings import CODINGS, Choice, Coding, Pairs, Scores
+from .feature_kernels import SENSOR_FEATURES
 from .features import HardwareFeatures, SensorFeatures
 from .interface import Interface
-from .promise import SENSOR_FEATURES
 
 __all__ = [
     "CODINGS",

@@ -1,4 +1,7 @@
-"""What each sensor promises, by the tracker's learned model."""
+"""Per-sensor features for policies, computed from the tracker's learned model.
+
+They are defined in docs/methods.md, "Sensor features". Trained policies depend on every constant.
+"""
 
 from collections.abc import Sequence
 
@@ -9,107 +12,171 @@ from ..compiled.simd import padded
 from ..hardware import longest_warmup
 from ..model import bhattacharyya_coefficients, costs
 from ..tracking import Tracker, core_of, hardware_indices
-from .promise import SENSOR_FEATURES, Scratch, describe_sensors
+from .feature_kernels import SENSOR_FEATURES, FeatureScratch, write_sensor_features
 
-_REFRESH_STEPS = 256
-_LEAST_LEAD = 2
+# These three are empirical.
+_REFRESH_STEPS = 256  # While sensors are being learned, their coefficients are recomputed so often.
+_MIN_LOOKAHEAD = 2  # The fewest steps by which the second set of features looks ahead.
+_CHARGE_PREFERENCE = 2  # A sensor's priority is multiplied by exp(this · charge / capacity).
+
+_MIN_RELATIVE_COST = 1e-3  # It keeps the priority of a free sensor finite.
+_CHARGE_TOLERANCE = 1e-6  # Relative. It allows for the rounding of a charge to float32.
 
 
 class SensorFeatures:
     """Eight numbers in [0, 1] for each sensor, which mean the same in any model.
 
-    The doubt between states i and j is √(pᵢ pⱼ), and a sensor leaves the share BC(i, j) of it.
-    All but the last two features are the square root of the doubt that a sensor removes, over
-    1 plus that: alone, and then beside the best one, two, ... five sensors as picked greedily (or,
-    for one of those, beside the ones picked before it). Then come its place among those picks,
-    and the doubt that there is in all.
+    | column | meaning |
+    |---|---|
+    | 0 | how much the sensor alone would lower the Bhattacharyya bound on the error |
+    | 1 to 5 | the same, once that many sensors have been picked greedily |
+    | 6 | its rank among those picks |
+    | 7 | the bound with no sensor |
+
+    Args:
+        trackers: The tracker of each copy of the environment.
+
+    Attributes:
+        restarts: (copies,) each tracker's count of restarts when its table was last refreshed.
+        periods: (copies,) the number of whole periods of 256 steps for which it had then been
+            learning its sensors.
     """
 
     def __init__(self, trackers: Sequence[Tracker]) -> None:
         self._cores = [core_of(tracker) for tracker in trackers]
-        copies, n, q = len(trackers), trackers[0].n_sensors, trackers[0].n_states
-        self._n, self._q, pairs = n, q, q * (q - 1) // 2
-        size = 8 * copies * pairs * padded(n)
-        check.memory("the sensors' features", size, 2 * check.MAX_TRACKER_BYTES, "use fewer copies")
-        self._tables = np.zeros((copies, pairs, padded(n)))
-        self._table = np.arange(copies)  # Copies with the same sensors share one.
-        self._work = Scratch(roots=(q,), pair=(pairs,), doubt=(pairs,), gains=(padded(n),))
-        self.restarts = np.full(copies, -1)  # Each tracker's count at the last refresh,
-        self.periods = np.zeros(copies, np.int64)  # and how long it had been learning.
+        self._n_sensors = trackers[0].n_sensors
+        self._n_states = trackers[0].n_states
+        n_copies = len(trackers)
+        n_pairs = self._n_states * (self._n_states - 1) // 2
+        width = padded(self._n_sensors)
+
+        n_bytes = n_copies * n_pairs * width * np.dtype(float).itemsize
+        limit = 2 * check.MAX_TRACKER_BYTES
+        check.memory("the sensors' features", n_bytes, limit, "use fewer copies")
+        self._tables = np.zeros((n_copies, n_pairs, width))  # 1 − BC for each pair and sensor
+        self._table_of_copy = np.arange(n_copies)  # Copies with the same sensors share a table.
+        self._scratch = FeatureScratch(
+            sqrt_prediction=(self._n_states,), pairs=(n_pairs,), bounds=(n_pairs,), gains=(width,)
+        )
+        self.restarts = np.full(n_copies, -1)
+        self.periods = np.zeros(n_copies, np.int64)
 
     @property
     def removed(self) -> Array:
-        """A view (copies, N, pairs) of the share of each doubt that each sensor removes."""
-        return self._tables[..., : self._n].swapaxes(1, 2)
+        """A view (copies, N, pairs) of 1 − BC, the share of a bound that a sensor removes."""
+        return self._tables[..., : self._n_sensors].swapaxes(1, 2)
 
     def __call__(self, observations: Array) -> Array:
         """Return the features (copies, N, 8) for the copies' observations."""
-        self._refresh()
-        return self._describe(observations[:, : self._q], np.ones((len(observations), self._n)))
+        self._refresh_tables()
+        predictions = observations[:, : self._n_states]
+        equal_priorities = np.ones((len(observations), self._n_sensors))
+        return self._greedy_features(predictions, equal_priorities)
 
-    def _describe(self, predictions: Array, favour: Array) -> Array:
-        out = np.empty((favour.size, SENSOR_FEATURES), np.float32)
-        tables = self._tables.reshape(-1, self._tables.shape[2])
-        inputs = (np.ascontiguousarray(each, np.float32) for each in (predictions, favour))
-        describe_sensors(out, self._work, tables, self._table, *inputs)
-        return out.reshape(*favour.shape, SENSOR_FEATURES)
+    def _greedy_features(self, predictions: Array, priorities: Array) -> Array:
+        """Return features (copies, N, 8) for predictions (copies, q) and priorities (copies, N)."""
+        out = np.empty((priorities.size, SENSOR_FEATURES), np.float32)
+        write_sensor_features(
+            out,
+            self._scratch,
+            self._tables.reshape(-1, self._tables.shape[2]),
+            self._table_of_copy,
+            np.ascontiguousarray(predictions, np.float32),
+            np.ascontiguousarray(priorities, np.float32),
+        )
+        return out.reshape(*priorities.shape, SENSOR_FEATURES)
 
-    def _refresh(self) -> None:
-        learns = self._cores[0].settings.learns_sensors
+    def _refresh_tables(self) -> None:
+        """Recompute the tables of trackers that have restarted, or have learned for a period."""
+        learns_sensors = self._cores[0].settings.learns_sensors
         restarts = [core.restarts for core in self._cores]
-        periods = [learns and core.state.steps // _REFRESH_STEPS for core in self._cores]
+        if learns_sensors:
+            periods = [core.state.steps // _REFRESH_STEPS for core in self._cores]
+        else:
+            periods = [0] * len(self._cores)
         stale = (self.restarts != restarts) | (self.periods != periods)
-        if stale.any():
-            self.restarts[:], self.periods[:] = restarts, periods
-            if not learns:
-                guesses = [id(core.guess) for core in self._cores]
-                self._table[:] = [guesses.index(guess) for guess in guesses]
-                stale = self._table == np.arange(len(stale))
-            for n in np.flatnonzero(stale):
-                self.removed[n] = 1 - bhattacharyya_coefficients(self._cores[n].state.model).T
+        if not stale.any():
+            return
+
+        self.restarts[:] = restarts
+        self.periods[:] = periods
+        if not learns_sensors:
+            # Each copy uses the table of the first copy with the same model. Only those are needed.
+            model_ids = [id(core.guess) for core in self._cores]
+            self._table_of_copy[:] = [model_ids.index(model_id) for model_id in model_ids]
+            stale = self._table_of_copy == np.arange(len(self._cores))
+        for copy in np.flatnonzero(stale):
+            self.removed[copy] = 1 - bhattacharyya_coefficients(self._cores[copy].state.model).T
 
 
 class HardwareFeatures(SensorFeatures):
     """All that a network which is shared between sensors needs to know of each.
 
-    First come the eight features, where only sensors that can answer now are picked, the cheap and
-    well charged first. Then the same for the step at which a cold sensor would answer. Then its
-    cost, λ, and its own warmth, charge and health and the time of day, where those are in play.
+    | columns | meaning |
+    |---|---|
+    | 0 to 7 | `SensorFeatures`, picking sensors that can answer now, cheap and charged first |
+    | 8 to 15 | the same for the step at which a cold sensor would answer, picking among all |
+    | 16 | the sensor's cost over the largest cost |
+    | 17 on | λ, and then its warmth, its charge, the time of day and its health, if in play |
+    | last | whether warmth, charge and health are at 1, and the charge's root, if in play |
+
+    Args:
+        trackers: The tracker of each copy of the environment. All have the same hardware.
     """
 
     def __init__(self, trackers: Sequence[Tracker]) -> None:
         super().__init__(trackers)
         core = self._cores[0]
-        self._places, self._capacity = hardware_indices(core.state), core.state.hardware.capacity
-        self._lead = max(longest_warmup(core.guess), _LEAST_LEAD)
+        self._gauge_columns = hardware_indices(core.state)
+        self._capacity = core.state.hardware.capacity
+        self._lookahead = max(longest_warmup(core.guess), _MIN_LOOKAHEAD)
         self._cost = costs(core.guess).astype(np.float32)
-        self._dearness = np.maximum(self._cost / (self._cost.max() or 1), 1e-3)
+        largest_cost = self._cost.max() or 1
+        self._relative_cost = np.maximum(self._cost / largest_cost, _MIN_RELATIVE_COST)
 
     def __call__(self, observations: Array) -> Array:
         """Return the features (copies, N, 18 or more) for the copies' observations."""
-        self._refresh()
-        ones = np.ones((len(observations), self._n), np.float32)
-        gauges = {name: observations[:, places] for name, places in self._places.items()}
-        warmth, favour = gauges.get("warmth", ones), gauges.get("health", ones) / self._dearness
-        marks = [gauges[name] == 1 for name in ("warmth", "charge", "health") if name in gauges]
+        self._refresh_tables()
+        # A gauge (copies, N) is the entry of the observation that applies to each sensor.
+        gauges = {name: observations[:, columns] for name, columns in self._gauge_columns.items()}
+        ones = np.ones((len(observations), self._n_sensors), np.float32)
+        warmth = gauges.get("warmth", ones)
+
+        priority_now = gauges.get("health", ones) / self._relative_cost
         if "charge" in gauges:
-            able = gauges["charge"] * self._capacity >= self._cost * (1 - 1e-6)
-            favour = favour * able * np.exp(2 * gauges["charge"])
-            marks.append(np.sqrt(gauges["charge"]))
-        prediction = later = observations[:, : self._q]
-        chains = self._chains()
-        for _ in range(self._lead):
-            later = (later[:, None] @ chains)[:, 0]
+            charge = gauges["charge"]
+            can_pay = charge * self._capacity >= self._cost * (1 - _CHARGE_TOLERANCE)
+            priority_now = priority_now * can_pay * np.exp(_CHARGE_PREFERENCE * charge)
+        priority_now = priority_now * (warmth == 1)
+        priority_later = (1 + warmth) / np.sqrt(self._relative_cost)  # The form is empirical.
+
+        predictions = observations[:, : self._n_states]
+        hardware_columns = [self._relative_cost * ones, *gauges.values(), *_derived_gauges(gauges)]
         parts = [
-            self._describe(prediction, favour * (warmth == 1)),
-            self._describe(later, (1 + warmth) / np.sqrt(self._dearness)),
-            np.stack([self._dearness * ones, *gauges.values(), *marks], axis=2),
+            self._greedy_features(predictions, priority_now),
+            self._greedy_features(self._look_ahead(predictions), priority_later),
+            np.stack(hardware_columns, axis=2),
         ]
         return np.concatenate(parts, axis=2)
 
-    def _chains(self) -> Array:
-        """Return each copy's transition matrix, as learned so far."""
-        q = self._q
+    def _look_ahead(self, predictions: Array) -> Array:
+        """Return predictions (copies, q) carried forward, with no readings, by the look-ahead."""
+        transitions = self._transitions()
+        for _ in range(self._lookahead):
+            predictions = (predictions[:, None] @ transitions)[:, 0]
+        return predictions
+
+    def _transitions(self) -> Array:
+        """Return each copy's transition matrix (copies, q, q), as learned so far."""
+        q = self._n_states
         if "transition" in self._cores[0].settings.learn:
             return np.array([core.state.model.transition[:q, :q] for core in self._cores])
         return np.array([core.guess.transition for core in self._cores])
+
+
+def _derived_gauges(gauges: dict[str, Array]) -> list[Array]:
+    """Return whether warmth, charge and health are full, and the root of the charge, if in play."""
+    derived = [gauges[name] == 1 for name in ("warmth", "charge", "health") if name in gauges]
+    if "charge" in gauges:
+        derived.append(np.sqrt(gauges["charge"]))
+    return derived

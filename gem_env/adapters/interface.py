@@ -1,4 +1,4 @@
-"""What a policy sees and says, for a batch of copies.
+"""A policy's observations and actions, for a batch of n copies.
 
 The Gymnasium wrappers, the SB3 vector environment and a loaded policy all go through this
 class, so a policy meets the same observations wherever it runs.
@@ -16,9 +16,18 @@ from .features import SensorFeatures
 
 
 class Interface:
-    """Extends observations and decodes actions.
+    """Extends the environment's observations for a policy, and decodes the policy's actions.
 
-    `advisers` are a policy for each copy. Whether it would wake a sensor is then its last feature.
+    Args:
+        trackers: The tracker of each copy.
+        coding: The policy's action space.
+        features: The class of per-sensor features to append to observations, if any.
+        advisers: Either none, or for each copy a function from an observation to an action.
+            Whether it would switch a sensor on is then that sensor's last feature.
+
+    Attributes:
+        subsets: (n, N) the last decoded actions. They are kept only if the coding shows them, and
+            the caller clears them when an episode starts.
     """
 
     def __init__(
@@ -28,20 +37,26 @@ class Interface:
         features: type[SensorFeatures] | None = None,
         advisers: Sequence[Callable[[Array], Array]] = (),
     ) -> None:
-        self.coding, self._advisers = coding, advisers
+        self.coding = coding
         self.subsets = np.zeros((len(trackers), trackers[0].n_sensors), np.int8)
         self.features = features(trackers) if features else None
+        self._advisers = advisers
 
     def observation_space(self, inner: spaces.Space[Array]) -> spaces.Box:
-        """Return the space of extended observations."""
-        blank = np.zeros((len(self.subsets), *(inner.shape or ())), np.float32)
-        size = self._extend(blank, self.subsets if self._advisers else None).shape[1:]
-        return spaces.Box(0.0, 1.0, size, np.float32)
+        """Return the space of one copy's extended observations, given the environment's own."""
+        blank_observations = np.zeros((len(self.subsets), *(inner.shape or ())), np.float32)
+        # Advisers have a state, so an array of the right shape stands in for their advice.
+        blank_advice = self.subsets if self._advisers else None
+        shape = self._extend(blank_observations, blank_advice).shape[1:]
+        return spaces.Box(0.0, 1.0, shape, np.float32)
 
     def observe(self, observations: Array) -> Array:
-        """Append to observations (n, ...) the sensors' features, then the current subsets."""
-        advice = [advise(row) for advise, row in zip(self._advisers, observations, strict=False)]
-        return self._extend(observations, np.array(advice) if advice else None)
+        """Return observations (n, ...) with any features appended, and then any last subsets."""
+        advice = None
+        if self._advisers:
+            pairs = zip(self._advisers, observations, strict=False)
+            advice = np.array([advise(observation) for advise, observation in pairs])
+        return self._extend(observations, advice)
 
     def _extend(self, observations: Array, advice: Array | None) -> Array:
         parts = [observations]
@@ -52,10 +67,12 @@ class Interface:
             parts.append(features.reshape(len(features), -1))
         if self.coding.shows_subset:
             parts.append(self.subsets)
-        return np.concatenate(parts, axis=1, dtype=np.float32) if len(parts) > 1 else observations
+        if len(parts) == 1:
+            return observations
+        return np.concatenate(parts, axis=1, dtype=np.float32)
 
     def decode(self, actions: Array) -> Array:
-        """Return the subsets (n, N) that actions choose, and remember them."""
+        """Return the subsets (n, N) that actions choose, and keep them if the coding shows them."""
         subsets = self.coding.decode(actions, self.subsets)
         if self.coding.shows_subset:
             self.subsets[:] = subsets

@@ -1,6 +1,7 @@
 """The step that scores the tracker, and the single and vector Gymnasium classes.
 
-A `Problem` is what all copies share, and a `Simulation` one copy.
+A `Problem` is what all copies share, and a `Simulation` one copy. Start reading at `step.py`.
+`batch.py`, `seeds.py` and `threads.py` serve the vector class alone.
 """
 
 from .problem import Problem

@@ -12,30 +12,59 @@ from ..compiled.packed import (
 )
 from ..tracking import TrackerState
 from ..world import World
+from .problem import Problem
 from .step import Episode, Step, is_binary
 
-TIME_UP = 16  # An outcome bit, beside those of a single step.
+# An outcome bit, above those of a single step: the episode has reached the time limit. Like
+# RECORDING_OVER it truncates the episode, so `outcome >= RECORDING_OVER` tests for both.
+TIME_UP = 16
+NO_TIME_LIMIT = -1
 
-_world_at, _episode_at = pointer_to(World), pointer_to(Episode)
+# The columns of `Batch.addresses`, in the order of `Simulation.blocks`.
+_WORLD, _EPISODE, _TRACKER = range(3)
+_ADDRESS_COLUMNS = 3
+
+_world_at = pointer_to(World)
+_episode_at = pointer_to(Episode)
 _tracker_at = pointer_to(TrackerState)
 
 
 class Batch(Packed):
-    """The inputs and outputs of n copies."""
+    """The inputs and outputs of one step of n copies. From `reward` on, see `Episode`."""
 
-    time_limit: int  # -1 for none
-    addresses: IndexMatrix  # (n, 3) of each copy's world, episode and tracker
-    resting: Indices  # (n,) 1 for a copy that sits this step out
+    time_limit: int  # the steps in an episode, or NO_TIME_LIMIT
+    addresses: IndexMatrix  # (n, 3) where each copy's world, episode and tracker are in memory
+    awaiting_reset: Indices  # (n,) 1 for a copy whose episode has ended, and which is not stepped
     actions: Matrix  # (n, N)
-    outcome: Indices
-    observation: Float32Matrix
-    reward: Vector
-    squared_error: Vector
-    posterior_mse: Vector
-    active: Indices
-    state: Indices
-    energy: Vector
-    estimate: Matrix
+    outcome: Indices  # (n,) each copy's outcome bits
+    observation: Float32Matrix  # (n, observation size)
+    reward: Vector  # (n,)
+    squared_error: Vector  # (n,)
+    posterior_mse: Vector  # (n,)
+    active: Indices  # (n,)
+    state: Indices  # (n,)
+    energy: Vector  # (n,)
+    estimate: Matrix  # (n, q)
+
+
+def new_batch(problem: Problem, n_copies: int, time_limit: int) -> Batch:
+    """Return a batch of zeros with room for `n_copies` copies of a problem."""
+    per_copy = (n_copies,)
+    return Batch(
+        time_limit=time_limit,
+        addresses=(n_copies, _ADDRESS_COLUMNS),
+        awaiting_reset=per_copy,
+        actions=(n_copies, problem.n_sensors),
+        outcome=per_copy,
+        observation=(n_copies, problem.observation_size),
+        reward=per_copy,
+        squared_error=per_copy,
+        posterior_mse=per_copy,
+        active=per_copy,
+        state=per_copy,
+        energy=per_copy,
+        estimate=(n_copies, problem.n_states),
+    )
 
 
 @kernel
@@ -49,17 +78,20 @@ def first_bad_action(batch: Batch) -> int:
 
 @inline
 def step_copies(step: Step, batch: Batch, start: int, stop: int) -> None:
-    """Step a range of copies."""
+    """Step the copies from `start` to `stop - 1`, and write their results into the batch."""
     for n in range(start, stop):
-        if batch.resting[n]:
+        if batch.awaiting_reset[n]:
             batch.outcome[n] = 0
             continue
-        world, episode = _world_at(batch.addresses[n, 0]), _episode_at(batch.addresses[n, 1])
+        world = _world_at(batch.addresses[n, _WORLD])
+        episode = _episode_at(batch.addresses[n, _EPISODE])
         for k in range(len(episode.action)):
             episode.action[k] = batch.actions[n, k]
-        outcome = step(world, episode, _tracker_at(batch.addresses[n, 2]))[0]
+        tracker = _tracker_at(batch.addresses[n, _TRACKER])
+        outcome = step(world, episode, tracker)[0]
         if episode.world.time == batch.time_limit:
             outcome |= TIME_UP
+
         batch.outcome[n] = outcome
         batch.reward[n] = episode.reward
         batch.squared_error[n] = episode.squared_error

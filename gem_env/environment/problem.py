@@ -10,7 +10,7 @@ from gymnasium import spaces
 from numpy.random import Generator
 
 from ..base import check, list_briefly
-from ..hardware import checked_battery, checked_faults
+from ..hardware import Battery, checked_battery, checked_faults
 from ..model import (
     HARDWARE,
     HISTORY_FEATURES,
@@ -39,74 +39,60 @@ from ..world import World, new_world, recorded_source
 from .replay import FITTED_STEPS, Replay, prepare_replay, replay_loss
 from .step import Step, replayed_step, simulated_step
 
+# With `instance=None`, each episode's instance is drawn from this range, which is clear of the
+# instances that people name.
+_RANDOM_INSTANCES = (2**32, 2**63)
+
 
 class Setup(NamedTuple):
     """One hidden model, ready to run. Nothing in it changes."""
 
-    instance: int | None
-    truth: SensingModel
+    instance: int | None  # the seed of a scenario's model; None for the user's own
+    truth: SensingModel  # in a replay, the model that the tracker starts from
     world: World
-    tracker: Tracker  # before its first step
+    tracker: Tracker  # before its first step; each episode starts from a copy
 
 
 class Problem:
-    """What all copies of an environment share. `ActiveTrackingEnv` documents the arguments."""
+    """What all copies of an environment share.
 
-    def __init__(self, given: SimpleNamespace) -> None:
-        scenario, model, sizes = given.scenario, given.model, (given.n_sensors, given.n_states)
-        self.faults, self._battery = checked_faults(given.faults), copy.copy(given.battery)
-        self.hardware = copy.deepcopy({name: vars(given)[name] for name in HARDWARE})
-        self.watches_by_default = self.faults is not None or given.recording is not None
-        watches = self.watches_by_default if given.watch_health is None else given.watch_health
-        fitted = FITTED_STEPS * (given.recording is not None)
-        self.settings = tracker_settings(
-            given.learn, given.estimator, given.learner, fitted, watches
-        )
-        self.sensor_cost = check.real("sensor_cost", given.sensor_cost, 0, 1)
-        self.error = check.one_of("error", given.error, ("true", "posterior"))
-        self.keep_learning = check.flag("keep_learning", given.keep_learning)
-        instance = None if given.instance is None else check.whole("instance", given.instance)
+    Args:
+        arguments: Every argument of `ActiveTrackingEnv`, which documents them, as an attribute.
+
+    Attributes:
+        settings: The tracker's checked settings.
+        hardware: The arguments `cost`, `warmup` and `loss`, as they were passed.
+        watches_by_default: Whether the tracker would watch health with `watch_health=None`.
+        scenario: The scenario's name, or None with a model or a recording.
+        replay: The recording to replay, or None for a simulation.
+        first: The hidden model before the first reset. Unless `instance` is None, it is also that
+            of every episode.
+        copy_bytes: The memory that one copy's tracker needs.
+        matches_states: Whether the score has to match learned states to the true ones.
+    """
+
+    def __init__(self, arguments: SimpleNamespace) -> None:
+        self._read_hardware(arguments)
+        self._read_tracker_settings(arguments)
+        self._read_episode_options(arguments)
+        self.replay = self._load_replay(arguments)
+
         self.scenario: str | None = None
-        self._family: Scenario | None = None
-        self.replay: Replay | None = None
-        self.random_start = check.flag("random_start", given.random_start)
-        if given.recording is not None:
-            _check_no_scenario(scenario)
-            self.replay = prepare_replay(given.recording, given.state, given.train_rows, model)
-            # A random start is for training, where the rows are meant to be seen.
-            if model is not None and not self.random_start and (seen := self.replay.caution()):
-                warnings.warn(seen, stacklevel=3)
-            model = self.replay.model
-        elif (given.state, given.train_rows, self.random_start) != (None, None, False):
-            raise ValueError("state, train_rows and random_start need a recording")
+        self._family: Scenario | None = None  # Set only if each episode draws a new model.
+        model = arguments.model if self.replay is None else self.replay.model
         if model is None:
-            self.scenario = "paper" if scenario is None else scenario
-            family = sized_scenario(self.scenario, *sizes)
-            channels = [family.dimension] * family.n_sensors
-            self.copy_bytes = tracker_bytes(self.settings, family.n_states, channels)
-            self.first = self._set_up(instance or 0, family.draw(instance or 0))
-            self._family = family if instance is None else None
+            self.first = self._set_up_scenario(arguments)
         else:
-            truth = as_model(model)
-            _check_no_scenario(scenario)
-            _check_sizes(truth, *sizes)
-            self.copy_bytes = tracker_bytes(self.settings, truth.n_states, channel_counts(truth))
-            self.first = self._set_up(None, truth)
-        if self._family and self.keep_learning:
-            raise ValueError(
-                "keep_learning needs a fixed instance: with instance=None each episode has a "
-                "new hidden model"
-            )
-        self.n_sensors, self.n_states = self.first.truth.n_sensors, self.first.truth.n_states
+            self.first = self._set_up_own_model(as_model(model), arguments)
+
         core = core_of(self.first.tracker)
-        self.battery, self.observation_size = core.settings.battery, observation_size(core.state)
-        if (
-            self.battery
-            and (dear := np.flatnonzero(costs(core.guess) > self.battery.capacity)).size
-        ):
-            names = list_briefly(sensor_names(core.guess)[k] for k in dear)
-            warnings.warn(f"the battery is too small ever to switch on {names}", stacklevel=3)
+        self.n_sensors = self.first.truth.n_sensors
+        self.n_states = self.first.truth.n_states
+        self.observation_size = observation_size(core.state)
+        self.battery = core.settings.battery
         self.matches_states = "means" in self.settings.learn and self.replay is None
+        if self.battery is not None:
+            _warn_of_unaffordable_sensors(core.guess, self.battery)
 
     @property
     def step(self) -> Step:
@@ -115,74 +101,173 @@ class Problem:
 
     def spaces(self) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
         """Return new observation and action spaces."""
-        observations = spaces.Box(0.0, 1.0, (self.observation_size,), np.float32)
-        return observations, spaces.MultiBinary(self.n_sensors)
+        observation_space = spaces.Box(0.0, 1.0, (self.observation_size,), np.float32)
+        return observation_space, spaces.MultiBinary(self.n_sensors)
 
     def next_setup(self, rng: Generator) -> Setup:
-        """Return the hidden model of a new episode."""
+        """Return the hidden model of a new episode. Only a new model draws from `rng`."""
         if self._family is None:
             return self.first
-        instance = int(rng.integers(2**32, 2**63))  # Clear of the instances that people name.
+        instance = int(rng.integers(*_RANDOM_INSTANCES))
         return self._set_up(instance, self._family.draw(instance))
 
+    def _read_hardware(self, arguments: SimpleNamespace) -> None:
+        """Check the faults. Copy the rest, which can be checked only against a model."""
+        self.faults = checked_faults(arguments.faults)
+        self._battery_argument = copy.copy(arguments.battery)
+        self.hardware = copy.deepcopy({name: getattr(arguments, name) for name in HARDWARE})
+
+    def _read_tracker_settings(self, arguments: SimpleNamespace) -> None:
+        """Check the tracker's arguments, and fill in the defaults that depend on the source."""
+        is_replay = arguments.recording is not None
+        self.watches_by_default = self.faults is not None or is_replay
+        watch_health = arguments.watch_health
+        if watch_health is None:
+            watch_health = self.watches_by_default
+        self.settings = tracker_settings(
+            arguments.learn,
+            arguments.estimator,
+            arguments.learner,
+            guess_steps=FITTED_STEPS if is_replay else 0,
+            watch_health=watch_health,
+        )
+
+    def _read_episode_options(self, arguments: SimpleNamespace) -> None:
+        """Check the arguments that say how an episode is scored, and how it starts."""
+        self.sensor_cost = check.real("sensor_cost", arguments.sensor_cost, 0, 1)
+        self.error = check.one_of("error", arguments.error, ("true", "posterior"))
+        self.keep_learning = check.flag("keep_learning", arguments.keep_learning)
+        self._instance: int | None = None
+        if arguments.instance is not None:
+            self._instance = check.whole("instance", arguments.instance)
+        self.random_start = check.flag("random_start", arguments.random_start)
+
+    def _load_replay(self, arguments: SimpleNamespace) -> Replay | None:
+        """Return the recording with the model to start from, or None if there is no recording."""
+        if arguments.recording is None:
+            if arguments.state is not None or arguments.train_rows is not None or self.random_start:
+                raise ValueError("state, train_rows and random_start need a recording")
+            return None
+        _check_no_scenario(arguments.scenario)
+        replay = prepare_replay(
+            arguments.recording, arguments.state, arguments.train_rows, arguments.model
+        )
+        # A random start is for training, where the rows are meant to be seen.
+        if arguments.model is not None and not self.random_start:
+            warning = replay.caution()
+            if warning:
+                warnings.warn(warning, stacklevel=4)  # At the environment's caller.
+        return replay
+
+    def _set_up_scenario(self, arguments: SimpleNamespace) -> Setup:
+        """Return a scenario's first model. Keep the scenario if episodes are to draw others."""
+        self.scenario = "paper" if arguments.scenario is None else arguments.scenario
+        family = sized_scenario(self.scenario, arguments.n_sensors, arguments.n_states)
+        channels = [family.dimension] * family.n_sensors
+        self.copy_bytes = tracker_bytes(self.settings, family.n_states, channels)
+        instance = 0 if self._instance is None else self._instance
+        setup = self._set_up(instance, family.draw(instance))
+        if self._instance is None:
+            if self.keep_learning:
+                raise ValueError(
+                    "keep_learning needs a fixed instance: with instance=None each episode has a "
+                    "new hidden model"
+                )
+            self._family = family
+        return setup
+
+    def _set_up_own_model(self, model: SensingModel, arguments: SimpleNamespace) -> Setup:
+        """Return the setup of a model that was passed in, or fitted to a recording."""
+        _check_no_scenario(arguments.scenario)
+        _check_sizes(model, arguments.n_sensors, arguments.n_states)
+        self.copy_bytes = tracker_bytes(self.settings, model.n_states, channel_counts(model))
+        return self._set_up(None, model)
+
     def _set_up(self, instance: int | None, model: SensingModel) -> Setup:
-        truth, settings = with_hardware(model, **self.hardware), self.settings
-        battery = checked_battery(self._battery, costs(truth))
-        parts: dict[str, Any] = {}
+        """Apply the hardware arguments to a model, and build its world and its tracker."""
+        settings = self.settings
+        truth = with_hardware(model, **self.hardware)
+        battery = checked_battery(self._battery_argument, costs(truth))
+
+        world_parts: dict[str, Any] = {}
         if self.replay is not None:
             guess = truth
-            rows = self.replay.recording[self.replay.train_rows :]
+            replayed_rows = self.replay.recording[self.replay.train_rows :]
             loss = replay_loss(truth, self.hardware["loss"])
-            parts["recording"] = recorded_source(rows, truth, loss)
-            parts["labels"] = self.replay.states()
+            world_parts["recording"] = recorded_source(replayed_rows, truth, loss)
+            world_parts["labels"] = self.replay.states()
         else:
             _check_simulable(truth, settings.estimator)
-            guess = blind_guess(truth, settings.learn)
-            parts["simulator"] = pack_sampler(truth)
+            guess = uninformed_guess(truth, settings.learn)
+            world_parts["simulator"] = pack_sampler(truth)
             if "means" in settings.learn:
-                parts["truth"] = pack_parameters(truth)
-        learn, estimator, learner, steps, watches, *_ = settings
-        tracker = Tracker(guess, learn, estimator, learner, guess_steps=steps, watch_health=watches)
+                world_parts["truth"] = pack_parameters(truth)
+
+        tracker = Tracker(
+            guess,
+            learn=settings.learn,
+            estimator=settings.estimator,
+            learner=settings.learner,
+            guess_steps=settings.guess_steps,
+            watch_health=settings.watch_health,
+        )
         attach_hardware(tracker, battery, self.faults)
-        world = new_world(costs(truth), battery, self.faults, **parts)
+        world = new_world(costs(truth), battery, self.faults, **world_parts)
         return Setup(instance, truth, world, tracker)
 
 
+def _warn_of_unaffordable_sensors(model: SensingModel, battery: Battery) -> None:
+    """Warn of sensors that cost more for one step than a full battery holds."""
+    unaffordable = np.flatnonzero(costs(model) > battery.capacity)
+    if unaffordable.size:
+        names = list_briefly(sensor_names(model)[k] for k in unaffordable)
+        warnings.warn(
+            f"the battery is too small ever to switch on {names}",
+            stacklevel=4,  # At the environment's caller.
+        )
+
+
 def _check_simulable(model: SensingModel, estimator: str) -> None:
-    """Refuse trees that need numbers of which the model knows only the bins."""
+    """Refuse a readout whose trees read raw numbers of which the model knows only the bins."""
     if estimator != "learned" or model.readout is None:
         return
-    owners = np.repeat(range(model.n_sensors), [sensor.dimension for sensor in model.sensors])
-    used = np.unique(owners[model.readout.forest.features // HISTORY_FEATURES])
-    if binned := [sensor_names(model)[k] for k in used if is_binned(model.sensors[k])]:
+    dimensions = [sensor.dimension for sensor in model.sensors]
+    sensor_of_column = np.repeat(range(model.n_sensors), dimensions)
+    used_columns = model.readout.forest.features // HISTORY_FEATURES
+    used_sensors = np.unique(sensor_of_column[used_columns])
+    binned = [sensor_names(model)[k] for k in used_sensors if is_binned(model.sensors[k])]
+    if binned:
         raise ValueError(
-            f'estimator "learned" needs a recording with this model: its trees read the numbers of '
-            f"{list_briefly(binned)}, and a simulation knows only their bins; give a recording, or use "
-            'estimator "bayes"'
+            'estimator "learned" needs a recording with this model: its trees read the numbers of '
+            f"{list_briefly(binned)}, and a simulation knows only their bins; give a recording, "
+            'or use estimator "bayes"'
         )
 
 
 def _check_no_scenario(scenario: str | None) -> None:
+    """Refuse any scenario but the default beside a model or a recording."""
     if scenario not in (None, "paper"):
         raise ValueError(f"give a scenario ({check.show(scenario)}) or your own data, not both")
 
 
 def _check_sizes(model: SensingModel, n_sensors: int | None, n_states: int | None) -> None:
-    for name, asked in ("n_sensors", n_sensors), ("n_states", n_states):
-        if asked is not None and asked != getattr(model, name):
-            raise ValueError(f"{name} is {check.show(asked)}, but there are {getattr(model, name)}")
+    """Refuse sizes that contradict the model's."""
+    for name, requested in ("n_sensors", n_sensors), ("n_states", n_states):
+        actual = getattr(model, name)
+        if requested is not None and requested != actual:
+            raise ValueError(f"{name} is {check.show(requested)}, but there are {actual}")
 
 
-def blind_guess(truth: SensingModel, learn: tuple[str, ...]) -> SensingModel:
-    """Replace the parts to be learned by values that owe nothing to the true ones."""
+def uninformed_guess(truth: SensingModel, learn: tuple[str, ...]) -> SensingModel:
+    """Return the model with the parts in `learn` replaced by values that owe nothing to it."""
     if not learn:
         return truth
+    sensors = list(truth.sensors)
+    if learn != ("transition",):
+        # The spawn key keeps this stream apart from that of any instance.
+        rng = np.random.default_rng(np.random.SeedSequence(0, spawn_key=(1,)))
+        sensors = [uninformed_sensor(sensor, learn, rng) for sensor in sensors]
+    if "transition" not in learn:
+        return SensingModel(truth.transition, sensors, truth.initial, truth.states)
     q = truth.n_states
-    # The spawn key keeps this stream apart from that of any instance.
-    rng = np.random.default_rng(np.random.SeedSequence(0, spawn_key=(1,)))
-    sensors = [
-        s if learn == ("transition",) else uninformed_sensor(s, learn, rng) for s in truth.sensors
-    ]
-    if "transition" in learn:
-        return SensingModel(np.full((q, q), 1 / q), sensors, np.full(q, 1 / q), truth.states)
-    return SensingModel(truth.transition, sensors, truth.initial, truth.states)
+    return SensingModel(np.full((q, q), 1 / q), sensors, np.full(q, 1 / q), truth.states)

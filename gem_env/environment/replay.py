@@ -12,8 +12,12 @@ from ..fitting import fit
 from ..model import PerSensor, SensingModel, as_model, by_sensor, sensor_names
 from ..recordings import Recording, encoded_states, fitted_rows
 
-# The evidence that a fitted or saved model counts as. Learning then follows slow drift only.
+# The steps of evidence that a fitted or saved model counts as, so that further learning follows
+# slow drift only. Empirical.
 FITTED_STEPS = 5000
+# The relative difference between a model's time step and a recording's that earns a warning.
+_STEP_TOLERANCE = 0.1
+_DIGEST_LENGTH = 12  # Hexadecimal digits.
 
 
 class Replay(NamedTuple):
@@ -28,34 +32,44 @@ class Replay(NamedTuple):
         return encoded_states(self.recording, self.model)[self.train_rows :]
 
     def caution(self) -> str | None:
-        """Say so if the model has another step, or was fitted on rows that are replayed."""
-        if (ours := self.model.step) and abs((self.recording.step or ours) / ours - 1) > 0.1:
-            return f"the model's step is {ours:g} s, and the recording's {self.recording.step:g} s"
-        seen = np.flatnonzero(fitted_rows(self.recording, self.model)[self.train_rows :])
-        if not len(seen):
+        """Return a warning if the model has another time step, or was fitted on replayed rows."""
+        model_step = self.model.step
+        recording_step = self.recording.step
+        if model_step and recording_step and abs(recording_step / model_step - 1) > _STEP_TOLERANCE:
+            return f"the model's step is {model_step:g} s, and the recording's {recording_step:g} s"
+
+        leaked_rows = np.flatnonzero(fitted_rows(self.recording, self.model)[self.train_rows :])
+        if not len(leaked_rows):
             return None
-        after = self.train_rows + int(seen[-1]) + 1
-        advice = f"give train_rows {after}" if after < len(self.recording) else "replay other rows"
+        first_unseen_row = self.train_rows + int(leaked_rows[-1]) + 1
+        if first_unseen_row < len(self.recording):
+            advice = f"give train_rows {first_unseen_row}"
+        else:
+            advice = "replay other rows"
         return (
-            f"the model was fitted on {len(seen):,} of the rows that are scored, which flatters "
-            f"it; {advice}"
+            f"the model was fitted on {len(leaked_rows):,} of the rows that are scored, which "
+            f"flatters it; {advice}"
         )
 
 
-def replay_loss(model: SensingModel, given: PerSensor) -> Floats:
+def replay_loss(model: SensingModel, loss_argument: PerSensor) -> Floats:
     """Return the chance (N,) that a replay drops each sensor's readings.
 
-    Only the environment's argument `loss`, which is `given`, drops any. A loss that differs by
-    state could be drawn only from the labels, so it drops none.
+    A recording has its gaps already, so a model's own loss drops nothing. A loss that differs by
+    state could be drawn only from the labels, so it drops nothing either, with a warning.
+
+    Args:
+        model: The model, with the argument already applied to its sensors.
+        loss_argument: The environment's argument `loss`. Only the sensors in it drop readings.
     """
     names = sensor_names(model)
     loss = np.zeros(model.n_sensors)
-    for k in by_sensor("loss", given, names):
+    for k in by_sensor("loss", loss_argument, names):
         if np.ndim(model.sensors[k].loss):
             warnings.warn(
                 f"the loss of {check.show(names[k])} differs by state, so the tracker expects it "
                 "but the replay drops no readings for it; give one number to drop some",
-                stacklevel=5,
+                stacklevel=6,  # At the environment's caller.
             )
         else:
             loss[k] = model.sensors[k].loss
@@ -68,19 +82,40 @@ def prepare_replay(
     train_rows: int | None,
     model: SensingModel | FilePath | None,
 ) -> Replay:
-    """Read the recording, and fit a model to its first rows unless one is given."""
+    """Read the recording, and fit a model to its first rows unless one is given.
+
+    The arguments are those of `ActiveTrackingEnv`.
+
+    Returns:
+        The recording, the first row to replay, and the model that the tracker starts from.
+
+    Raises:
+        ValueError: If `state` comes with a recording that is loaded already, or
+            `checked_train_rows` refuses the split.
+    """
     if isinstance(recording, dict):  # From a spec in JSON.
         recording = Recording(**recording)
     if not isinstance(recording, Recording):
         recording = Recording.load(recording, state)
     elif state is not None:
         raise ValueError("state names a column of a file; give it to Recording.load instead")
-    rows = checked_train_rows(recording, train_rows, fits=model is None)
-    return Replay(recording, rows, fit(recording[:rows]) if model is None else as_model(model))
+    train_rows = checked_train_rows(recording, train_rows, fits=model is None)
+    if model is None:
+        return Replay(recording, train_rows, fit(recording[:train_rows]))
+    return Replay(recording, train_rows, as_model(model))
 
 
 def checked_train_rows(recording: Recording, train_rows: int | None, fits: bool) -> int:
-    """Return the row at which a replay starts. By default a fit has the first half."""
+    """Return the row at which a replay starts.
+
+    Args:
+        recording: The whole recording.
+        train_rows: The rows to hold back from the replay. None means half if `fits`, or else 0.
+        fits: Whether a model is to be fitted to those rows.
+
+    Raises:
+        ValueError: If the recording has no states, or no rows are left to replay or to fit to.
+    """
     if recording.states is None:
         raise ValueError("a replay is scored against the true states: name the state column")
     if train_rows is None:
@@ -93,8 +128,10 @@ def checked_train_rows(recording: Recording, train_rows: int | None, fits: bool)
 
 
 def recording_digest(recording: Recording) -> str:
-    """Return a short digest of a recording's numbers."""
+    """Return a short digest of a recording's readings, states and segments."""
     digest = hashlib.sha256()
     for values in (*recording.readings, recording.states, recording.starts):
-        digest.update(np.nan_to_num(np.asarray(values, "<f8"), nan=np.inf).tobytes())
-    return digest.hexdigest()[:12]
+        # Neither the machine's byte order nor the bits of a NaN may change the digest.
+        canonical = np.nan_to_num(np.asarray(values, "<f8"), nan=np.inf)
+        digest.update(canonical.tobytes())
+    return digest.hexdigest()[:_DIGEST_LENGTH]

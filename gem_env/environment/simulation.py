@@ -15,14 +15,25 @@ from .label_switching import match_states, new_matching
 from .problem import Problem
 from .step import BLOCK_READY, MATCH_DUE, Episode
 
+# The keys of a step's info.
 INFOS = ("squared_error", "posterior_mse", "active", "state", "estimate", "energy")
 SCALAR_INFOS = tuple(key for key in INFOS if key != "estimate")
 
 
 class Simulation:
-    """The state of one copy, shared by the single and the vector environment.
+    """The state of one copy, in the single and in the vector environment.
 
-    A `shared_fields` is of the state of the problem's first tracker.
+    Args:
+        problem: What all copies share.
+        shared_fields: The arrays of the problem's first tracker that a vector's copies use in
+            common. With None, this copy has its own.
+
+    Attributes:
+        setup: The hidden model of the current episode.
+        tracker: This copy's tracker, which is the same object in every episode.
+        core: The tracker's inside.
+        episode: The state of the world, and the last step's action and score.
+        started: Whether there has been a reset.
     """
 
     __slots__ = ("core", "episode", "problem", "setup", "shared_fields", "started", "tracker")
@@ -30,51 +41,95 @@ class Simulation:
     def __init__(
         self, problem: Problem, shared_fields: SharedFields[TrackerState] | None = None
     ) -> None:
-        q = problem.n_states
-        self.problem, self.setup, self.shared_fields = problem, problem.first, shared_fields
+        self.problem = problem
+        self.setup = problem.first
+        self.shared_fields = shared_fields
+        self.started = False
         self.tracker = fresh_copy(self.setup.tracker)
-        self.core, self.started = core_of(self.tracker), False
+        self.core = core_of(self.tracker)
         if shared_fields:
             self.core.state = shared_fields.take()
+        q = problem.n_states
         self.episode = Episode(
             sensor_cost=problem.sensor_cost,
-            scores_posterior=problem.error == "posterior",
+            rewards_posterior_mse=problem.error == "posterior",
             action=(problem.n_sensors,),
             observation=(problem.observation_size,),
             world=new_world_state(problem.n_sensors, problem.faults),
             estimate=(q,),
             names=np.arange(q),
-            matching=new_matching(q * problem.matches_states),
+            matching=new_matching(q if problem.matches_states else 0),
         )
 
     def reset(self, rng: Generator, seeded: bool) -> NDArray[np.float32]:
-        """Start an episode, and return its first observation."""
-        problem, episode = self.problem, self.episode
-        seed = int(rng.integers(2**63))
-        row = int(rng.integers(len(self.setup.world.labels))) if problem.random_start else 0
-        reset_world_state(episode.world, seed, row, problem.n_states)
-        episode.total_error = episode.total_cost = 0.0
+        """Start an episode.
+
+        Args:
+            rng: Draws the world's seed, then any random start, then any new hidden model.
+            seeded: Whether the reset has a seed. If so, nothing that was learned carries over.
+
+        Returns:
+            The first observation.
+        """
+        problem = self.problem
+        episode = self.episode
+        world_seed = int(rng.integers(2**63))
+        first_row = 0
+        if problem.random_start:
+            first_row = int(rng.integers(len(self.setup.world.labels)))
+        reset_world_state(episode.world, world_seed, first_row, problem.n_states)
+
         if problem.keep_learning and not seeded:
-            self.tracker.restart()
-            new = core_of(self.setup.tracker).state  # Each episode has new batteries and faults.
-            self.core.state.hardware.memory[:] = new.hardware.memory
-            self.core.state.health.memory[:] = new.health.memory
+            self._restart_tracker()
         else:
-            self.setup = problem.next_setup(rng)
-            shared_fields = self.shared_fields if self.setup is problem.first else None
-            self.core.reset_to(core_of(self.setup.tracker), shared_fields)
-            if problem.matches_states:
-                episode.names[:], episode.matching.agreement[:] = range(problem.n_states), 0
+            self._start_from_guess(rng)
+
         observation = self.tracker.observation(episode.sensor_cost)
-        episode.observation, self.started = observation, True
-        episode.estimate[episode.names] = prediction = self.tracker.prediction
-        episode.squared_error = episode.posterior_mse = max(1 - float(prediction @ prediction), 0.0)
+        episode.observation = observation
+        self._reset_score()
+        self.started = True
         return observation
+
+    def _restart_tracker(self) -> None:
+        """Keep the learned model, but renew the belief, the batteries and the sensors' health."""
+        self.tracker.restart()
+        initial_state = core_of(self.setup.tracker).state
+        self.core.state.hardware.memory[:] = initial_state.hardware.memory
+        self.core.state.health.memory[:] = initial_state.health.memory
+
+    def _start_from_guess(self, rng: Generator) -> None:
+        """Take the next hidden model, and let the tracker forget all that it has learned."""
+        problem = self.problem
+        self.setup = problem.next_setup(rng)
+        # The shared arrays hold the first model, so they are of no use with another.
+        shared_fields = self.shared_fields if self.setup is problem.first else None
+        self.core.reset_to(core_of(self.setup.tracker), shared_fields)
+        if problem.matches_states:
+            self.episode.names[:] = range(problem.n_states)
+            self.episode.matching.agreement[:] = 0
+
+    def _reset_score(self) -> None:
+        """Clear the totals. Before any reading the estimate is the prediction, with its error."""
+        episode = self.episode
+        prediction = self.tracker.prediction
+        expected_error = max(1 - float(prediction @ prediction), 0.0)
+        episode.estimate[episode.names] = prediction
+        episode.squared_error = expected_error
+        episode.posterior_mse = expected_error
+        episode.total_error = 0.0
+        episode.total_cost = 0.0
 
     def first_info(self) -> dict[str, Any]:
         """Return a reset's info: no state yet, and the error that the prediction expects."""
-        error, estimate = self.episode.posterior_mse, self.episode.estimate.copy()
-        return dict(zip(INFOS, (error, error, 0, -1, estimate, 0.0), strict=True))
+        expected_error = self.episode.posterior_mse
+        return {
+            "squared_error": expected_error,
+            "posterior_mse": expected_error,
+            "active": 0,
+            "state": -1,
+            "estimate": self.episode.estimate.copy(),
+            "energy": 0.0,
+        }
 
     @property
     def true_model(self) -> SensingModel:
@@ -83,15 +138,15 @@ class Simulation:
 
     @property
     def sensor_cost(self) -> float:
-        """λ."""
+        """The price of a unit of energy, λ."""
         return self.episode.sensor_cost
 
     def blocks(self) -> tuple[World, Episode, TrackerState]:
-        """Return what a step works on. A reset may replace them."""
+        """Return the arguments of the compiled step. A reset may replace them."""
         return self.setup.world, self.episode, self.core.state
 
     def handle_outcome(self, outcome: int) -> None:
-        """Do the occasional work that a step's outcome asks for."""
+        """Do the occasional work in Python that a step's outcome bits ask for."""
         episode = self.episode
         if outcome & MATCH_DUE:
             episode.names = match_states(episode.matching)
@@ -100,26 +155,36 @@ class Simulation:
             episode.observation = self.tracker.observation(episode.sensor_cost)
 
     def scene(self) -> Scene:
-        """Describe where this copy stands."""
-        episode, state, model = self.episode, self.core.state, self.true_model
-        steps, lit, positions = episode.world.time, np.zeros(model.n_sensors, bool), None
-        hardware = state.hardware
-        lit[state.read[: state.n_read if steps else 0]] = True
+        """Return what a frame of this copy shows."""
+        episode = self.episode
+        tracker_state = self.core.state
+        hardware = tracker_state.hardware
+        model = self.true_model
+        steps = episode.world.time
+
+        was_read = np.zeros(model.n_sensors, bool)
+        if steps:
+            was_read[tracker_state.read[: tracker_state.n_read]] = True
+        positions = None
         if self.problem.scenario in ON_GRID:
+            # The positions are the scenario's first draws, so the instance's seed repeats them.
             rng = np.random.default_rng(self.setup.instance)
             positions = field_positions(rng, model.n_sensors, model.n_states)
+        has_true_state = steps > 0 and episode.world.state >= 0
         return Scene(
             step=steps,
-            state=episode.world.state if steps and episode.world.state >= 0 else None,
+            state=episode.world.state if has_true_state else None,
             belief=episode.estimate.copy() if steps else self.tracker.prediction,
-            lit=lit,
+            lit=was_read,
             mse=episode.total_error / max(steps, 1),
             cost=episode.total_cost / max(steps, 1),
             states=state_names(model),
             sensors=sensor_names(model),
             positions=positions,
-            warming=(hardware.warmth > 0) & ~lit if len(hardware.warmth) else None,
-            health=tuple(self.tracker.health.values()) if len(state.health.status) else None,
+            warming=(hardware.warmth > 0) & ~was_read if len(hardware.warmth) else None,
+            health=tuple(self.tracker.health.values())
+            if len(tracker_state.health.status)
+            else None,
             charge=hardware.charge / hardware.capacity if len(hardware.charge) else None,
             day=bool(hardware.day),
         )

@@ -76,35 +76,51 @@ class ActiveTrackingEnv(HasSpec, gym.Env[Observation, Any]):
     is the model that the tracker starts from. The labels reach the score alone. A model's own
     `loss` drops nothing, since a recording has its gaps already; the argument `loss` drops more.
 
-    ## Arguments
-    - `scenario`: A family of models: paper (the default), sticky, field, mixed or tiny.
-    - `instance`: The hidden model's seed. None draws a new model for each episode.
-    - `n_sensors`: N, if not the scenario's.
-    - `n_states`: q, if not the scenario's.
-    - `model`: A model, or its file, instead of a scenario.
-    - `recording`: A recording or CSV file to replay. Repeat the flag for several stretches.
-    - `learn`: What the tracker is not told: any of transition, means and covariances, or none.
-    - `estimator`: kalman (the paper's), bayes (the exact filter) or learned (a fitted readout).
-    - `learner`: online (the paper's) or block.
-    - `sensor_cost`: λ, the price of a unit of energy, in [0, 1].
-    - `error`: The MSE in the reward: true (squared_error) or posterior (posterior_mse).
-    - `keep_learning`: Carry what was learned across a reset without a seed.
-    - `cost`: The sensors' energy for a step: one number, one for each, or some by name.
-    - `warmup`: The steps that sensors must be on before they answer, given likewise.
-    - `loss`: The chance that a reading does not arrive, given likewise.
-    - `battery`: Each sensor's capacity (10), harvest (0.2) by day, and spell (50) of day or night.
-    - `faults`: Each sensor's rate (0.002) and duration (100) of failure, and share stuck (0.5).
-    - `watch_health`: Whether the tracker looks for failures; by default in replays and with faults.
-    - `state`: The state column of a recording's file, by name or by index.
-    - `train_rows`: Rows to fit and train on, which are not scored. Half, or 0 with a model.
-    - `random_start`: Start each episode of a replay at a random row, as for training.
-    - `render_mode`: rgb_array, ansi or human.
+    Args:
+        scenario: A family of models: paper (the default), sticky, field, mixed or tiny.
+        instance: The hidden model's seed. None draws a new model for each episode.
+        n_sensors: N, if not the scenario's.
+        n_states: q, if not the scenario's.
+        model: A model, or its file, instead of a scenario.
+        recording: A recording or CSV file to replay. Repeat the flag for several stretches.
+        learn: What the tracker is not told: any of transition, means and covariances, or none.
+        estimator: kalman (the paper's), bayes (the exact filter) or learned (a fitted readout).
+        learner: online (the paper's) or block.
+        sensor_cost: λ, the price of a unit of energy, in [0, 1].
+        error: The MSE in the reward: true (squared_error) or posterior (posterior_mse).
+        keep_learning: Carry what was learned across a reset without a seed.
+        cost: The sensors' energy for a step: one number, one for each, or some by name.
+        warmup: The steps that sensors must be on before they answer, given likewise.
+        loss: The chance that a reading does not arrive, given likewise.
+        battery: Each sensor's capacity (10), harvest (0.2) by day, and spell (50) of day or night.
+        faults: Each sensor's rate (0.002) and duration (100) of failure, and share stuck (0.5).
+        watch_health: Whether the tracker looks for failures; by default in replays and with faults.
+        state: The state column of a recording's file, by name or by index.
+        train_rows: Rows to fit and train on, which are not scored. Half, or 0 with a model.
+        random_start: Start each episode of a replay at a random row, as for training.
+        render_mode: rgb_array, ansi or human.
+
+    Raises:
+        ValueError: If an argument is invalid or contradicts another, or the model is too large.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> import gem_env
+        >>> env = gym.make("ActiveTracking-v0", scenario="tiny", sensor_cost=0.1)
+        >>> observation, info = env.reset(seed=0)
+        >>> env.action_space, observation.shape
+        (MultiBinary(4), (7,))
+        >>> observation, reward, terminated, truncated, info = env.step([1, 0, 0, 1])
+        >>> info["active"], info["energy"]
+        (2, 2.0)
+        >>> reward == -(info["squared_error"] + 0.1 * info["energy"])
+        True
     """
 
     metadata = {"render_modes": list(MODES), "render_fps": FPS}  # noqa: RUF012
 
-    # The vector class and the command's flags take their arguments from this signature, and the
-    # flags their help from the list above.
+    # The vector class and the command's flags take their arguments from this signature. The flags
+    # take their help from `Args:` above, so an edit there changes `--help`.
     def __init__(
         self,
         *,
@@ -131,13 +147,16 @@ class ActiveTrackingEnv(HasSpec, gym.Env[Observation, Any]):
         random_start: bool = False,
         render_mode: str | None = None,
     ) -> None:
-        self._viewer, self.render_mode = Viewer(render_mode), render_mode
-        self._simulation = Simulation(Problem(SimpleNamespace(**locals())))
-        self.observation_space, self.action_space = self._simulation.problem.spaces()
+        arguments = SimpleNamespace(**locals())
+        self._viewer = Viewer(render_mode)
+        self.render_mode = render_mode
+        problem = Problem(arguments)
+        self._simulation = Simulation(problem)
+        self.observation_space, self.action_space = problem.spaces()
 
     @property
     def tracker(self) -> Tracker:
-        """The tracker. It is the same object in every episode."""
+        """The tracker that estimates the state. It is the same object in every episode."""
         return self._simulation.tracker
 
     @property
@@ -147,7 +166,7 @@ class ActiveTrackingEnv(HasSpec, gym.Env[Observation, Any]):
 
     @property
     def sensor_cost(self) -> float:
-        """λ. A new value counts from the next step on."""
+        """The price of a unit of energy, λ, in [0, 1]. A new value counts from the next step on."""
         return self._simulation.sensor_cost
 
     @sensor_cost.setter
@@ -157,24 +176,52 @@ class ActiveTrackingEnv(HasSpec, gym.Env[Observation, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """Start an episode. With a seed, nothing carries over from earlier ones."""
-        super().reset(seed=None if seed is None else check.whole("seed", seed))
+        """Start an episode.
+
+        Args:
+            seed: Seeds the chain's path, the sensors' noise and, with `instance=None`, the hidden
+                model. With a seed, nothing carries over from earlier episodes.
+            options: Not used. Gymnasium's interface requires it.
+
+        Returns:
+            The first observation, and an info with the same keys as that of `step`.
+
+        Raises:
+            ValueError: If the seed is not a whole number of at least 0.
+        """
+        if seed is not None:
+            seed = check.whole("seed", seed)
+        super().reset(seed=seed)
         observation = self._simulation.reset(self.np_random, seeded=seed is not None)
-        self._connect()
+        self._bind_step()
         if self.render_mode == "human":
             self.render()
         return observation, self._simulation.first_info()
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        """Read the sensors that are on. If the action is refused, nothing changes."""
+        """Move the chain, read the sensors that are on, and update and score the tracker.
+
+        Args:
+            action: Zeros and ones (N,), of any numeric or bool type: which sensors are on.
+
+        Returns:
+            The observation, the reward, `terminated`, `truncated` and the info. `terminated` is
+            always False. `truncated` is True at a replay's last row; the time limit is applied by
+            the wrapper that `gym.make` adds.
+
+        Raises:
+            gymnasium.error.ResetNeeded: If `reset` has not been called.
+            ValueError: If the action is not N zeros and ones. Nothing changes then.
+        """  # noqa: DOC501 (`not_binary` returns a ValueError)
+        # A step takes microseconds, so every Python call or look-up here shows in its time.
         if not self._simulation.started:
             raise gym.error.ResetNeeded("call reset() before step()")
-        step, world, episode, tracker, inbox, observation, estimate = self._hot
-        inbox[...] = check.actions(action, inbox.shape)
+        step, world, episode, tracker, action_buffer, observation, estimate = self._step_cache
+        action_buffer[...] = check.actions(action, action_buffer.shape)
         outcome, reward, error, posterior_mse, active, state, energy = step(world, episode, tracker)
         if outcome:
             if outcome == BAD_ACTION:
-                raise check.not_binary(inbox)
+                raise check.not_binary(action_buffer)
             self._simulation.handle_outcome(outcome)
         if self.render_mode == "human":
             self.render()
@@ -186,40 +233,59 @@ class ActiveTrackingEnv(HasSpec, gym.Env[Observation, Any]):
             "estimate": estimate.copy(),
             "energy": energy,
         }
-        return observation.copy(), reward, False, outcome >= RECORDING_OVER, info
+        truncated = outcome >= RECORDING_OVER
+        return observation.copy(), reward, False, truncated, info
 
     def render(self) -> Any:
         """Show the belief against the true state, the sensors that are on, and running means.
 
-        "rgb_array" returns pixels and "ansi" text. "human" draws each step in a window, or
-        prints the text where there is no display.
+        Returns:
+            Pixels (height, width, 3) of type uint8 if `render_mode` is "rgb_array", text if it is
+            "ansi", and otherwise None. "human" draws in a window, or prints the text where there
+            is no display.
+
+        Example:
+            >>> from gem_env import ActiveTrackingEnv
+            >>> env = ActiveTrackingEnv(scenario="tiny", render_mode="ansi")
+            >>> _ = env.reset(seed=0)
+            >>> env.render().splitlines()[0]
+            'step 0: 0 of 4 on; no readings yet'
         """
         return self._viewer.render(self._simulation.scene)
 
     def close(self) -> None:
-        """Close any window."""
+        """Close any window that `render` opened."""
         self._viewer.close()
 
-    def _connect(self) -> None:
-        """Look up once what every step needs."""
-        blocks, episode = self._simulation.blocks(), self._simulation.episode
-        views = episode.action, episode.observation, episode.estimate
-        self._hot = (bind(self._simulation.problem.step, *blocks), *blocks, *views)
+    def _bind_step(self) -> None:
+        """Look up once what every step needs: the kernel, its arguments, and views of arrays."""
+        world, episode, tracker = self._simulation.blocks()
+        step = bind(self._simulation.problem.step, world, episode, tracker)
+        self._step_cache = (
+            step,
+            world,
+            episode,
+            tracker,
+            episode.action,
+            episode.observation,
+            episode.estimate,
+        )
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_hot"}
+        # Machine code cannot be pickled, and a copied view would not point into the copied episode.
+        return {name: value for name, value in vars(self).items() if name != "_step_cache"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         if self._simulation.started:
-            self._connect()
+            self._bind_step()
 
 
 def simulation_of(env: ActiveTrackingEnv) -> Simulation:
-    """Return an environment's inside."""
+    """Return the inner state of an unwrapped environment, for agents and training."""
     return env._simulation  # noqa: SLF001
 
 
 def make_problem(**arguments: Any) -> Problem:
-    """Check an environment's arguments, and return what its copies share."""
+    """Check arguments of `ActiveTrackingEnv`, fill in its defaults, and return the problem."""
     return simulation_of(ActiveTrackingEnv(**arguments)).problem

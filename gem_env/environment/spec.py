@@ -13,45 +13,55 @@ from ..model import SensingModel
 from ..recordings import Recording
 
 
-def _plain(value: Any) -> Any:
+def _jsonable(value: Any) -> Any:
     """Return an argument in a form that JSON can hold and the environment takes."""
     if isinstance(value, SensingModel):
         return value.to_dict()
     if isinstance(value, Recording):
-        return _plain(vars(value))
+        return _jsonable(vars(value))
     if isinstance(value, Mapping):
-        return {key: _plain(each) for key, each in value.items()}
+        return {key: _jsonable(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
-    if isinstance(value, os.PathLike | Enum):
-        return value.value if isinstance(value, Enum) else os.fspath(value)
+    if isinstance(value, Enum):
+        return value.value
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
     if isinstance(value, Collection) and not isinstance(value, str):
-        return [_plain(each) for each in value]
+        return [_jsonable(item) for item in value]
     return value
 
 
 class _Spec(EnvSpec):
+    """A spec whose arguments may be models, recordings, arrays or paths."""
+
     def to_json(self) -> str:
         """Return the spec as JSON, with any model or recording spelled out."""
-        return EnvSpec.to_json(replace(self, kwargs=_plain(self.kwargs)))
+        return EnvSpec.to_json(replace(self, kwargs=_jsonable(self.kwargs)))
+
+
+def _has_only_scalar_arguments(spec: EnvSpec) -> bool:
+    """Whether every argument is text, a number or None, which Gymnasium's own spec can convert."""
+    return all(isinstance(value, str | int | float | None) for value in spec.kwargs.values())
 
 
 class HasSpec:
-    """Takes the spec that Gymnasium sets on an environment."""
+    """A mixin that turns the spec which Gymnasium sets into one that converts to JSON."""
 
     _spec: EnvSpec | None = None
 
     @property
     def spec(self) -> EnvSpec | None:
-        """What Gymnasium made this from."""
+        """The id and the arguments that Gymnasium made this from, or None if it did not."""
         return self._spec
 
     @spec.setter
-    def spec(self, given: EnvSpec | None) -> None:
-        self._take_spec(given)
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._set_spec(spec)
 
-    def _take_spec(self, given: EnvSpec | None) -> None:
-        simple = str | int | float | None
-        if given and not all(isinstance(value, simple) for value in given.kwargs.values()):
-            given = _Spec(**{f.name: getattr(given, f.name) for f in fields(given) if f.init})
-        self._spec = given
+    def _set_spec(self, spec: EnvSpec | None) -> None:
+        """Store the spec. Unlike a property's setter, a subclass can extend this."""
+        if spec and not _has_only_scalar_arguments(spec):
+            names = [field.name for field in fields(spec) if field.init]
+            spec = _Spec(**{name: getattr(spec, name) for name in names})
+        self._spec = spec

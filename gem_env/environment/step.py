@@ -6,57 +6,67 @@ from ..compiled import Float32Vector, Indices, Packed, Vector, inline, kernel
 from ..numerics import dot
 from ..tracking import TrackerState, observe, restart, track
 from ..world import World, WorldState, step_recorded_world, step_simulated_world
-from .label_switching import StateMatching, compare_beliefs
+from .label_switching import MATCH_STEPS, StateMatching, compare_beliefs
 
 # A step's outcome, as bits. The first two ask Python for occasional work that is not compiled.
-BLOCK_READY, MATCH_DUE, RECORDING_OVER, BAD_ACTION = 1, 2, 4, 8
-MATCH_STEPS = 32
+# Callers test for truncation by `outcome >= RECORDING_OVER`, so the order matters.
+BLOCK_READY = 1  # The block learner has a full block of readings to learn from.
+MATCH_DUE = 2  # It is time to match the learned states to the true ones.
+RECORDING_OVER = 4  # The step replayed the last row.
+BAD_ACTION = 8  # The action was not binary, and nothing has changed.
 
 
 class Episode(Packed):
     """Where one copy of the environment stands, and how its last step scored."""
 
     world: WorldState
-    sensor_cost: float
-    scores_posterior: int
+    sensor_cost: float  # λ
+    rewards_posterior_mse: int  # 1 if the reward uses posterior_mse, and 0 for squared_error
     reward: float
-    squared_error: float
-    unmatched_error: float
-    posterior_mse: float
-    total_error: float  # over the episode, for rendering
-    total_cost: float
-    action: Vector  # (N,)
+    squared_error: float  # ‖x̂ − x‖², after matching the tracker's states to the true ones
+    unmatched_error: float  # the same without that matching
+    posterior_mse: float  # 1 − ‖x̂‖²
+    total_error: float  # the episode's sum of squared_error, for rendering
+    total_cost: float  # and its sum of squared_error + λ · energy
+    action: Vector  # (N,) the step's input
     observation: Float32Vector
-    estimate: Vector  # (q,) over the true states
+    estimate: Vector  # (q,) x̂, in the order of the true states
     names: Indices  # (q,) the true state that each of the tracker's states stands for
-    matching: StateMatching
+    matching: StateMatching  # empty unless means are learned in a simulation
 
 
 @inline
 def is_binary(action: Vector) -> bool:
     """Whether an action holds only zeros and ones."""
-    wrong = 0
-    for k in range(len(action)):
-        wrong += (action[k] != 0.0) & (action[k] != 1.0)
-    return wrong == 0
+    n_invalid = 0
+    for k in range(len(action)):  # No branch: a random action would defeat its prediction.
+        n_invalid += (action[k] != 0.0) & (action[k] != 1.0)
+    return n_invalid == 0
 
 
 @inline
 def _score(episode: Episode, estimate: Vector) -> None:
+    """Write the errors and the reward of the tracker's estimate x̂ into the episode.
+
+    The true state s is the one-hot vector x, so ‖x̂ − x‖² = 1 + ‖x̂‖² − 2 x̂[s]. Its mean for s drawn
+    from x̂ is the posterior MSE, 1 − ‖x̂‖². Rounding can take either just below 0.
+    """
     for i in range(len(episode.names)):
         episode.estimate[episode.names[i]] = estimate[i]
-    norm, state = dot(estimate, estimate), episode.world.state
-    price = episode.sensor_cost * episode.world.energy
-    episode.posterior_mse = max(1.0 - norm, 0.0)
+    squared_norm = dot(estimate, estimate)
+    state = episode.world.state
+    energy_cost = episode.sensor_cost * episode.world.energy
+    episode.posterior_mse = max(1.0 - squared_norm, 0.0)
     if state < 0:  # A row with no label.
-        episode.squared_error = episode.unmatched_error = episode.posterior_mse
+        episode.squared_error = episode.posterior_mse
+        episode.unmatched_error = episode.posterior_mse
     else:
-        episode.squared_error = max(1.0 + norm - 2.0 * episode.estimate[state], 0.0)
-        episode.unmatched_error = max(1.0 + norm - 2.0 * estimate[state], 0.0)
-    error = episode.posterior_mse if episode.scores_posterior else episode.squared_error
-    episode.reward = -(error + price)
+        episode.squared_error = max(1.0 + squared_norm - 2.0 * episode.estimate[state], 0.0)
+        episode.unmatched_error = max(1.0 + squared_norm - 2.0 * estimate[state], 0.0)
+    error = episode.posterior_mse if episode.rewards_posterior_mse else episode.squared_error
+    episode.reward = -(error + energy_cost)
     episode.total_error += episode.squared_error
-    episode.total_cost += episode.squared_error + price
+    episode.total_cost += episode.squared_error + energy_cost
 
 
 @inline
@@ -65,7 +75,8 @@ def _track_and_score(world: World, episode: Episode, tracker: TrackerState) -> i
     outcome = BLOCK_READY if track(tracker) else 0
     _score(episode, tracker.estimate)
     if len(episode.matching.agreement):
-        compare_beliefs(episode.matching, world.truth, tracker, episode.world.time == 1)
+        is_first_step = episode.world.time == 1
+        compare_beliefs(episode.matching, world.truth, tracker, is_first_step)
         if tracker.steps % MATCH_STEPS == 0:
             outcome |= MATCH_DUE
     return outcome
@@ -105,7 +116,7 @@ def simulated_step(world: World, episode: Episode, tracker: TrackerState) -> Ste
 
 @kernel
 def replayed_step(world: World, episode: Episode, tracker: TrackerState) -> StepResult:
-    """Take a step of a replay with `episode.action`."""
+    """Take a step of a replay with `episode.action`. After the last row comes the first again."""
     if not is_binary(episode.action):
         return _result(BAD_ACTION, episode)
     current = episode.world
@@ -116,6 +127,6 @@ def replayed_step(world: World, episode: Episode, tracker: TrackerState) -> Step
     if current.row == 0:
         outcome |= RECORDING_OVER
     if world.recording.starts_segment[current.row]:
-        restart(tracker)
+        restart(tracker)  # The belief does not carry over a gap in time.
     observe(episode.observation, tracker, episode.sensor_cost)
     return _result(outcome, episode)

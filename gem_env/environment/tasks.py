@@ -7,18 +7,24 @@ import gymnasium
 
 from ..base import check
 
-_FIELD = {"scenario": "field", "estimator": "bayes"}
-_KNOWN = _FIELD | {"learn": ()}
+DEFAULT_EPISODE_STEPS = 2000
 
+_FIELD = {"scenario": "field", "estimator": "bayes"}
+_KNOWN_FIELD = {**_FIELD, "learn": ()}  # The tracker is told the whole model.
+
+# Each task's arguments of `ActiveTrackingEnv`.
 TASKS: dict[str, dict[str, Any]] = {
     "paper": {},
     "field": _FIELD,
-    "warmup": _KNOWN | {"warmup": 2, "sensor_cost": 0.02},
-    "solar": _KNOWN
-    | {"battery": {"capacity": 10, "harvest": 0.2, "spell": 50}, "sensor_cost": 0.0},
-    "mixed": _KNOWN | {"scenario": "mixed", "sensor_cost": 0.02},
-    "faulty": _KNOWN | {"faults": {"rate": 0.002, "duration": 150, "stuck": 0.5}},
-    "large": _KNOWN | {"n_sensors": 200, "n_states": 100},
+    "warmup": {**_KNOWN_FIELD, "warmup": 2, "sensor_cost": 0.02},
+    "solar": {
+        **_KNOWN_FIELD,
+        "battery": {"capacity": 10, "harvest": 0.2, "spell": 50},
+        "sensor_cost": 0.0,
+    },
+    "mixed": {**_KNOWN_FIELD, "scenario": "mixed", "sensor_cost": 0.02},
+    "faulty": {**_KNOWN_FIELD, "faults": {"rate": 0.002, "duration": 150, "stuck": 0.5}},
+    "large": {**_KNOWN_FIELD, "n_sensors": 200, "n_states": 100},
 }
 
 
@@ -35,6 +41,6 @@ def register_tasks() -> None:
             task_id(name),
             entry_point="gem_env:ActiveTrackingEnv",
             vector_entry_point="gem_env:ActiveTrackingVectorEnv",
-            max_episode_steps=2000,
+            max_episode_steps=DEFAULT_EPISODE_STEPS,
             kwargs=copy.deepcopy(arguments),
         )

@@ -6,7 +6,6 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
@@ -14,31 +13,44 @@ from ..base import Array, check
 from ..compiled import Function, callback
 from ..rendering import Viewer
 from ..tracking import core_of
-from .batch import Batch, first_bad_action
+from .batch import NO_TIME_LIMIT, Batch, first_bad_action, new_batch
 from .problem import Problem
-from .simulation import INFOS, SCALAR_INFOS, Simulation
+from .seeds import CopyGenerators, checked_seeds
+from .simulation import INFOS, Simulation
 from .single import ActiveTrackingEnv, make_problem, simulation_of
 from .spec import HasSpec
 from .step import BLOCK_READY, MATCH_DUE, RECORDING_OVER
-from .threads import Crew
+from .tasks import DEFAULT_EPISODE_STEPS
+from .threads import WorkerPool
+
+_MAX_THREADS = 1024
+_MAX_EPISODE_STEPS = 2**62  # It has to fit in a kernel's 64-bit integer.
 
 
 def _with_keywords_of(source: type) -> Callable[[Function], Function]:
-    """Spell out a function's `**arguments` in its signature, for `help` and for editors."""
+    """Spell out a function's `**arguments` as those of `source`, for `help` and for editors."""
 
     def spell_out(function: Function) -> Function:
-        *own, _ = inspect.signature(function).parameters.items()
-        merged = dict(own) | dict(inspect.signature(source).parameters)
-        vars(function)["__signature__"] = inspect.Signature(list(merged.values()))
+        *named_parameters, _var_keyword = inspect.signature(function).parameters.items()
+        parameters = dict(named_parameters) | dict(inspect.signature(source).parameters)
+        vars(function)["__signature__"] = inspect.Signature(list(parameters.values()))
         return function
 
     return spell_out
 
 
+def _checked_time_limit(max_episode_steps: int | None) -> int:
+    if max_episode_steps in (None, -1):
+        return NO_TIME_LIMIT
+    return check.whole("max_episode_steps", max_episode_steps, 1, _MAX_EPISODE_STEPS)
+
+
 class ActiveTrackingVectorEnv(HasSpec, VectorEnv[Array, Any, Array]):
     """Copies of `ActiveTrackingEnv`, stepped in one compiled call.
 
-    Copy i under seed s gives exactly what the single environment gives under seed s + i.
+    Copy i under seed s gives exactly what the single environment gives under seed s + i. An info
+    has the single environment's keys, each with a row for each copy. As usual in Gymnasium,
+    `info["_key"]` is a mask of the rows of `info["key"]` that hold a value.
 
     Args:
         num_envs: The number of copies.
@@ -47,65 +59,76 @@ class ActiveTrackingVectorEnv(HasSpec, VectorEnv[Array, Any, Array]):
             filler step of reward 0, which is the best reward there is: keep it out of averages.
         num_threads: Threads that share the copies, up to one for each core. The results do not
             depend on it.
+        render_mode: rgb_array, ansi or human, for every copy.
+        **arguments: Any other arguments of `ActiveTrackingEnv`.
 
-    The other arguments are those of `ActiveTrackingEnv`.
+    Raises:
+        ValueError: If an argument is invalid, or the copies would need too much memory.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> import gem_env
+        >>> envs = gym.make_vec("ActiveTracking-v0", num_envs=2, scenario="tiny")
+        >>> observations, infos = envs.reset(seed=0)
+        >>> actions = [[1, 0, 0, 0], [1, 1, 1, 0]]
+        >>> observations, rewards, terminated, truncated, infos = envs.step(actions)
+        >>> observations.shape, infos["active"].tolist()
+        ((2, 7), [1, 3])
+        >>> envs.close()
     """
 
-    _crew: Crew | None
+    _pool: WorkerPool | None
 
     @_with_keywords_of(ActiveTrackingEnv)
     def __init__(
         self,
         num_envs: int = 1,
         *,
-        max_episode_steps: int | None = 2000,
+        max_episode_steps: int | None = DEFAULT_EPISODE_STEPS,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         num_threads: int = 1,
         render_mode: str | None = None,
         **arguments: Any,
     ) -> None:
-        n = self.num_envs = check.whole("num_envs", num_envs, 1, check.MAX_COPIES)
-        self._threads = min(check.whole("num_threads", num_threads, 1, 1024), n)
-        unlimited = max_episode_steps in (None, -1)
-        limit = -1 if unlimited else check.whole("max_episode_steps", max_episode_steps, 1, 2**62)
+        n_copies = check.whole("num_envs", num_envs, 1, check.MAX_COPIES)
+        self.num_envs = n_copies
+        self._n_threads = min(check.whole("num_threads", num_threads, 1, _MAX_THREADS), n_copies)
+        time_limit = _checked_time_limit(max_episode_steps)
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**ActiveTrackingEnv.metadata, "autoreset_mode": self.autoreset_mode}
-        self._viewers = (
-            [Viewer(render_mode) for _ in range(n)] if render_mode else [Viewer(None)] * n
-        )
+        if render_mode:
+            self._viewers = [Viewer(render_mode) for _ in range(n_copies)]
+        else:
+            self._viewers = [Viewer(None)] * n_copies  # It has no state, so one will do.
         self.render_mode = render_mode
+
         problem = make_problem(**arguments)
-        check.memory(f"{n} copies", n * problem.copy_bytes, check.MAX_VECTOR_BYTES, "use fewer")
+        total_bytes = n_copies * problem.copy_bytes
+        check.memory(f"{n_copies} copies", total_bytes, check.MAX_VECTOR_BYTES, "use fewer")
         self.single_observation_space, self.single_action_space = problem.spaces()
-        self.observation_space = batch_space(self.single_observation_space, n)
-        self.action_space = batch_space(self.single_action_space, n)
-        # A picture shows which sensors were read, which is otherwise scratch.
-        shared_fields = core_of(problem.first.tracker).share_fields(
-            scratch=self._threads == 1 and not render_mode
-        )
-        self._copies = [Simulation(problem, shared_fields) for _ in range(n)]
-        self._rngs: dict[int, tuple[np.random.Generator, int]] = {}  # Each with its seed.
+        self.observation_space = batch_space(self.single_observation_space, n_copies)
+        self.action_space = batch_space(self.single_action_space, n_copies)
+
+        # Copies that step in turn can share scratch space. But that includes the list of sensors
+        # that were read, which a frame shows.
+        shares_scratch = self._n_threads == 1 and not render_mode
+        shared_fields = core_of(problem.first.tracker).share_fields(scratch=shares_scratch)
+        self._copies = [Simulation(problem, shared_fields) for _ in range(n_copies)]
+        self._generators = CopyGenerators()
         self._started = False
-        self._pending = False  # Whether `resting` marks copies whose episode has ended.
-        self._batch = Batch(
-            time_limit=limit,
-            addresses=(n, 3),
-            actions=(n, problem.n_sensors),
-            observation=(n, problem.observation_size),
-            estimate=(n, problem.n_states),
-            **dict.fromkeys(("resting", "outcome", "reward", *SCALAR_INFOS), (n,)),
-        )
-        self._connect()
+        self._any_awaiting_reset = False
+        self._batch = new_batch(problem, n_copies, time_limit)
+        self._bind_batch()
 
     @property
     def sensor_cost(self) -> Array:
-        """Each copy's λ. Set it to one number, or to one for each copy."""
+        """Each copy's price of energy, λ. Set it to one number, or to one for each copy."""
         return check.frozen(np.array([copy.episode.sensor_cost for copy in self._copies]))
 
     @sensor_cost.setter
     def sensor_cost(self, value: float | Iterable[float]) -> None:
-        given = list(value) if isinstance(value, Iterable) else [value] * self.num_envs
-        costs = [check.real("sensor_cost", cost, 0, 1) for cost in given]
+        values = list(value) if isinstance(value, Iterable) else [value] * self.num_envs
+        costs = [check.real("sensor_cost", cost, 0, 1) for cost in values]
         if len(costs) != self.num_envs:
             raise ValueError(f"sensor_cost needs one value or {self.num_envs}, not {len(costs)}")
         for copy, cost in zip(self._copies, costs, strict=True):
@@ -113,35 +136,71 @@ class ActiveTrackingVectorEnv(HasSpec, VectorEnv[Array, Any, Array]):
 
     @property  # type: ignore[misc]
     def np_random(self) -> tuple[np.random.Generator, ...]:  # type: ignore[override]
-        """Each copy's generator."""
-        return tuple(self._rng(n)[0] for n in range(self.num_envs))
+        """Each copy's random generator."""
+        return tuple(self._generators.generator(index) for index in range(self.num_envs))
 
     @property
     def np_random_seed(self) -> tuple[int, ...]:  # type: ignore[override]
-        """Each copy's seed."""
-        return tuple(self._rng(n)[1] for n in range(self.num_envs))
+        """The seed of each copy's random generator."""
+        return tuple(self._generators.seed(index) for index in range(self.num_envs))
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
-        """Return each copy's value of an attribute that the single environment has."""
+        """Read an attribute of the single environment from every copy.
+
+        Args:
+            name: tracker, true_model, sensor_cost, np_random, np_random_seed, action_space,
+                observation_space, metadata, render_mode or spec.
+
+        Returns:
+            A value for each copy.
+
+        Raises:
+            AttributeError: For any other name.
+        """
         if name in ("tracker", "true_model", "sensor_cost"):
             return tuple(getattr(copy, name) for copy in self._copies)
         if name in ("np_random", "np_random_seed"):
             return tuple(getattr(self, name))
-        if name in ("action_space", "observation_space", "metadata", "render_mode", "spec"):
-            return (getattr(self, "single_" * name.endswith("space") + name),) * self.num_envs
+        if name in ("action_space", "observation_space"):
+            return (getattr(self, f"single_{name}"),) * self.num_envs
+        if name in ("metadata", "render_mode", "spec"):
+            return (getattr(self, name),) * self.num_envs
         raise AttributeError(f"the copies have no attribute {name!r}")
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
-        """Call each copy's `render`, `get_wrapper_attr` or `set_wrapper_attr`, or `get_attr`."""
+        """Call a method of every copy, or read an attribute, as Gymnasium's vector classes do.
+
+        Args:
+            name: render, get_wrapper_attr, set_wrapper_attr, or any name that `get_attr` takes.
+            *args: The attribute's name for get_wrapper_attr; that and a value for set_wrapper_attr.
+            **kwargs: Keyword arguments of get_wrapper_attr.
+
+        Returns:
+            A result for each copy.
+
+        Raises:
+            AttributeError: If the copies have no such attribute, or it cannot be set.
+        """
         if name == "set_wrapper_attr":
             self.set_attr(*args)
             return (True,) * self.num_envs
         if name == "get_wrapper_attr":
             return self.get_attr(*args, **kwargs)
-        return self.render() if name == "render" else self.get_attr(name)
+        if name == "render":
+            return self.render()
+        return self.get_attr(name)
 
     def set_attr(self, name: str, values: Any) -> None:
-        """Set `sensor_cost`, the one attribute of the copies that can change."""
+        """Set `sensor_cost`, the one attribute of the copies that can change.
+
+        Args:
+            name: It must be "sensor_cost".
+            values: One number in [0, 1], or one for each copy.
+
+        Raises:
+            AttributeError: For any other name.
+            ValueError: If a value is out of range, or there is not one for each copy.
+        """
         if name != "sensor_cost":
             raise AttributeError(f"only sensor_cost can be set, not {name!r}")
         self.sensor_cost = values
@@ -152,85 +211,147 @@ class ActiveTrackingVectorEnv(HasSpec, VectorEnv[Array, Any, Array]):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Array, dict[str, Any]]:
-        """Start new episodes: in all copies, or in those of `options["reset_mask"]`."""
-        seeds = self._seeds(seed)
-        mask = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
+        """Start new episodes, in all copies or in some.
+
+        Args:
+            seed: A number s, which gives copy i the seed s + i, or a seed or None for each copy.
+            options: Its key "reset_mask", a bool array (num_envs,), chooses the copies to reset.
+
+        Returns:
+            The observations of all copies, and the infos of those that were reset.
+
+        Raises:
+            ValueError: If the seeds or the mask are invalid.
+            gymnasium.error.ResetNeeded: If the first reset leaves out a copy.
+        """
+        seeds = checked_seeds(seed, self.num_envs)
+        mask = np.asarray((options or {}).get("reset_mask", self._all_copies))
         if mask.dtype != bool or mask.shape != (self.num_envs,):
             raise ValueError(f"reset_mask must be a boolean array of shape ({self.num_envs},)")
         if not (self._started or mask.all()):
             raise gym.error.ResetNeeded("the first reset() must include every copy")
-        for n in np.flatnonzero(mask).tolist():
-            self._reset_copy(n, seeds[n])
-        self._started, self._pending = True, bool(self._views["resting"].any())
+        for index in np.flatnonzero(mask).tolist():
+            self._reset_copy(index, seeds[index])
+        self._started = True
+        self._any_awaiting_reset = bool(self._views["awaiting_reset"].any())
         if self.render_mode == "human":
             self.render()
         return self._views["observation"].copy(), self._partial_info(mask)
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        """Step every copy. If any action is refused, nothing changes."""
-        views, n = self._views, self.num_envs
-        if not self._started or (self._pending and self.autoreset_mode == AutoresetMode.DISABLED):
+        """Step every copy, and start new episodes as `autoreset_mode` says.
+
+        Args:
+            actions: Zeros and ones (num_envs, N): which sensors are on in each copy.
+
+        Returns:
+            The observations, the rewards, `terminated`, `truncated` and the infos, each with a
+            row for each copy. `terminated` is always False.
+
+        Raises:
+            gymnasium.error.ResetNeeded: Before the first reset, or after an episode has ended if
+                autoreset is disabled.
+            ValueError: If any action is not N zeros and ones. Nothing changes then.
+        """  # noqa: DOC501 (`not_binary` returns a ValueError)
+        # With few copies, every Python call or look-up here shows in the time of a step.
+        views = self._views
+        if not self._started or (
+            self._any_awaiting_reset and self.autoreset_mode == AutoresetMode.DISABLED
+        ):
             raise gym.error.ResetNeeded("call reset() before step(), and after an episode ends")
         views["actions"][...] = check.actions(actions, views["actions"].shape)
-        if (bad := first_bad_action(self._batch)) >= 0:
-            raise check.not_binary(views["actions"][bad], f"the action of copy {bad}")
-        if self._crew is None or not self._crew.present:
-            first = self._copies[0]
-            step = callback(first.problem.step, *first.blocks())
-            self._crew = Crew(step, self._batch, self._threads)
-        outcomes = self._crew.step()
+        bad_copy = first_bad_action(self._batch)
+        if bad_copy >= 0:
+            raise check.not_binary(views["actions"][bad_copy], f"the action of copy {bad_copy}")
+
+        if self._pool is None or not self._pool.is_usable:
+            first_copy = self._copies[0]
+            step = callback(first_copy.problem.step, *first_copy.blocks())
+            self._pool = WorkerPool(step, self._batch, self._n_threads)
+        outcomes = self._pool.step()
         if outcomes & (BLOCK_READY | MATCH_DUE):
-            for i in np.flatnonzero(views["outcome"]).tolist():
-                self._copies[i].handle_outcome(views["outcome"].item(i))
-                views["observation"][i] = self._copies[i].episode.observation
-        rewards, truncated = views["reward"].copy(), views["outcome"] >= RECORDING_OVER
-        if self._pending or outcomes >= RECORDING_OVER:
-            info = self._turn_over(rewards, truncated)
+            for index in np.flatnonzero(views["outcome"]).tolist():
+                self._copies[index].handle_outcome(views["outcome"].item(index))
+                views["observation"][index] = self._copies[index].episode.observation
+
+        rewards = views["reward"].copy()
+        terminated = np.zeros(self.num_envs, bool)
+        truncated = views["outcome"] >= RECORDING_OVER
+        if self._any_awaiting_reset or outcomes >= RECORDING_OVER:
+            info = self._autoreset(rewards, truncated)
         else:
-            info = self._info(self._everyone)
+            info = self._info(self._all_copies)
         if self.render_mode == "human":
             self.render()
-        return views["observation"].copy(), rewards, np.zeros(n, bool), truncated, info
+        return views["observation"].copy(), rewards, terminated, truncated, info
 
     def render(self) -> tuple[Any, ...]:
-        """Return a frame for each copy."""
-        return tuple(map(Viewer.render, self._viewers, [copy.scene for copy in self._copies]))
+        """Show every copy.
+
+        Returns:
+            For each copy, what `ActiveTrackingEnv.render` returns: pixels, text or None.
+        """
+        pairs = zip(self._viewers, self._copies, strict=True)
+        return tuple(viewer.render(copy.scene) for viewer, copy in pairs)
 
     def close_extras(self, **kwargs: Any) -> None:
-        """Stop the threads, and close any windows."""
+        """Stop the threads, and close any windows. Gymnasium's `close` calls this.
+
+        Args:
+            **kwargs: Not used. Gymnasium's interface requires them.
+        """
+        # Either attribute is missing if the constructor raised an error.
         for viewer in getattr(self, "_viewers", ()):
             viewer.close()
-        if crew := getattr(self, "_crew", None):
-            crew.close()
+        pool = getattr(self, "_pool", None)
+        if pool is not None:
+            pool.close()
 
-    def _turn_over(self, rewards: Array, ended: Array) -> dict[str, Any]:
-        """Start the episodes that the autoreset mode calls for, and return the step's info."""
-        views = self._views
+    def _autoreset(self, rewards: Array, ended: Array) -> dict[str, Any]:
+        """Start the episodes that the autoreset mode calls for.
+
+        Args:
+            rewards: The step's rewards. Those of filler steps are set to 0 in place.
+            ended: A mask of the copies whose episode ended in this step.
+
+        Returns:
+            The step's info.
+        """
         if self.autoreset_mode == AutoresetMode.SAME_STEP:
-            restarted, final = ended, np.full(self.num_envs, None)
-            for n in np.flatnonzero(ended).tolist():
-                final[n] = views["observation"][n].copy()
-            info = {
-                "final_obs": final,
-                "_final_obs": ended.copy(),
-                "final_info": self._partial_info(ended),
-                "_final_info": ended.copy(),
-            }
-        else:
-            restarted = views["resting"] != 0
-            rewards[restarted], info = 0.0, {}
-            views["resting"][:], self._pending = ended, bool(ended.any())
-        for n in np.flatnonzero(restarted).tolist():
-            self._reset_copy(n, None)
-        return self._info(self._everyone) | info
+            to_reset = ended
+            final_entries = self._final_entries(ended)
+        else:  # Reset those that ended a step ago. With autoreset disabled, there are none.
+            to_reset = self._views["awaiting_reset"] != 0
+            final_entries = {}
+            rewards[to_reset] = 0.0
+            self._views["awaiting_reset"][:] = ended
+            self._any_awaiting_reset = bool(ended.any())
+        for index in np.flatnonzero(to_reset).tolist():
+            self._reset_copy(index, seed=None)
+        return self._info(self._all_copies) | final_entries
+
+    def _final_entries(self, ended: Array) -> dict[str, Any]:
+        """Return the last observation and info of episodes that are reset in the same step."""
+        final_observations = np.full(self.num_envs, None)
+        for index in np.flatnonzero(ended).tolist():
+            final_observations[index] = self._views["observation"][index].copy()
+        return {
+            "final_obs": final_observations,
+            "_final_obs": ended.copy(),
+            "final_info": self._partial_info(ended),
+            "_final_info": ended.copy(),
+        }
 
     def _info(self, mask: Array) -> dict[str, Any]:
+        """Return every copy's info, with `mask` beside each key."""
         info = {}
         for key, mask_key, view in self._info_views:
-            info[key], info[mask_key] = view.copy(), mask.copy()
+            info[key] = view.copy()
+            info[mask_key] = mask.copy()
         return info
 
     def _partial_info(self, mask: Array) -> dict[str, Any]:
+        """Return the info of the copies in `mask`, with zeros in the other rows."""
         if not mask.any():
             return {}
         info = self._info(mask)
@@ -238,55 +359,54 @@ class ActiveTrackingVectorEnv(HasSpec, VectorEnv[Array, Any, Array]):
             info[key][~mask] = 0
         return info
 
-    def _seeds(self, seed: Any) -> list[int | None]:
-        if seed is None:
-            return [None] * self.num_envs
-        if not isinstance(seed, Iterable):
-            seed = range(check.whole("seed", seed), int(seed) + self.num_envs)
-        seeds = [None if each is None else check.whole("seed", each) for each in seed]
-        if len(seeds) != self.num_envs:
-            raise ValueError(f"give one seed or {self.num_envs}, not {len(seeds)}")
-        return seeds
+    def _set_spec(self, spec: Any) -> None:
+        super()._set_spec(spec)
+        # For a spec with no time limit `make_vec` passes none, which would leave our default.
+        if spec and spec.max_episode_steps is None and "max_episode_steps" not in spec.kwargs:
+            self._batch.time_limit = NO_TIME_LIMIT
 
-    def _rng(self, n: int, seed: int | None = None) -> tuple[np.random.Generator, int]:
-        if seed is not None or n not in self._rngs:
-            self._rngs[n] = seeding.np_random(seed)
-        return self._rngs[n]
+    def _reset_copy(self, index: int, seed: int | None) -> None:
+        """Start an episode in one copy, and write its first observation and info to the batch."""
+        copy = self._copies[index]
+        if seed is not None:
+            self._generators.reseed(index, seed)
+        rng = self._generators.generator(index)
+        self._views["observation"][index] = copy.reset(rng, seeded=seed is not None)
+        for key, value in copy.first_info().items():
+            self._views[key][index] = value
+        self._views["awaiting_reset"][index] = 0
+        self._views["addresses"][index] = _addresses_of(copy)
 
-    def _take_spec(self, given: Any) -> None:
-        super()._take_spec(given)
-        if given and given.max_episode_steps is None and "max_episode_steps" not in given.kwargs:
-            self._batch.time_limit = -1  # `make_vec` says so only by passing no limit.
-
-    def _reset_copy(self, n: int, seed: int | None) -> None:
-        rng = self._rng(n, seed)[0]
-        self._views["observation"][n] = self._copies[n].reset(rng, seeded=seed is not None)
-        for key, value in self._copies[n].first_info().items():
-            self._views[key][n] = value
-        self._views["resting"][n] = 0
-        self._views["addresses"][n] = [block.address for block in self._copies[n].blocks()]
-
-    def _connect(self) -> None:
-        """Look up once what every step needs. Addresses and threads do not survive a copy."""
+    def _bind_batch(self) -> None:
+        """Look up once what every step needs. Views, addresses and threads survive no pickling."""
         self._views = {name: getattr(self._batch, name) for name in Batch.fields}
+        self._views["addresses"][:] = [_addresses_of(copy) for copy in self._copies]
         self._info_views = [(key, f"_{key}", self._views[key]) for key in INFOS]
-        self._everyone = np.ones(self.num_envs, bool)
-        self._views["addresses"][:] = [[b.address for b in copy.blocks()] for copy in self._copies]
-        self._crew = None
+        self._all_copies = np.ones(self.num_envs, bool)
+        self._pool = None  # The first step starts it.
 
     def __getstate__(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if k not in ("_views", "_info_views", "_crew")}
+        rebuilt = ("_views", "_info_views", "_pool")
+        return {name: value for name, value in vars(self).items() if name not in rebuilt}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self._connect()
+        self._bind_batch()
+
+
+def _addresses_of(copy: Simulation) -> list[int]:
+    """Return a copy's row of `Batch.addresses`."""
+    return [block.address for block in copy.blocks()]
 
 
 def problem_of(env: Any) -> Problem | None:
-    """Return what an environment of any form was made from. A tracker alone does not say."""
+    """Return the problem behind a single or vector environment, or None for anything else."""
     base = getattr(env, "unwrapped", None)
-    base = getattr(base, "envs", base)  # Another vector form holds ours, or a list of copies.
-    base = base[0].unwrapped if isinstance(base, list) else base
+    base = getattr(base, "envs", base)  # Another vector class holds ours, or a list of copies.
+    if isinstance(base, list):
+        base = base[0].unwrapped
     if isinstance(base, ActiveTrackingVectorEnv):
         return base._copies[0].problem  # noqa: SLF001
-    return simulation_of(base).problem if isinstance(base, ActiveTrackingEnv) else None
+    if isinstance(base, ActiveTrackingEnv):
+        return simulation_of(base).problem
+    return None

@@ -12,18 +12,30 @@ from ..base import STYLE
 from .panel import Panel
 from .scene import Scene
 
-_PANEL_INCHES, _DPI = (5.2, 6.0), 80  # Sides of 416 and 480 pixels suit video codecs.
+# A panel has 416 × 480 pixels. Video codecs want multiples of 16.
+_PANEL_WIDTH_INCHES = 5.2
+_PANEL_HEIGHT_INCHES = 6.0
+_DPI = 80
 
 
 class Canvas:
-    """A figure with a panel for each title."""
+    """A figure with a panel for each of several environments.
+
+    Args:
+        titles: Each panel's title, which may be empty.
+        window: Whether to try to open a window.
+
+    Attributes:
+        on_screen: Whether there is a window. Without a display there is none.
+    """
 
     def __init__(self, titles: Sequence[str], window: bool = False) -> None:
         self._titles = titles
         self._panels: list[Panel] = []
-        size = len(titles) * _PANEL_INCHES[0], _PANEL_INCHES[1]
-        self._figure, self.on_screen = Figure(size, _DPI, layout="constrained"), False
-        self._pixels = FigureCanvasAgg(self._figure)
+        size = (len(titles) * _PANEL_WIDTH_INCHES, _PANEL_HEIGHT_INCHES)
+        self._figure = Figure(figsize=size, dpi=_DPI, layout="constrained")
+        self._offscreen = FigureCanvasAgg(self._figure)
+        self.on_screen = False
         if window:
             from matplotlib import pyplot
 
@@ -36,12 +48,12 @@ class Canvas:
                 pyplot.close(figure)
 
     def frame(self, scenes: Sequence[Scene]) -> NDArray[np.uint8]:
-        """Return the pixels (height, width, 3)."""
+        """Draw a scene in each panel, and return the pixels (height, width, 3)."""
         self._draw(scenes)
-        return np.asarray(self._pixels.buffer_rgba())[..., :3].copy()
+        return np.asarray(self._offscreen.buffer_rgba())[..., :3].copy()
 
     def show(self, scenes: Sequence[Scene], seconds: float) -> None:
-        """Redraw the window, and let it respond for a while."""
+        """Draw a scene in each panel of the window, and handle its events for `seconds`."""
         self._draw(scenes)
         self._figure.canvas.start_event_loop(seconds)
 
@@ -53,16 +65,24 @@ class Canvas:
             pyplot.close(self._figure)
 
     def _draw(self, scenes: Sequence[Scene]) -> None:
-        figure = self._figure
         with matplotlib.rc_context(STYLE):
             if not self._panels:
-                parts = figure.subfigures(1, len(scenes), squeeze=False)[0]
-                self._panels = list(map(Panel, parts, self._titles, scenes))
-                style = {"frameon": False, "columnspacing": 1, "handletextpad": 0.3, "fontsize": 10}
-                figure.legend(
-                    handles=self._panels[0].handles, loc="outside lower center", ncols=5, **style
-                )
+                self._add_panels(scenes)
             for panel, scene in zip(self._panels, scenes, strict=True):
                 panel.update(scene)
-            figure.canvas.draw()
-        figure.set_layout_engine("none")  # The first frame's layout stays, so nothing jitters.
+            self._figure.canvas.draw()
+        self._figure.set_layout_engine("none")  # The first frame's layout stays: nothing jitters.
+
+    def _add_panels(self, scenes: Sequence[Scene]) -> None:
+        """Lay out the panels to suit their first scenes, above one legend."""
+        subfigures = self._figure.subfigures(1, len(scenes), squeeze=False)[0]
+        self._panels = list(map(Panel, subfigures, self._titles, scenes))
+        self._figure.legend(
+            handles=self._panels[0].legend_handles,
+            loc="outside lower center",
+            ncols=5,
+            frameon=False,
+            columnspacing=1,
+            handletextpad=0.3,
+            fontsize=10,
+        )

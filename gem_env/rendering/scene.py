@@ -15,24 +15,28 @@ class Scene(NamedTuple):
     state: int | None  # The true one; None before the first step, and in a row with no label.
     belief: Floats  # (q,) over the true states
     lit: NDArray[np.bool_]  # (N,) the sensors that were on and answered
-    mse: float  # This and the cost are means over the episode.
-    cost: float
-    states: tuple[str, ...]
-    sensors: tuple[str, ...]
-    positions: Floats | None  # (N, 2), on a grid
-    warming: NDArray[np.bool_] | None  # (N,); this and the rest are None where not in play
-    health: tuple[str, ...] | None  # as the tracker judges it
-    charge: Floats | None  # (N,) over the capacity
-    day: bool
+    mse: float  # the episode's mean squared error
+    cost: float  # its mean of squared error + λ · energy
+    states: tuple[str, ...]  # the states' names
+    sensors: tuple[str, ...]  # the sensors' names
+    positions: Floats | None  # (N, 2) where the sensors are, if the states form a grid
+    warming: NDArray[np.bool_] | None  # (N,) on, but not yet answering; None without warm-up
+    health: tuple[str, ...] | None  # each sensor's status, if the tracker watches health
+    charge: Floats | None  # (N,) over the capacity; None without batteries
+    day: bool  # whether batteries can harvest
 
     @property
     def unwell(self) -> NDArray[np.bool_]:
-        """(N,) the sensors that the tracker does not trust."""
-        return np.array(self.health or ["ok"] * len(self.lit)) != "ok"
+        """A mask (N,) of the sensors that the tracker does not trust."""
+        if not self.health:
+            return np.zeros(len(self.lit), bool)
+        return np.array(self.health) != "ok"
 
     @property
     def caption(self) -> str:
-        """The step and the running scores."""
+        """One line with the step, the number of sensors on, and the running scores."""
+        when = f"step {self.step:,}"
+        if self.charge is not None:
+            when += ", day" if self.day else ", night"
         scores = f"MSE {self.mse:.3f}, cost {self.cost:.3f}" if self.step else "no readings yet"
-        light = "" if self.charge is None else ", day" if self.day else ", night"
-        return f"step {self.step:,}{light}: {self.lit.sum()} of {len(self.lit)} on; {scores}"
+        return f"{when}: {self.lit.sum()} of {len(self.lit)} on; {scores}"

@@ -1,52 +1,61 @@
 """A frame as plain text."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from ..base import label
 from .scene import Scene
 
-_MOST_LINES, _BAR = 16, 30
+_MAX_BELIEF_LINES = 16  # The most rows of a map, and the most states that get a bar.
+_FULL_BAR_WIDTH = 30  # The characters of a bar for belief 1.
 
 
 def as_text(scene: Scene) -> str:
     """Return the scores, the belief against the true state, and the sensors."""
-    mapped = scene.positions is not None and len(scene.belief) <= _MOST_LINES**2
-    on = [label(scene.sensors[k]) for k in np.flatnonzero(scene.lit)]
-    lines = [scene.caption, *(_map(scene) if mapped else _bars(scene))]
-    return "\n".join([*lines, f"on: {', '.join(on) or 'none'}", *_hardware(scene), ""])
+    fits_map = scene.positions is not None and len(scene.belief) <= _MAX_BELIEF_LINES**2
+    belief_lines = _belief_map(scene) if fits_map else _belief_bars(scene)
+    return "\n".join([scene.caption, *belief_lines, *_sensor_lines(scene)]) + "\n"
 
 
-def _hardware(scene: Scene) -> Iterator[str]:
+def _sensor_lines(scene: Scene) -> list[str]:
+    """Return a line for the sensors that are on, and lines for any warm-up, faults and charge."""
     names = np.array([label(name) for name in scene.sensors])
+    lines = [f"on: {', '.join(names[scene.lit]) or 'none'}"]
     if scene.warming is not None:
-        yield f"warming: {', '.join(names[scene.warming]) or 'none'}"
+        lines.append(f"warming: {', '.join(names[scene.warming]) or 'none'}")
     if scene.health is not None and scene.unwell.any():
-        unwell = (f"{names[k]} ({scene.health[k]})" for k in np.flatnonzero(scene.unwell))
-        yield f"unwell: {', '.join(unwell)}"
+        unwell = [f"{names[k]} ({scene.health[k]})" for k in np.flatnonzero(scene.unwell)]
+        lines.append(f"unwell: {', '.join(unwell)}")
     if scene.charge is not None:
-        yield f"charge in percent: {' '.join(f'{100 * share:.0f}' for share in scene.charge)}"
+        percentages = [f"{100 * charge:.0f}" for charge in scene.charge]
+        lines.append(f"charge in percent: {' '.join(percentages)}")
+    return lines
 
 
-def _map(scene: Scene) -> list[str]:
-    side = math.isqrt(len(scene.belief))
-    cells = [
-        ("[{:3.0f}]" if i == scene.state else " {:3.0f} ").format(100 * share)
-        for i, share in enumerate(scene.belief)
-    ]
+def _belief_map(scene: Scene) -> list[str]:
+    """Return the belief as a square grid, with y rising upwards."""
+    cells = []
+    for state, probability in enumerate(scene.belief):
+        percent = f"{100 * probability:3.0f}"
+        cells.append(f"[{percent}]" if state == scene.state else f" {percent} ")
+    side = math.isqrt(len(cells))
     rows = ["".join(cells[y * side : (y + 1) * side]) for y in reversed(range(side))]
     return ["belief in percent; [ ] is the target", *rows]
 
 
-def _bars(scene: Scene) -> list[str]:
-    likeliest = np.argsort(-scene.belief, kind="stable")[:_MOST_LINES].tolist()
-    shown = sorted({*likeliest, *([] if scene.state is None else [scene.state])})
-    names = {i: label(scene.states[i]) for i in shown}
+def _belief_bars(scene: Scene) -> list[str]:
+    """Return a bar for each of the likeliest states, and for the true one."""
+    shown = set(np.argsort(-scene.belief, kind="stable")[:_MAX_BELIEF_LINES].tolist())
+    if scene.state is not None:
+        shown.add(scene.state)
+    names = {state: label(scene.states[state]) for state in sorted(shown)}
     width = max(map(len, names.values()))
-    return ["belief; > is the true state"] + [
-        f"{' >'[i == scene.state]} {name:<{width}} {scene.belief[i]:.2f} "
-        + "#" * round(_BAR * scene.belief.item(i))
-        for i, name in names.items()
-    ]
+
+    lines = ["belief; > is the true state"]
+    for state, name in names.items():
+        marker = ">" if state == scene.state else " "
+        probability = scene.belief.item(state)
+        bar = "#" * round(_FULL_BAR_WIDTH * probability)
+        lines.append(f"{marker} {name:<{width}} {probability:.2f} {bar}")
+    return lines

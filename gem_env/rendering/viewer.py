@@ -15,17 +15,25 @@ FPS = 8
 
 
 class Viewer:
-    """Renders one copy of the environment in one mode."""
+    """Renders one copy of the environment in one of `MODES`, or with None not at all."""
 
     def __init__(self, mode: str | None) -> None:
         self.mode = None if mode is None else check.one_of("render_mode", mode, MODES)
         self._canvas: Canvas | None = None
 
-    def render(self, describe: Callable[[], Scene]) -> Any:
-        """Return the frame, or in human mode show it."""
+    def render(self, get_scene: Callable[[], Scene]) -> Any:
+        """Make a frame.
+
+        Args:
+            get_scene: Returns what to show. It is not called if there is no mode.
+
+        Returns:
+            Text in ansi mode, pixels in rgb_array mode, and otherwise None. Human mode shows the
+            frame itself.
+        """
         if self.mode is None:
             return None
-        scene = describe()
+        scene = get_scene()
         if self.mode == "ansi":
             return as_text(scene)
         if self._canvas is None:
@@ -48,4 +56,4 @@ class Viewer:
         self._canvas = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"mode": self.mode, "_canvas": None}
+        return {"mode": self.mode, "_canvas": None}  # A copy draws on a canvas of its own.

@@ -6,8 +6,8 @@ two kernels, which write sensor k's slots in a row of readings:
     read(readings, source, k, position, stream)    the reading at that position
     lose(readings, source, k, position, stream)    NaN, if the reading does not arrive
 
-The simulator is `Sampler`, with `sense` and `lose` in `model/sampling.py`. The recorded source is
-here. It holds no labels, so nothing that it hands over can depend on them.
+The simulator is `Sampler`, with `draw_reading` and `draw_loss` in `model/sampling.py`. The recorded
+source is here. It holds no labels, so nothing that it hands over can depend on them.
 """
 
 import math

@@ -34,7 +34,7 @@ from ..numerics import substream
 from ..tracking import TrackerState
 from .sources import RecordedSource, lose_recorded, read_recorded
 
-# A source's `read` or `draw_loss`. `sources` says what they do.
+# A source's `read` or `lose` kernel. `sources.py` says what they do.
 SourceKernel = Callable[[Vector, Any, int, int, int], None]
 
 
@@ -65,9 +65,17 @@ class WorldState(Packed):
 
 
 def new_world(cost: Vector, battery: Battery | None, faults: Faults | None, **parts: Any) -> World:
-    """Lay the hardware out for the kernels. `parts` are a source, and what the score needs."""
+    """Return a world, laid out for the kernels.
+
+    Args:
+        cost: (N,) each sensor's energy for a step.
+        battery: Each sensor's battery, or None for unlimited energy.
+        faults: How sensors fail, or None if they never do.
+        **parts: Fields of `World`: either `simulator` and perhaps `truth`, or `recording` and
+            `labels`.
+    """
     empty = {"simulator": Sampler(), "recording": RecordedSource(), "truth": Parameters()}
-    world = World(cost=cost, fault_rates=fault_rates(faults), **empty | parts)
+    world = World(cost=cost, fault_rates=fault_rates(faults), **(empty | parts))
     if battery is not None:
         world.harvest = battery.harvest
         world.day_change = 0.0 if battery.spell is None else 1 / battery.spell
@@ -76,11 +84,12 @@ def new_world(cost: Vector, battery: Battery | None, faults: Faults | None, **pa
 
 def new_world_state(n_sensors: int, faults: Faults | None) -> WorldState:
     """Return room for a copy's state."""
-    return WorldState(faults=(0 if faults is None else n_sensors, FAULT_COLUMNS))
+    fault_rows = 0 if faults is None else n_sensors
+    return WorldState(faults=(fault_rows, FAULT_COLUMNS))
 
 
 def reset_world_state(current: WorldState, seed: int, row: int, n_states: int) -> None:
-    """Go to the start of an episode, with every sensor working."""
+    """Go to the start of an episode, with every sensor working. A replay starts at `row`."""
     current.seed = seed
     current.time = 0
     current.row = row
@@ -93,12 +102,13 @@ def reset_world_state(current: WorldState, seed: int, row: int, n_states: int) -
 @inline
 def _switch_on(world: World, current: WorldState, tracker: TrackerState, action: Vector) -> None:
     """List the sensors that are on in `tracker.read`, and pay for them."""
-    read, charge = tracker.read, tracker.hardware.charge
+    read = tracker.read
+    charge = tracker.hardware.charge
     active = 0
     for k in range(len(action)):  # No branch: a random action would defeat its prediction.
         read[active] = k
         active += action[k] != 0.0
-    if len(charge):
+    if len(charge):  # With batteries, a sensor that cannot pay stays off.
         wanted = active
         active = 0
         for n in range(wanted):
@@ -128,7 +138,8 @@ def _step_sensors(
 ) -> None:
     """Hand the tracker the raw readings of the sensors that are on, and let the time pass."""
     stream = substream(current.seed, current.time)
-    faults, readings = current.faults, tracker.readings
+    faults = current.faults
+    readings = tracker.readings
     _switch_on(world, current, tracker, action)
     if len(faults):
         step_faults(
@@ -137,7 +148,8 @@ def _step_sensors(
     for n in range(current.active):
         k = tracker.read[n]
         fault = faults[k, KIND] if len(faults) else WORKING
-        read_position, read_stream = position, stream
+        read_position = position
+        read_stream = stream
         if fault == STUCK:  # It repeats what it would have read when it failed.
             read_position = faults[k, START_POSITION]
             read_stream = substream(current.seed, faults[k, START_TIME])
@@ -170,5 +182,6 @@ def step_recorded_world(
     world: World, current: WorldState, tracker: TrackerState, action: Vector
 ) -> None:
     """Take the readings of the sensors that are on from the coming row."""
-    source, row = world.recording, current.row
-    _step_sensors(world, current, tracker, action, source, row, read_recorded, lose_recorded)
+    _step_sensors(
+        world, current, tracker, action, world.recording, current.row, read_recorded, lose_recorded
+    )

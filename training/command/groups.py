@@ -1,4 +1,9 @@
-"""Flags that several commands share."""
+"""Flags that several commands share.
+
+A group is a function whose parameters are flags, and which returns what they amount to. A command
+takes groups through `with_groups`. Typer reads flags from signatures, so the decorators here work
+by rewriting those.
+"""
 
 import functools
 import inspect
@@ -19,16 +24,26 @@ from ..runs import Setting, Workers
 from . import parsing
 
 Command = Callable[..., Any]
-# Arguments of the environment that each command settles in its own way,
+
+# Arguments of the environment that each command settles in its own way.
 _NOT_FLAGS = ("instance", "keep_learning", "state", "random_start", "render_mode")
-# and those that have another type on the command line.
-_FLAG_TYPES: dict[str, Any] = {"model": Path | None, "recording": list[Path] | None, "learn": str}
-_FLAG_TYPES |= dict.fromkeys((*HARDWARE, "battery", "faults"), list[str] | None)
+# Arguments that are mappings, which a flag gives as KEY=X pairs.
+_MAPPING_ARGUMENTS = ("battery", "faults")
+# Arguments that have another type on the command line.
+_FLAG_TYPES: dict[str, Any] = {
+    "model": Path | None,
+    "recording": list[Path] | None,
+    "learn": str,
+    **dict.fromkeys((*HARDWARE, *_MAPPING_ARGUMENTS), list[str] | None),
+}
 _METAVARS = {
     **dict.fromkeys(("model", "recording"), "FILE"),
     **dict.fromkeys(HARDWARE, "X|X,X,..|SENSOR=X"),
-    **dict.fromkeys(("battery", "faults"), "default|KEY=X,.."),
+    **dict.fromkeys(_MAPPING_ARGUMENTS, "default|KEY=X,.."),
 }
+_FOLDER_DIGEST_LENGTH = 8
+
+# Single flags that several commands take.
 Agents = Annotated[
     str | None,
     Option(help="Agents, algorithms to train, folders from train, or module:factory."),
@@ -51,19 +66,23 @@ def with_groups(**groups: Command) -> Callable[[Command], Command]:
     """Give a command each group's flags, and pass it the group's result under the group's name."""
 
     def decorate(command: Command) -> Command:
-        flags = {name: inspect.signature(group).parameters for name, group in groups.items()}
+        flags_of = {name: inspect.signature(group).parameters for name, group in groups.items()}
 
         @functools.wraps(command)
-        def wrapped(**given: Any) -> Any:
+        def wrapped(**arguments: Any) -> Any:
             for name, group in groups.items():
-                given[name] = group(**{flag: given.pop(flag) for flag in flags[name]})
-            return command(**given)
+                group_arguments = {flag: arguments.pop(flag) for flag in flags_of[name]}
+                arguments[name] = group(**group_arguments)
+            return command(**arguments)
 
-        own = [p for p in inspect.signature(command).parameters.values() if p.name not in groups]
-        every = own + [p for group in flags.values() for p in group.values()]
-        signature = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in every])
-        vars(wrapped)["__signature__"] = signature
-        wrapped.__annotations__ = {p.name: p.annotation for p in every}
+        command_parameters = inspect.signature(command).parameters.values()
+        flags = [parameter for parameter in command_parameters if parameter.name not in groups]
+        for group_flags in flags_of.values():
+            flags.extend(group_flags.values())
+        # As keyword-only parameters, flags with and without defaults may come in any order.
+        flags = [flag.replace(kind=flag.KEYWORD_ONLY) for flag in flags]
+        vars(wrapped)["__signature__"] = inspect.Signature(flags)
+        wrapped.__annotations__ = {flag.name: flag.annotation for flag in flags}
         return wrapped
 
     return decorate
@@ -71,7 +90,9 @@ def with_groups(**groups: Command) -> Callable[[Command], Command]:
 
 def out_folder(out: Path | None, config: dict[str, Any]) -> Path:
     """Return `--out`, or else a folder named after the run, so that the same command resumes."""
-    return out or Path("runs", f"{config['command']}-{digest(config)[:8]}")
+    if out is not None:
+        return out
+    return Path("runs", f"{config['command']}-{digest(config)[:_FOLDER_DIGEST_LENGTH]}")
 
 
 def reading(
@@ -102,8 +123,8 @@ def reading(
     decimal: Annotated[str | None, Option(help="The decimal mark.")] = None,
     encoding: Annotated[str | None, Option(help="Such as cp1251.")] = None,
 ) -> dict[str, Any]:
-    """Read the arguments of `Recording.load` that were given."""
-    given = {
+    """Return the arguments of `Recording.load` whose flags were given."""
+    arguments = {
         "state": state,
         "columns": parsing.words("--columns", ",".join(columns)) if columns else None,
         "drop": parsing.words("--drop", ",".join(drop)) if drop else None,
@@ -116,29 +137,39 @@ def reading(
         "decimal": decimal,
         "encoding": encoding,
     }
-    return {name: value for name, value in given.items() if value is not None}
+    return {name: value for name, value in arguments.items() if value is not None}
 
 
 def load_recording(files: list[Path], reading: dict[str, Any]) -> Recording:
-    """Read a recording, and say what was read."""
+    """Load a recording with the result of the group `reading`, and print its summary."""
     recording = Recording.load(files, **reading)
     for line in recording.summary().splitlines():
         say(line)
     return recording
 
 
+def _documented_arguments(docstring: str) -> dict[str, str]:
+    """Return each argument's description in a docstring's `Args:` section, as one line."""
+    _, _, after_heading = inspect.cleandoc(docstring).partition("\nArgs:\n")
+    section, _, _ = after_heading.partition("\n\n")
+    unwrapped = re.sub(r"\n {8,}", " ", section)  # A description's later lines are indented more.
+    return dict(re.findall(r"^ {4}(\w+): (.*)", unwrapped, re.MULTILINE))
+
+
 def _environment_flags(group: Command) -> Command:
-    """Put the environment's arguments in the place of a group's `**arguments`."""
-    meanings = dict(re.findall(r"- `(\w+)`: (.*)", ActiveTrackingEnv.__doc__ or ""))
-    *flags, _ = inspect.signature(group).parameters.values()
+    """Replace a group's `**arguments` by a flag for each argument of `ActiveTrackingEnv`."""
+    help_of = _documented_arguments(ActiveTrackingEnv.__doc__ or "")
+    *flags, _var_keyword = inspect.signature(group).parameters.values()
     for name, argument in inspect.signature(ActiveTrackingEnv).parameters.items():
-        if name not in _NOT_FLAGS:
-            kind, default = _FLAG_TYPES.get(name, argument.annotation), argument.default
-            default = ",".join(default) if isinstance(default, tuple) else default
-            hint: Any = Annotated[
-                kind, Option(help=meanings.get(name), metavar=_METAVARS.get(name))
-            ]
-            flags.append(argument.replace(annotation=hint, default=default))
+        if name in _NOT_FLAGS:
+            continue
+        flag_type = _FLAG_TYPES.get(name, argument.annotation)
+        option = Option(help=help_of.get(name), metavar=_METAVARS.get(name))
+        annotation: Any = Annotated[flag_type, option]
+        default = argument.default
+        if isinstance(default, tuple):
+            default = ",".join(default)
+        flags.append(argument.replace(annotation=annotation, default=default))
     vars(group)["__signature__"] = inspect.Signature(flags)
     return group
 
@@ -151,45 +182,68 @@ def environment(
     task: Annotated[str | None, Option(help=f"One of {', '.join(TASKS)}.")] = None,
     **arguments: Any,
 ) -> Setting:
-    """Read the environment's arguments."""
+    """Return the setting that the environment's flags describe, with any recording loaded."""
     for name in HARDWARE:
         arguments[name] = parsing.per_sensor(f"--{name}", arguments[name])
-    for name in "battery", "faults":
+    for name in _MAPPING_ARGUMENTS:
         arguments[name] = parsing.fields(f"--{name}", arguments[name]) if arguments[name] else None
     if task is not None:
-        return _task(task, arguments, context, reading)
-    recording, model = arguments["recording"], arguments["model"]
-    if not recording and (reading or arguments["train_rows"] is not None):
-        flag = next(iter(reading), "train-rows").replace("groups", "group")
-        raise ValueError(f"--{flag} needs --recording")
-    files = recording or ([] if model is None else [model])
-    arguments["recording"] = load_recording(recording, reading) if recording else None
-    source = " + ".join(file.name for file in files) or None
-    if arguments["estimator"] == "learned" and recording and model is None:
-        return Setting.with_readout(source, _first_budget(context), arguments)
+        return _task_setting(task, arguments, context, reading)
+
+    recording_files = arguments["recording"]
+    model_file = arguments["model"]
+    if not recording_files:
+        _check_no_recording_flags(reading, arguments["train_rows"])
+        arguments["recording"] = None
+        source = None if model_file is None else model_file.name
+        return Setting(source or None, **arguments)
+
+    arguments["recording"] = load_recording(recording_files, reading)
+    source = " + ".join(file.name for file in recording_files) or None
+    if arguments["estimator"] == "learned" and model_file is None:
+        return Setting.with_readout(source, _readout_budget(context), arguments)
     return Setting(source, **arguments)
 
 
-def _first_budget(context: Context) -> float:
-    if budgets := context.params.get("budgets"):
+def _check_no_recording_flags(reading: dict[str, Any], train_rows: int | None) -> None:
+    """Refuse the flags that mean something only with `--recording`."""
+    if reading:
+        argument = next(iter(reading))
+        flag = "group" if argument == "groups" else argument
+        raise ValueError(f"--{flag} needs --recording")
+    if train_rows is not None:
+        raise ValueError("--train-rows needs --recording")
+
+
+def _readout_budget(context: Context) -> float:
+    """Return the budget to fit the readout for: the least of `--budgets`, or `--budget`."""
+    budgets = context.params.get("budgets")
+    if budgets:
         return min(parsing.numbers("--budgets", budgets))
-    if (budget := context.params.get("budget")) is None:
+    budget = context.params.get("budget")
+    if budget is None:
         raise ValueError("--estimator learned is fitted for a budget: give --budget, or a --model")
     return float(budget)
 
 
-def _task(
+def _was_typed(flag: str, context: Context) -> bool:
+    """Whether a flag's value is the user's, even if it equals the default."""
+    source = context.get_parameter_source(flag)
+    return source is not None and source.name != "DEFAULT"
+
+
+def _task_setting(
     name: str, arguments: dict[str, Any], context: Context, reading: dict[str, Any]
 ) -> Setting:
-    """Return a task. Flags that were typed change it, and then it loses its name."""
-    fixed = TASKS[check.one_of("task", name, TASKS)]
-    sources = {flag: context.get_parameter_source(flag) for flag in arguments}
-    typed = {flag: arguments[flag] for flag, x in sources.items() if x and x.name != "DEFAULT"}
+    """Return a task's setting. If flags that were typed change it, it loses the task's name."""
+    task_arguments = TASKS[check.one_of("task", name, TASKS)]
+    typed = {flag: value for flag, value in arguments.items() if _was_typed(flag, context)}
     if reading or {"scenario", "model", "recording", "train_rows"} & set(typed):
         raise ValueError("--task has its own model; leave out --scenario, --model and --recording")
-    task, setting = Setting.of_task(name), Setting(**fixed | typed)
-    if setting.description == task.description:
-        return task
+    unchanged = Setting.of_task(name)
+    setting = Setting(**(task_arguments | typed))
+    if setting.description == unchanged.description:
+        return unchanged
     flags = ", ".join(f"--{flag.replace('_', '-')}" for flag in typed)
     warnings.warn(f"with {flags} this is no longer the task {name}", stacklevel=1)
     return setting
@@ -201,7 +255,7 @@ def workers(
         str | None, Option(help="Run on the Dask cluster at this address.", metavar="ADDRESS")
     ] = None,
 ) -> Workers:
-    """Read where jobs run."""
+    """Return where jobs run: in local processes, or on a cluster."""
     return Workers(jobs, scheduler)
 
 
@@ -232,21 +286,27 @@ def protocol(
     config: Config = None,
     assignments: Set = None,
 ) -> dict[str, Any]:
-    """Read how agents are compared."""
-    models = parsing.seeds("--instances", instances)
-    single = len(models) == 1
-    runs = parsing.seeds("--seeds", ("0-5" if single else "0") if seeds is None else seeds)
+    """Return how agents are compared: on which instances and seeds, and after what training."""
+    instance_list = parsing.seeds("--instances", instances)
+    # With one instance, repeats have to come from seeds instead.
+    has_one_instance = len(instance_list) == 1
+    if seeds is None:
+        seeds = "0-5" if has_one_instance else "0"
+    seed_list = parsing.seeds("--seeds", seeds)
+    if train_seeds is None:
+        train_seeds = min(3 if has_one_instance else 1, len(seed_list))
+
     options = parsing.settings(config, assignments)
     for key, value in options.items():
         if not isinstance(value, dict):
             raise ValueError(f"say whose setting {key} is, as in ppo.{key} or gem.{key}")
     return {
-        "instances": models,
-        "seeds": runs,
+        "instances": instance_list,
+        "seeds": seed_list,
         "steps": steps,
         "skip": skip,
         "train_steps": train_steps,
-        "train_seeds": min(3 if single else 1, len(runs)) if train_seeds is None else train_seeds,
+        "train_seeds": train_seeds,
         "deterministic": deterministic,
         "options": options,
     }
