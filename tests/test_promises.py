@@ -27,6 +27,7 @@ FORMAT_1 = FIXTURES / "format-1"
 FORMAT_2 = FIXTURES / "format-2"
 FORMAT_3 = FIXTURES / "format-3"
 CLASSES = FIXTURES / "format-1-classes"
+POLICY_FILES = sorted([*FIXTURES.rglob("policy.zip"), *FIXTURES.rglob("shared-ppo.zip")])
 
 
 def signature(name, function):
@@ -129,6 +130,14 @@ def test_files_that_name_a_class_by_its_first_path_open():
     ppo = pytest.importorskip("stable_baselines3").PPO.load(CLASSES / "shared-ppo.zip")
     assert type(ppo.policy).__name__ == "SharedPolicy"
     assert ppo.predict(ppo.observation_space.sample())[0].shape == (4,)
+
+
+@pytest.mark.parametrize("file", POLICY_FILES, ids=lambda file: file.parent.name)
+def test_a_stored_policy_opens_in_stable_baselines3_and_predicts(file):
+    # Unlike `load_agent`, this unpickles our classes by their paths and calls their constructors.
+    model = pytest.importorskip("stable_baselines3").PPO.load(file, device="cpu")
+    action, _ = model.predict(np.full(model.observation_space.shape, 0.5, np.float32))
+    assert model.action_space.contains(action)
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS)

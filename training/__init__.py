@@ -16,12 +16,33 @@ __all__ = ["load_agent", "make_vec_env"]
 def make_vec_env(n_envs: int = 1, seed: int | None = None, **env_arguments: Any) -> "VecEnv":
     """Return a Stable-Baselines3 `VecEnv` over the native vector environment.
 
-    It reports episode statistics, and `set_attr("sensor_cost", value)` takes effect.
+    Use it in place of Stable-Baselines3's own `make_vec_env`: it gives the same results, and steps
+    all copies in one compiled call. A copy is reset in the step that ends its episode, and that
+    step's info holds the episode's statistics, as with `Monitor`. The price of energy can be
+    changed during training by `set_attr("sensor_cost", value)`.
 
     Args:
-        n_envs: The number of copies.
+        n_envs: The number of copies of the environment.
         seed: Copy i is seeded with `seed + i` at the first reset.
-        **env_arguments: As for `gym.make_vec`, `max_episode_steps` and `num_threads` included.
+        **env_arguments: As for `gym.make_vec`: the arguments of `ActiveTrackingEnv`, and
+            `max_episode_steps` and `num_threads`.
+
+    Returns:
+        The vector environment, which any Stable-Baselines3 algorithm for `MultiBinary` actions
+        can train on.
+
+    Raises:
+        ValueError: If an argument's value is not valid.
+        ImportError: If the `train` extra is not installed.
+
+    Example:
+        >>> from stable_baselines3 import PPO
+        >>> from gem_training import make_vec_env
+        >>> envs = make_vec_env(n_envs=2, seed=0, scenario="tiny")
+        >>> model = PPO("MlpPolicy", envs, n_steps=32, seed=0, device="cpu").learn(64)
+        >>> actions, _ = model.predict(envs.reset())
+        >>> actions.shape  # A row for each copy, and a column for each sensor.
+        (2, 4)
     """
     with check.needing_extras():
         from .learning.vec_env import SensingVecEnv
@@ -34,14 +55,22 @@ def load_agent(
 ) -> "Agent":
     """Return the policy in a folder written by `gem-env train`, as an agent.
 
-    Only weights are read, so nothing in the folder runs as code.
+    Only weights are read, so nothing in the folder runs as code. A policy that was trained with a
+    budget keeps to that budget.
 
     Args:
-        folder: The finished run.
-        env: The environment, or a `Tracker` in live use. If it does not suit the policy, the
-            error says what differs.
+        folder: The output folder of a finished training run.
+        env: The environment, or a `Tracker` in live use.
         seed: Seeds the sampling of actions.
         deterministic: Take the likeliest action instead of sampling.
+
+    Returns:
+        An agent that works like the built-in ones, with `act` or `gem_agents.rollout`.
+
+    Raises:
+        ValueError: If the folder holds no finished run or is damaged, if torch is older than
+            2.10, or if `env` does not suit the policy. The message then says what differs.
+        ImportError: If the `train` extra is not installed.
     """
     with check.needing_extras():
         from .learning.policy import TrainedPolicy

@@ -1,7 +1,8 @@
 """Agents side by side. The modules that are listed by name need `tools`."""
 
+from .agent_names import Kind, build_agent, kind_of, source_of
 from .comparison import COLUMNS, Comparison, default_agents, run_comparisons
-from .contenders import Kind, averages, build_agent, kind_of, misses_budget, source_of
+from .scoring import averages, misses_budget
 
 __all__ = [
     "COLUMNS",

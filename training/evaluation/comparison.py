@@ -13,17 +13,31 @@ from gem_env.base import check, digest
 from ..console import Row
 from ..learning import ALGORITHMS, algorithm_settings
 from ..runs import Job, Setting, Workers, write_rows
-from .contenders import Kind, build_agent, evaluate, kind_of, source_digest
+from .agent_names import RUNNABLE, Kind, build_agent, kind_of, source_digest
 from .references import default_references, reference_row
+from .scoring import evaluate
 
 if TYPE_CHECKING:
     from ..learning.policy import TrainedPolicy
     from ..learning.run import Training
 
+# The columns of results.csv.
 COLUMNS = (
-    *("agent", "instance", "seed", "mse", "posterior_mse", "active", "cost"),
-    *("sensor_cost", "budget", "train_seed", "train_steps", "numerical_error", "energy"),
+    "agent",
+    "instance",
+    "seed",
+    "mse",
+    "posterior_mse",
+    "active",
+    "cost",
+    "sensor_cost",
+    "budget",
+    "train_seed",
+    "train_steps",
+    "numerical_error",
+    "energy",
 )
+_MAX_TRAIN_SEEDS = 1000  # for one instance
 
 
 def default_agents(setting: Setting, trained: bool) -> list[str]:
@@ -34,7 +48,23 @@ def default_agents(setting: Setting, trained: bool) -> list[str]:
 
 @dataclass(frozen=True)
 class Comparison:
-    """Every agent meets the same instances and seeds, and so the same luck."""
+    """Agents on the same instances and seeds, so that they are paired by common random numbers.
+
+    Attributes:
+        setting: The environment.
+        agents: The names given to `--agents`, of any `Kind`.
+        instances: The hidden models.
+        seeds: The environment's seeds. Every agent runs once with each on each instance.
+        steps: The length of a run.
+        skip: How many of the first steps are not scored.
+        budget: The mean energy of a step, if limited.
+        train_steps: How long each algorithm trains, if not for its default.
+        train_seeds: How many policies each algorithm trains on an instance. The seeds take them
+            in turn.
+        deterministic: Whether trained policies take their likeliest actions.
+        options: The settings of agents and algorithms, by name.
+        traced_steps: How many of the last steps of each agent's first run to keep for a picture.
+    """
 
     setting: Setting
     agents: Sequence[str]
@@ -46,11 +76,11 @@ class Comparison:
     train_steps: int | None = None
     train_seeds: int = 1
     deterministic: bool = False
-    options: dict[str, dict[str, Any]] = field(default_factory=dict)  # by agent
-    traced: int = 0  # How many steps to keep, for a picture, of each agent's first run.
+    options: dict[str, dict[str, Any]] = field(default_factory=dict)
+    traced_steps: int = 0
 
     def named(self, *kinds: Kind) -> list[str]:
-        """Return the names of these kinds."""
+        """Return those names in `agents` that are of these kinds."""
         return [name for name in self.agents if kind_of(name) in kinds]
 
     @property
@@ -61,12 +91,12 @@ class Comparison:
     @property
     def baseline(self) -> str:
         """The agent from which differences are taken."""
-        runners = self.named(Kind.AGENT, Kind.ALGORITHM, Kind.FOLDER)
-        return "gem" if "gem" in runners or not runners else runners[0]
+        names = self.named(*RUNNABLE)
+        return "gem" if "gem" in names or not names else names[0]
 
     @cached_property
-    def folders(self) -> dict[str, "TrainedPolicy"]:
-        """The policies that were trained beforehand."""
+    def saved_policies(self) -> dict[str, "TrainedPolicy"]:
+        """The policies that were trained beforehand, by the names of their folders."""
         if not self.named(Kind.FOLDER):
             return {}
         from ..learning.policy import TrainedPolicy
@@ -76,26 +106,42 @@ class Comparison:
     @property
     def config(self) -> dict[str, Any]:
         """Everything that determines the results."""
-        plain = "agents", "instances", "seeds", "steps", "skip", "budget", "train_seeds"
         return {
             "command": "compare",
             "environment": self.setting.description,
-            **{name: getattr(self, name) for name in plain},
+            "agents": self.agents,
+            "instances": self.instances,
+            "seeds": self.seeds,
+            "steps": self.steps,
+            "skip": self.skip,
+            "budget": self.budget,
+            "train_seeds": self.train_seeds,
             "deterministic": self.deterministic,
             "options": {name: self.options.get(name, {}) for name in self.named(Kind.AGENT)},
-            "training": {name: self._settings(name) for name in self.named(Kind.ALGORITHM)},
-            "sources": {n: source_digest(n) for n in self.named(Kind.AGENT) if n not in AGENTS},
-            "policies": {name: digest(p.archive.hex()) for name, p in self.folders.items()},
+            "training": {
+                name: self._algorithm_settings(name) for name in self.named(Kind.ALGORITHM)
+            },
+            "sources": {
+                name: source_digest(name) for name in self.named(Kind.AGENT) if name not in AGENTS
+            },
+            "policies": {
+                name: digest(policy.archive.hex()) for name, policy in self.saved_policies.items()
+            },
         }
 
     def validate(self) -> None:
         """Find whatever would go wrong later, before any long work."""
+        self._check_arguments()
+        self._check_agents_build()
+
+    def _check_arguments(self) -> None:
         self.setting.check_steps("--steps", self.steps)
         if check.whole("--skip", self.skip) >= self.steps:
             raise ValueError(f"--skip ({self.skip}) must be less than the steps ({self.steps})")
-        if (replay := self.setting.replay) and (replay.states()[self.skip : self.steps] < 0).all():
+        replay = self.setting.replay
+        if replay and (replay.states()[self.skip : self.steps] < 0).all():
             raise ValueError("none of the rows to be scored has a state; give fewer --train-rows")
-        check.whole("--train-seeds", self.train_seeds, 1, 1000)
+        check.whole("--train-seeds", self.train_seeds, 1, _MAX_TRAIN_SEEDS)
         if self.train_seeds > len(self.seeds):
             raise ValueError(f"--train-seeds {self.train_seeds} needs at least as many --seeds")
         self.setting.check_budget(self.budget)
@@ -103,13 +149,15 @@ class Comparison:
             raise ValueError("a model or a recording is one instance; vary --seeds instead")
         for name in self.options:
             check.one_of("agent in the settings", name, [*AGENTS, *ALGORITHMS, *self.agents])
+
+    def _check_agents_build(self) -> None:
         env = self.setting.make(self.instances[0])
         for name in self.named(Kind.AGENT):
             build_agent(name, env, self.budget, self.options.get(name, {}))
         for name in self.named(Kind.ALGORITHM):
-            self._training(name, self.instances[0], 0).build()
-        for policy in self.folders.values():
-            build_agent(policy, env, None, {"deterministic": self.deterministic})
+            self._training(name, self.instances[0], repeat=0).build()
+        for policy in self.saved_policies.values():
+            build_agent(policy, env, budget=None, options={"deterministic": self.deterministic})
             policy.check_budget(self.budget)
 
     def trainings(self, out: Path) -> Iterator[tuple["Training", Path]]:
@@ -117,71 +165,95 @@ class Comparison:
         for name in self.named(Kind.ALGORITHM):
             for instance in self.instances:
                 for repeat in range(self.train_seeds):
-                    which = name, instance, repeat
-                    yield self._training(*which), self._home(out, *which)
+                    folder = self._policy_folder(out, name, instance, repeat)
+                    yield self._training(name, instance, repeat), folder
 
     def jobs(self, out: Path) -> Iterator[Job]:
         """Yield a job for each row of results.csv. Policies must have been trained."""
         for name in self.agents:
             for instance in self.instances:
                 if kind_of(name) == Kind.REFERENCE:
-                    scored = range(self.skip, self.steps)
-                    call = partial(reference_row, name, self.setting, instance, self.budget, scored)
-                    yield Job(self._labels(name, instance), call)
+                    yield self._reference_job(name, instance)
                     continue
-                for place, seed in enumerate(self.seeds):
-                    source: str | TrainedPolicy = self.folders.get(name, name)
-                    if kind_of(name) == Kind.ALGORITHM:
-                        from ..learning import policy
+                for index, seed in enumerate(self.seeds):
+                    source = self._source(out, name, instance, repeat=index % self.train_seeds)
+                    yield self._agent_job(name, source, instance, seed)
 
-                        home = self._home(out, name, instance, place % self.train_seeds)
-                        source = policy.TrainedPolicy.read(home)
-                    yield self.job(name, source, instance, seed)
+    def _source(self, out: Path, name: str, instance: int, repeat: int) -> "str | TrainedPolicy":
+        """Return what `build_agent` takes: a trained policy, or else the agent's name."""
+        if kind_of(name) != Kind.ALGORITHM:
+            return self.saved_policies.get(name, name)
+        from ..learning.policy import TrainedPolicy
 
-    def job(self, name: str, source: "str | TrainedPolicy", instance: int, seed: int) -> Job:
+        return TrainedPolicy.read(self._policy_folder(out, name, instance, repeat))
+
+    def _reference_job(self, name: str, instance: int) -> Job:
+        scored = range(self.skip, self.steps)
+        call = partial(reference_row, name, self.setting, instance, self.budget, scored)
+        return Job(self._labels(name, instance), call)
+
+    def _agent_job(self, name: str, source: "str | TrainedPolicy", instance: int, seed: int) -> Job:
         """Return the job that runs one agent once."""
         labels = self._labels(name, instance) | {"seed": seed, "train_steps": 0}
         options = self.options.get(name, {})
         if not isinstance(source, str):
             labels |= {"train_seed": source.seed, "train_steps": source.steps}
             options = {"deterministic": self.deterministic}
-        first = (instance, seed) == (self.instances[0], self.seeds[0])
-        run = instance, seed, self.steps, self.skip, self.traced * first
-        return Job(labels, partial(evaluate, self.setting, source, options, self.budget, *run))
+        is_first_run = instance == self.instances[0] and seed == self.seeds[0]
+        call = partial(
+            evaluate,
+            setting=self.setting,
+            source=source,
+            options=options,
+            budget=self.budget,
+            instance=instance,
+            seed=seed,
+            steps=self.steps,
+            skip=self.skip,
+            traced_steps=self.traced_steps if is_first_run else 0,
+        )
+        return Job(labels, call)
 
     def _labels(self, name: str, instance: int) -> Row:
-        return {
+        labels = {
             "agent": name,
             "instance": instance,
             "budget": self.budget,
             "sensor_cost": self.setting.sensor_cost,
             "estimator": self.setting.estimator,
-            **({"task": self.setting.task} if self.setting.task else {}),
         }
+        if self.setting.task:
+            labels["task"] = self.setting.task
+        return labels
 
-    def _settings(self, name: str) -> dict[str, Any]:
-        steps = {} if self.train_steps is None else {"steps": self.train_steps}
-        return algorithm_settings(
-            name, self.options.get(name, {}) | steps, self.setting.nearest_task
-        )
+    def _algorithm_settings(self, name: str) -> dict[str, Any]:
+        overrides = dict(self.options.get(name, {}))
+        if self.train_steps is not None:
+            overrides["steps"] = self.train_steps
+        return algorithm_settings(name, overrides, self.setting.nearest_task)
 
     def _training(self, name: str, instance: int, repeat: int) -> "Training":
+        """Return the training of an algorithm's policy number `repeat` for an instance."""
         from ..learning.run import Training, roams, training_setting
 
         # Each instance has its own training seeds, so intervals over instances cover them too.
-        seed = (1000 * instance + repeat) % 2**31
-        on = None if roams(name, self.setting) else instance
-        setting = training_setting(self.setting, on)
-        return Training(setting, on, name, self._settings(name), seed, self.budget)
-
-    def _home(self, out: Path, name: str, instance: int, repeat: int) -> Path:
-        goal = f"cost{self.setting.sensor_cost}" if self.budget is None else f"budget{self.budget}"
-        return (
-            out
-            / "policies"
-            / (self.setting.task or "")
-            / f"{name}-{goal}-instance{instance}-{repeat}"
+        seed = (_MAX_TRAIN_SEEDS * instance + repeat) % 2**31
+        training_instance = None if roams(name, self.setting) else instance
+        return Training(
+            setting=training_setting(self.setting, training_instance),
+            instance=training_instance,
+            algo=name,
+            settings=self._algorithm_settings(name),
+            seed=seed,
+            budget=self.budget,
         )
+
+    def _policy_folder(self, out: Path, name: str, instance: int, repeat: int) -> Path:
+        parent = out / "policies"
+        if self.setting.task:
+            parent /= self.setting.task
+        goal = f"cost{self.setting.sensor_cost}" if self.budget is None else f"budget{self.budget}"
+        return parent / f"{name}-{goal}-instance{instance}-{repeat}"
 
 
 def run_comparisons(
@@ -189,17 +261,25 @@ def run_comparisons(
 ) -> list[Row]:
     """Train what is not yet trained, run what has not yet run, and write and return every row."""
     comparisons[0].setting.save_model(out)
-    if trainings := [each for comparison in comparisons for each in comparison.trainings(out)]:
-        from ..learning.policy import is_trained
-        from ..learning.train import train, train_elsewhere, unpack_run
-
-        waiting = [(run, home) for run, home in trainings if not is_trained(home)]
-        if workers.scheduler:
-            calls = [partial(train_elsewhere, run) for run, _ in waiting]
-            workers.run("policies", calls, lambda n, files: unpack_run(files, waiting[n][1]))
-        else:
-            local = [partial(train, run, home.absolute()) for run, home in waiting]
-            workers.run("policies", local, lambda n, nothing: None)
-    rows = workers.rows("runs", [job for each in comparisons for job in each.jobs(out)], out)
+    trainings = [pair for comparison in comparisons for pair in comparison.trainings(out)]
+    if trainings:
+        _train_unfinished(trainings, workers)
+    jobs = [job for comparison in comparisons for job in comparison.jobs(out)]
+    rows = workers.rows("runs", jobs, out)
     write_rows(out / "results.csv", columns, rows)
     return rows
+
+
+def _train_unfinished(trainings: Sequence[tuple["Training", Path]], workers: Workers) -> None:
+    """Train each policy into its folder, unless that holds a finished run."""
+    from ..learning.policy import is_trained
+    from ..learning.train import train, train_remotely, unpack_run
+
+    waiting = [(run, folder) for run, folder in trainings if not is_trained(folder)]
+    if workers.scheduler:
+        folders = [folder for _, folder in waiting]
+        remote = [partial(train_remotely, run) for run, _ in waiting]
+        workers.run("policies", remote, on_result=lambda n, files: unpack_run(files, folders[n]))
+    else:
+        local = [partial(train, run, folder.absolute()) for run, folder in waiting]
+        workers.run("policies", local, on_result=lambda n, result: None)

@@ -3,9 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from gem_env.base import label
 
@@ -13,72 +11,111 @@ from ..console import Row
 from ..reports import Picture, drawing, publish, reference_style, series_style
 from ..reports.statistics import mean_of, select
 from ..runs import Workers, claim
+from .agent_names import RUNNABLE, Kind
 from .comparison import Comparison, run_comparisons
-from .contenders import Kind
-from .health import failure_table
-from .summary import RUNNERS, line_rows, summary_table
+from .replay_checks import failure_table
+from .summary import complete_rows, summary_table
 
 
 class Frontier:
-    """The comparisons of a sweep. A policy that was trained beforehand is a single point."""
+    """A sweep, with one comparison for each level: a budget or a value of λ.
+
+    A policy that was trained beforehand has its own level, and so is a single point.
+
+    Args:
+        base: The comparison to repeat.
+        budgets: The budgets to sweep.
+        sensor_costs: The values of λ to sweep.
+    """
 
     def __init__(
         self, base: Comparison, budgets: Sequence[float], sensor_costs: Sequence[float]
     ) -> None:
         self.base = base
-        swept = replace(base, agents=[n for n in base.agents if n not in base.folders])
-        self.comparisons = [
-            *(
-                replace(swept, setting=base.setting.for_budget(budget), budget=budget)
-                for budget in sorted(budgets)
-            ),
-            *(
-                replace(swept, setting=base.setting.but(sensor_cost=cost))
-                for cost in sorted(sensor_costs, reverse=True)
-            ),
-            *([replace(base, agents=list(base.folders))] if base.folders else []),
-        ]
+        swept_agents = [name for name in base.agents if name not in base.saved_policies]
+        swept = replace(base, agents=swept_agents)
+        self.comparisons: list[Comparison] = []
+        for budget in sorted(budgets):
+            setting = base.setting.for_budget(budget)
+            self.comparisons.append(replace(swept, setting=setting, budget=budget))
+        for sensor_cost in sorted(sensor_costs, reverse=True):
+            setting = base.setting.but(sensor_cost=sensor_cost)
+            self.comparisons.append(replace(swept, setting=setting))
+        if base.saved_policies:
+            self.comparisons.append(replace(base, agents=list(base.saved_policies)))
         for comparison in self.comparisons:
             comparison.validate()
-        levels = {"budgets": sorted(budgets), "sensor_costs": sorted(sensor_costs)}
-        self.config: dict[str, Any] = base.config | {"command": "frontier"} | levels
+        self.config: dict[str, Any] = base.config | {
+            "command": "frontier",
+            "budgets": sorted(budgets),
+            "sensor_costs": sorted(sensor_costs),
+        }
 
     def run(self, out: Path, workers: Workers) -> None:
         """Run what is left of the sweep, and write its results."""
         with claim(out, self.config):
             rows = run_comparisons(self.comparisons, out, workers)
-            levels = {
-                n: [
-                    row
-                    for row in select(rows, budget=c.budget, sensor_cost=c.setting.sensor_cost)
-                    if row["agent"] in c.agents
-                ]
-                for n, c in enumerate(self.comparisons)
-                if c.agents
-            }
-            tables = [summary_table(self.comparisons[n], own) for n, own in levels.items()]
-            replay = self.base.setting.replay
-            tables += filter(None, [replay and failure_table(replay, rows)])
-            publish(out, "Error against energy", tables, self._pictures(list(levels.values())))
+            rows_by_level = []
+            tables = []
+            for comparison in self.comparisons:
+                if comparison.agents:
+                    level_rows = _rows_of(comparison, rows)
+                    rows_by_level.append(level_rows)
+                    tables.append(summary_table(comparison, level_rows))
+            if self.base.setting.replay:
+                failed_sensors = failure_table(self.base.setting.replay, rows)
+                if failed_sensors:
+                    tables.append(failed_sensors)
+            publish(out, "Error against energy", tables, self._pictures(rows_by_level))
 
-    def _pictures(self, levels: Sequence[Sequence[Row]]) -> list[Picture]:
-        def points(name: str) -> Any:
-            """Return [[energy, MSE], [their margins]], each with a value for every level."""
-            found = [own for rows in levels if (own := line_rows(rows, name))]
-            return np.transpose([[mean_of(own, "energy"), mean_of(own, "mse")] for own in found])
-
+    def _pictures(self, rows_by_level: Sequence[Sequence[Row]]) -> list[Picture]:
         pictures: list[Picture] = []
         caption = "Each agent's error at each level, with 95% intervals. Lower left is better."
-        with drawing(
-            pictures, "frontier", caption, self.base.setting.spending_title, "MSE (log scale)"
-        ) as axes:
-            for n, name in enumerate(self.base.named(*RUNNERS)):
-                (energy, mse), (across, up) = points(name)
-                axes.errorbar(energy, mse, up, across, label=label(name), **series_style(n))
+        energy_title = self.base.setting.spending_title
+        with drawing(pictures, "frontier", caption, energy_title, "MSE (log scale)") as axes:
+            for n, name in enumerate(self.base.named(*RUNNABLE)):
+                curve = _curve(name, rows_by_level)
+                axes.errorbar(
+                    curve.energy,
+                    curve.mse,
+                    yerr=curve.mse_margin,
+                    xerr=curve.energy_margin,
+                    label=label(name),
+                    **series_style(n),
+                )
             for n, name in enumerate(self.base.named(Kind.REFERENCE)):
-                if len(line := points(name)) and not line[0, 0].any():
-                    axes.axhline(line[0, 1, 0], label=name, **reference_style(n))
-                elif len(line):
-                    axes.plot(*line[0], label=name, marker=".", **reference_style(n))
+                curve = _curve(name, rows_by_level)
+                if any(curve.energy):
+                    axes.plot(curve.energy, curve.mse, label=name, marker=".", **reference_style(n))
+                elif curve.mse:  # It reads no sensor, so it is the same at every level.
+                    axes.axhline(curve.mse[0], label=name, **reference_style(n))
             axes.set_yscale("log")
         return pictures
+
+
+def _rows_of(comparison: Comparison, rows: Sequence[Row]) -> list[Row]:
+    """Return those of a sweep's rows that belong to one of its comparisons."""
+    at_level = select(rows, budget=comparison.budget, sensor_cost=comparison.setting.sensor_cost)
+    return [row for row in at_level if row["agent"] in comparison.agents]
+
+
+class _Curve(NamedTuple):
+    """Means, and the half-widths of their 95% intervals, with an entry for each level."""
+
+    energy: list[float]
+    energy_margin: list[float]
+    mse: list[float]
+    mse_margin: list[float]
+
+
+def _curve(name: str, rows_by_level: Sequence[Sequence[Row]]) -> _Curve:
+    """Return the curve of an agent or a reference line, over the levels at which it has results."""
+    levels = [complete_rows(rows, name) for rows in rows_by_level]
+    energies = [mean_of(rows, "energy") for rows in levels if rows]
+    errors = [mean_of(rows, "mse") for rows in levels if rows]
+    return _Curve(
+        energy=[energy.mean for energy in energies],
+        energy_margin=[energy.margin for energy in energies],
+        mse=[error.mean for error in errors],
+        mse_margin=[error.margin for error in errors],
+    )

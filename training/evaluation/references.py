@@ -1,4 +1,4 @@
-"""Reference lines: not agents, and shown apart from them."""
+"""Reference lines: errors that are computed from the model, and shown beside the agents' own."""
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from gem_env.model import constant_errors, expected_visits
 from ..console import Row
 from ..runs import Setting
 
+# The note on each line in a report.
 REFERENCES = {
     "prior": "prior reads nothing and always answers with the states' shares in the model.",
     "genie": "genie is told the previous state and reads nothing.",
@@ -28,42 +29,65 @@ def default_references(setting: Setting) -> list[str]:
     """Return the lines that apply to a setting."""
     if setting.replay:
         return ["prior"]
-    small = is_small(setting.n_sensors, setting.n_states)
-    return ["genie", "lower-bound", *["optimal"] * small]
+    names = ["genie", "lower-bound"]
+    if is_small(setting.n_sensors, setting.n_states):
+        names.append("optimal")
+    return names
 
 
 def reference_row(
     name: str, setting: Setting, instance: int, budget: float | None, scored: range
 ) -> Row:
-    """Compute one line for one instance, or say why it is missing."""
+    """Compute one reference line for one instance.
+
+    Args:
+        name: A key of `REFERENCES`.
+        setting: The environment.
+        instance: The hidden model.
+        budget: The mean energy of a step, if limited.
+        scored: The steps over which the agents are scored.
+
+    Returns:
+        The line's "mse", "energy" and "cost", or else the reason why it is "missing".
+    """
     model = setting.true_model(instance)
-    if setting.replay and name != "prior":
+    if name == "prior":
+        return _row_without_sensors(_prior_mse(model, setting.replay, scored))
+    if setting.replay:
         return {"missing": "it needs the true model, and a recording has none"}
-    if name == "optimal" and {"battery", "faults"} & set(setting.description.get("hardware", ())):
-        return {"missing": "it does not apply to batteries or faults"}
-    span = {"steps": scored.stop, "skip": scored.start}
-    if name in ("prior", "genie"):
-        mse = (
-            genie_mse(model, **span)
-            if name == "genie"
-            else _prior_mse(model, setting.replay, scored)
-        )
-        return {"mse": mse, "active": 0.0, "energy": 0.0, "cost": mse}
+    if name == "genie":
+        return _row_without_sensors(genie_mse(model, steps=scored.stop, skip=scored.start))
     try:
-        if name == "optimal":
-            bound, lucky = optimal(model, setting.sensor_cost, budget, **span), False
-        else:
-            bound, lucky = bound_and_path_noise(model, setting.sensor_cost, budget, scored)
+        return _bound_row(name, model, setting, budget, scored)
     except OutOfReach as cause:
         return {"missing": str(cause)}
-    if lucky:
-        return {"missing": "in these steps the cost depends more on the path's luck than on agents"}
+
+
+def _row_without_sensors(mse: float) -> Row:
+    return {"mse": mse, "active": 0.0, "energy": 0.0, "cost": mse}
+
+
+def _bound_row(
+    name: str, model: SensingModel, setting: Setting, budget: float | None, scored: range
+) -> Row:
+    """Return the row of `optimal` or of `lower-bound`."""
+    if name == "optimal":
+        hardware = setting.description.get("hardware", ())
+        if "battery" in hardware or "faults" in hardware:
+            return {"missing": "it does not apply to batteries or faults"}
+        bound = optimal(model, setting.sensor_cost, budget, steps=scored.stop, skip=scored.start)
+    else:
+        bound, too_noisy = bound_and_path_noise(model, setting.sensor_cost, budget, scored)
+        if too_noisy:
+            reason = "in these steps the cost depends more on the path's luck than on agents"
+            return {"missing": reason}
     cost, mse, energy, error = bound
     row = {"mse": mse, "energy": energy, "cost": cost, "numerical_error": error}
     return row | {setting.spending: energy}
 
 
 def _prior_mse(model: SensingModel, replay: Replay | None, scored: range) -> float:
+    """Return the error of always answering with the states' shares in the model."""
     if replay is not None:
         states = replay.states()[scored]
         return float(constant_errors(model.initial, states[states >= 0]).mean())

@@ -5,134 +5,181 @@ from collections.abc import Iterator, Sequence
 from ..console import Row, Table
 from ..learning import ALGORITHMS
 from ..reports.statistics import estimate, mean_of, paired_db, select, unit_of
+from .agent_names import RUNNABLE, Kind
 from .comparison import Comparison
-from .contenders import Kind, misses_budget
-from .health import replay_cautions
 from .references import REFERENCES
+from .replay_checks import replay_warnings
+from .scoring import misses_budget
 
-RUNNERS = (Kind.AGENT, Kind.ALGORITHM, Kind.FOLDER)
+# What the notes call each column that an interval can be taken over.
 _UNITS = {"instance": "instances", "train_seed": "training seeds", "seed": "seeds"}
+_MIN_BOUND = 1e-6  # A distance relative to a smaller bound would mean nothing.
 
 
-def line_rows(rows: Sequence[Row], name: str) -> list[Row]:
-    """Return a reference line's rows, or none unless it was computed for every instance."""
-    own = select(rows, agent=name)
-    return own if all("mse" in row for row in own) else []
-
-
-def describe_runs(comparison: Comparison) -> str:
-    """Say in a line what was averaged."""
-    c = comparison
-    goal = f"λ = {c.setting.sensor_cost:g}" + ("" if c.budget is None else f", budget {c.budget:g}")
-    runs = f"{len(c.instances)} instance(s) × {len(c.seeds)} seed(s)"
-    return f"{goal}; {runs}, steps {c.skip + 1:,} to {c.steps:,}"
+def complete_rows(rows: Sequence[Row], name: str) -> list[Row]:
+    """Return the rows with this name, or none if any instance's result is missing."""
+    selected = select(rows, agent=name)
+    return selected if all("mse" in row for row in selected) else []
 
 
 def summary_table(comparison: Comparison, rows: Sequence[Row]) -> Table:
     """Return a line for each agent, best first, and then the reference lines."""
-    objective, versus = comparison.objective, comparison.baseline
-    baseline, bound = select(rows, agent=versus), line_rows(rows, "lower-bound")
-    agents = {name: select(rows, agent=name) for name in comparison.named(*RUNNERS)}
-    lines = []
-    for name, own in sorted(agents.items(), key=lambda item: mean_of(item[1], objective).mean):
-        differences = [f"{paired_db(own, baseline, column):+.2f}" for column in ("mse", "cost")]
-        steps, distance = f"{own[0]['train_steps']:,}", _distance(own, bound, objective)
-        differences = differences if name != versus else ["", ""]
-        lines.append([name, steps, *_scores(own), *differences, distance])
-    for name in comparison.named(Kind.REFERENCE):
-        if own := line_rows(rows, name):
-            lines.append([f"{name}*", "", *_scores(own), "", "", ""])
+    objective = comparison.objective
+    baseline = comparison.baseline
+    baseline_runs = select(rows, agent=baseline)
+    bound = complete_rows(rows, "lower-bound")
+    agents = {name: select(rows, agent=name) for name in comparison.named(*RUNNABLE)}
+
     header = [
-        *("agent", "training steps", "MSE", comparison.setting.spending, "cost"),
-        *(f"MSE vs {versus} (dB)", f"cost vs {versus} (dB)"),
+        "agent",
+        "training steps",
+        "MSE",
+        comparison.setting.spending,
+        "cost",
+        f"MSE vs {baseline} (dB)",
+        f"cost vs {baseline} (dB)",
         f"{'MSE' if objective == 'mse' else 'cost'} above bound",
     ]
-    width = len(header) - (not bound)
-    title = f"{comparison.setting}; {describe_runs(comparison)}"
-    return Table(title, header[:width], [line[:width] for line in lines], _notes(comparison, rows))
+    lines = []
+    for name in sorted(agents, key=lambda name: mean_of(agents[name], objective).mean):
+        runs = agents[name]
+        if name == baseline:
+            differences = ["", ""]
+        else:
+            differences = [
+                f"{paired_db(runs, baseline_runs, column):+.2f}" for column in ("mse", "cost")
+            ]
+        train_steps = f"{runs[0]['train_steps']:,}"
+        gap = _gap_to_bound(runs, bound, objective)
+        lines.append([name, train_steps, *_score_cells(runs), *differences, gap])
+    for name in comparison.named(Kind.REFERENCE):
+        reference = complete_rows(rows, name)
+        if reference:
+            lines.append([f"{name}*", "", *_score_cells(reference), "", "", ""])
+    if not bound:  # The last column would be empty.
+        header = header[:-1]
+        lines = [line[:-1] for line in lines]
+    return Table(_title(comparison), header, lines, _notes(comparison, rows))
 
 
-def _scores(rows: Sequence[Row]) -> list[str]:
+def _title(comparison: Comparison) -> str:
+    """Say in a line what was averaged."""
+    goal = f"λ = {comparison.setting.sensor_cost:g}"
+    if comparison.budget is not None:
+        goal += f", budget {comparison.budget:g}"
+    runs = f"{len(comparison.instances)} instance(s) × {len(comparison.seeds)} seed(s)"
+    steps = f"steps {comparison.skip + 1:,} to {comparison.steps:,}"
+    return f"{comparison.setting}; {goal}; {runs}, {steps}"
+
+
+def _score_cells(rows: Sequence[Row]) -> list[str]:
     formats = {"mse": ".4f", "energy": ".2f", "cost": ".4f"}
     return [format(mean_of(rows, column).mean, spec) for column, spec in formats.items()]
 
 
-def _miss(rows: Sequence[Row]) -> int:
-    return misses_budget(mean_of(rows, "energy").mean, rows[0]["budget"])
+def _budget_miss(runs: Sequence[Row]) -> int:
+    """Return 1 if an agent's runs are clearly over their budget, −1 if under, and otherwise 0."""
+    return misses_budget(mean_of(runs, "energy").mean, runs[0]["budget"])
 
 
-def _budget_notes(agents: dict[str, list[Row]]) -> Iterator[str]:
-    if over := [name for name, own in agents.items() if _miss(own) > 0]:
-        yield f"Over the budget, and so no fair rival: {', '.join(over)}."
-    if under := [
-        f"{name} spends {mean_of(own, 'energy').mean:.2f} of {own[0]['budget']:g}"
-        for name, own in agents.items()
-        if _miss(own) < 0
-    ]:
-        yield f"Under the budget, and so not at their best: {', '.join(under)}."
-
-
-def _distance(rows: Sequence[Row], bound: Sequence[Row], objective: str) -> str:
-    if not bound or (least := mean_of(bound, objective).mean) < 1e-6:
+def _gap_to_bound(runs: Sequence[Row], bound: Sequence[Row], objective: str) -> str:
+    """Return how far above the lower bound an agent is, as a percentage."""
+    if not bound:
         return ""
-    if miss := _miss(rows):
+    lowest = mean_of(bound, objective).mean
+    if lowest < _MIN_BOUND:
+        return ""
+    miss = _budget_miss(runs)
+    if miss:
         return "over budget" if miss > 0 else "under budget"
-    return f"{mean_of(rows, objective).mean / least - 1:+.1%}"
+    return f"{mean_of(runs, objective).mean / lowest - 1:+.1%}"
 
 
-def late_cautions(comparison: Comparison, rows: Sequence[Row]) -> list[str]:
+def warnings_from_results(comparison: Comparison, rows: Sequence[Row]) -> list[str]:
     """Return the warnings that only a finished replay can give."""
-    replay, scored = comparison.setting.replay, range(comparison.skip, comparison.steps)
-    return list(replay_cautions(replay, rows, scored)) if replay else []
+    if not comparison.setting.replay:
+        return []
+    scored = range(comparison.skip, comparison.steps)
+    return list(replay_warnings(comparison.setting.replay, rows, scored))
 
 
 def model_notes(names: Sequence[str]) -> list[str]:
-    """Name the algorithms that have more to go on than their rewards."""
-    return [
-        f"{name} uses the model: it "
-        + ("starts from the planner's choice." if algorithm.guided else "reads sensors' features.")
-        for name in names
-        if (algorithm := ALGORITHMS.get(name)) and algorithm.shared
-    ]
+    """Name the algorithms that use the tracker's model as well as their rewards."""
+    notes = []
+    for name in names:
+        algorithm = ALGORITHMS.get(name)
+        if algorithm is None or not algorithm.shared:
+            continue
+        if algorithm.guided:
+            notes.append(f"{name} uses the model: it starts from the planner's choice.")
+        else:
+            notes.append(f"{name} uses the model: it reads sensors' features.")
+    return notes
 
 
 def _notes(comparison: Comparison, rows: Sequence[Row]) -> list[str]:
-    notes = []
-    if names := comparison.named(*RUNNERS):
-        units = {name: unit_of(select(rows, agent=name)) for name in names}
-        over = " or ".join(_UNITS[unit] for unit in _UNITS if unit in units.values())
-        several = len(comparison.instances) * len(comparison.seeds) > 1
-        intervals = f"± is a 95% interval over {over}" if several else "one run gives no interval"
-        notes.append(
-            f"cost = MSE + λ · {comparison.setting.spending}. Below 0 dB is better; {intervals}."
-        )
-        notes += _budget_notes({name: select(rows, agent=name) for name in names})
-        if comparison.setting.estimator == "kalman" and line_rows(rows, "lower-bound"):
-            notes.append(
-                "Much of the distance to the bound is the estimator's: try --estimator bayes."
-            )
-        for name in comparison.named(Kind.ALGORITHM, Kind.FOLDER):
-            if len({row["train_seed"] for row in select(rows, agent=name)}) == 1:
-                notes.append(
-                    f"{name} is one trained policy: its interval leaves out training luck."
-                )
-    notes += model_notes(comparison.agents)
-    cautions = [*comparison.setting.cautions, *late_cautions(comparison, rows)]
-    notes += [f"Warning: {caution}." for caution in cautions]
-    for name, policy in comparison.folders.items():
+    """Return the notes under the table."""
+    messages = [*comparison.setting.cautions, *warnings_from_results(comparison, rows)]
+    return [
+        *_agent_notes(comparison, rows),
+        *model_notes(comparison.agents),
+        *(f"Warning: {message}." for message in messages),
+        *_saved_policy_notes(comparison),
+        *(_reference_note(name, rows) for name in comparison.named(Kind.REFERENCE)),
+    ]
+
+
+def _agent_notes(comparison: Comparison, rows: Sequence[Row]) -> Iterator[str]:
+    """Say how to read the agents' lines."""
+    agents = {name: select(rows, agent=name) for name in comparison.named(*RUNNABLE)}
+    if not agents:
+        return
+    if len(comparison.instances) * len(comparison.seeds) > 1:
+        units = {unit_of(runs) for runs in agents.values()}
+        unit_names = " or ".join(text for unit, text in _UNITS.items() if unit in units)
+        intervals = f"± is a 95% interval over {unit_names}"
+    else:
+        intervals = "one run gives no interval"
+    yield f"cost = MSE + λ · {comparison.setting.spending}. Below 0 dB is better; {intervals}."
+    yield from _budget_notes(agents)
+    if comparison.setting.estimator == "kalman" and complete_rows(rows, "lower-bound"):
+        yield "Much of the distance to the bound is the estimator's: try --estimator bayes."
+    for name in comparison.named(Kind.ALGORITHM, Kind.FOLDER):
+        if len({row["train_seed"] for row in agents[name]}) == 1:
+            yield f"{name} is one trained policy: its interval leaves out training luck."
+
+
+def _budget_notes(agents: dict[str, list[Row]]) -> Iterator[str]:
+    over = [name for name, runs in agents.items() if _budget_miss(runs) > 0]
+    if over:
+        yield f"Over the budget, and so no fair rival: {', '.join(over)}."
+    under = [
+        f"{name} spends {mean_of(runs, 'energy').mean:.2f} of {runs[0]['budget']:g}"
+        for name, runs in agents.items()
+        if _budget_miss(runs) < 0
+    ]
+    if under:
+        yield f"Under the budget, and so not at their best: {', '.join(under)}."
+
+
+def _saved_policy_notes(comparison: Comparison) -> Iterator[str]:
+    """Say where a policy is run under other conditions than it was trained for."""
+    for name, policy in comparison.saved_policies.items():
         if policy.instance is not None and list(comparison.instances) != [policy.instance]:
-            notes.append(f"{name} was trained on instance {policy.instance} alone.")
-        trained = policy.environment.get("sensor_cost")
-        if policy.budget is None and trained != comparison.setting.sensor_cost:
-            notes.append(f"{name} was trained at λ = {trained}.")
-    return notes + [_reference_note(name, rows) for name in comparison.named(Kind.REFERENCE)]
+            yield f"{name} was trained on instance {policy.instance} alone."
+        trained_cost = policy.environment.get("sensor_cost")
+        if policy.budget is None and trained_cost != comparison.setting.sensor_cost:
+            yield f"{name} was trained at λ = {trained_cost}."
 
 
 def _reference_note(name: str, rows: Sequence[Row]) -> str:
-    own = select(rows, agent=name)
-    for row in own:
+    """Explain a reference line, or say why it is missing."""
+    reference = select(rows, agent=name)
+    for row in reference:
         if "missing" in row:
             return f"No {name}: {row['missing']}."
-    errors = [row["numerical_error"] for row in own if "numerical_error" in row]
-    error = f" Numerical error: {estimate(errors).mean:.4f} for each instance." if errors else ""
-    return f"* {REFERENCES[name]}{error}"
+    note = f"* {REFERENCES[name]}"
+    errors = [row["numerical_error"] for row in reference if "numerical_error" in row]
+    if errors:
+        note += f" Numerical error: {estimate(errors).mean:.4f} for each instance."
+    return note

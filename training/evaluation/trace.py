@@ -11,25 +11,49 @@ from gem_env.hardware import broken_sensors
 
 from ..console import Row
 
+# What a sensor did in a step. UNANSWERED means that it was switched on, but no reading came.
 OFF, READ, WARMING, UNANSWERED = range(4)
 
 
-def traced_rollout(env: Any, agent: Any, steps: int, last: int) -> tuple[Rollout, Row]:
-    """Go on as `rollout` does, and describe each of the last steps in plain data."""
-    simulation, first = simulation_of(env.unwrapped), max(steps - last, 0)
-    parts, frames = [rollout(env, agent, first)], []
-    for _ in range(first, steps):
+def traced_rollout(env: Any, agent: Any, steps: int, traced_steps: int) -> tuple[Rollout, Row]:
+    """Go on as `rollout` does without a seed, and record each of the last steps.
+
+    Args:
+        env: The environment, already reset.
+        agent: The agent, already reset.
+        steps: The length of the run.
+        traced_steps: How many of the last steps to record.
+
+    Returns:
+        The whole run, and the trace as plain data, which a job stores. The trace has a list over
+        steps for each key of `_snapshot`, the names of the "states" and "sensors", and the number
+        of its "first" step, counted from 1.
+    """
+    simulation = simulation_of(env.unwrapped)
+    untraced_steps = max(steps - traced_steps, 0)
+    parts = [rollout(env, agent, untraced_steps)]
+    snapshots = []
+    for _ in range(untraced_steps, steps):
         parts.append(rollout(env, agent, 1))
-        scene, episode = simulation.scene(), simulation.episode
-        marks = np.where(scene.lit, READ, UNANSWERED * episode.action.astype(int))
-        frame = {"state": episode.world.state, "belief": scene.belief.round(2), "marks": marks}
-        if scene.warming is not None:
-            marks[scene.warming] = WARMING
-        if scene.charge is not None:
-            frame |= {"charge": scene.charge.round(2), "day": scene.day}
-        if len(episode.world.faults):
-            frame["broken"] = broken_sensors(episode.world.faults).astype(int)
-        frames.append(frame)
-    series = {name: np.array([frame[name] for frame in frames]).tolist() for name in frames[0]}
-    names = {"states": scene.states, "sensors": scene.sensors}
-    return joined(parts), series | names | {"first": first + 1}
+        scene = simulation.scene()
+        snapshots.append(_snapshot(scene, simulation.episode))
+    trace = {
+        key: np.array([snapshot[key] for snapshot in snapshots]).tolist() for key in snapshots[0]
+    }
+    trace |= {"states": scene.states, "sensors": scene.sensors, "first": untraced_steps + 1}
+    return joined(parts), trace
+
+
+def _snapshot(scene: Any, episode: Any) -> Row:
+    """Describe the step just taken. "marks" holds what each sensor did, such as READ."""
+    activity = np.where(episode.action, UNANSWERED, OFF)
+    activity = np.where(scene.lit, READ, activity)
+    if scene.warming is not None:
+        activity[scene.warming] = WARMING
+    snapshot = {"state": episode.world.state, "belief": scene.belief.round(2), "marks": activity}
+    if scene.charge is not None:
+        snapshot["charge"] = scene.charge.round(2)
+        snapshot["day"] = scene.day
+    if len(episode.world.faults):
+        snapshot["broken"] = broken_sensors(episode.world.faults).astype(int)
+    return snapshot

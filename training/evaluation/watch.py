@@ -15,9 +15,11 @@ from gem_env.rendering.canvas import Canvas
 from ..console import progress_bar
 from .seeds import start_run
 
-MAX_AGENTS, MAX_FRAMES = 6, 2000
-_COLOURS = 96
-_MARK = b"gem-env watch"
+MAX_AGENTS = 6
+MAX_FRAMES = 2000
+_PALETTE_SIZE = 96
+_FRAME_MILLISECONDS = 2000 // FPS  # Half the speed of the environment's own rendering.
+_GIF_COMMENT = b"gem-env watch"  # Tells our animations from a user's own pictures.
 
 
 def watch(runs: Mapping[str, tuple[Any, Any]], seed: int, skip: int, steps: int, out: Path) -> None:
@@ -37,16 +39,25 @@ def watch(runs: Mapping[str, tuple[Any, Any]], seed: int, skip: int, steps: int,
                 show(done)
 
     # With one palette, a frame stores only the pixels that changed.
-    rest = frames()
-    first = next(rest).quantize(_COLOURS, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
-    later = (frame.quantize(palette=first, dither=Image.Dither.NONE) for frame in rest)
+    images = frames()
+    first = next(images).quantize(
+        _PALETTE_SIZE, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE
+    )
+    later = (frame.quantize(palette=first, dither=Image.Dither.NONE) for frame in images)
     with replacing(out) as draft:
-        options = {"duration": 2000 // FPS, "loop": 0, "comment": _MARK}
-        first.save(draft, "GIF", save_all=True, append_images=later, **options)
+        first.save(
+            draft,
+            "GIF",
+            save_all=True,
+            append_images=later,
+            duration=_FRAME_MILLISECONDS,
+            loop=0,
+            comment=_GIF_COMMENT,
+        )
 
 
 def check_own(file: Path) -> None:
     """Refuse a picture that `watch` did not draw."""
     with Image.open(file) as picture:
-        if picture.info.get("comment") != _MARK:
+        if picture.info.get("comment") != _GIF_COMMENT:
             raise ValueError("it has no mark")

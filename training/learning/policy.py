@@ -15,6 +15,7 @@ from gem_agents import Agent
 from gem_agents.core import trackers_of
 from gem_agents.planner import Planner
 from gem_agents.trained import PolicyAgent
+from gem_env import Tracker
 from gem_env.adapters import CODINGS
 from gem_env.base import check, error_context, read_bytes
 from gem_env.environment import Replay, problem_of, recording_digest
@@ -24,7 +25,8 @@ from ..runs import CONFIG, describe, read_record, write_record
 from .algorithms import ALGORITHMS, build_model
 from .vec_env import SensingVecEnv
 
-POLICY, PROGRESS = "policy.zip", "progress.json"
+POLICY = "policy.zip"
+PROGRESS = "progress.json"
 _MAX_POLICY_BYTES = 2**30
 _SAFE_TORCH = "2.10"  # Earlier ones have CVE-2026-24747.
 
@@ -32,14 +34,23 @@ _SAFE_TORCH = "2.10"  # Earlier ones have CVE-2026-24747.
 def load_weights(model: Any, archive: bytes, resuming: bool = False) -> None:
     """Load tensors from a Stable-Baselines3 file. Its pickled parts are never opened.
 
-    Resuming also needs the optimisers, and loose tensors such as SAC's entropy coefficient.
+    Args:
+        model: The model that receives them. It must have been built with the same settings.
+        archive: The bytes of the .zip file.
+        resuming: Also load the optimisers, and variables such as SAC's entropy coefficient.
+
+    Raises:
+        ValueError: If the file is damaged, or torch is too old to read it safely.
     """
     if TorchVersion(torch.__version__) < _SAFE_TORCH:
         raise ValueError(
             f"torch {torch.__version__} can be made to run code while it reads tensors; "
             f"install torch {_SAFE_TORCH} or later"
         )
-    modules, loose = model._get_torch_save_params() if resuming else (["policy"], [])  # noqa: SLF001
+    if resuming:
+        modules, variables = model._get_torch_save_params()  # noqa: SLF001
+    else:
+        modules, variables = ["policy"], []
     try:
         with zipfile.ZipFile(io.BytesIO(archive)) as files, torch.no_grad():
 
@@ -48,7 +59,7 @@ def load_weights(model: Any, archive: bytes, resuming: bool = False) -> None:
 
             for name in modules:
                 attrgetter(name)(model).load_state_dict(read(name))
-            for name in loose:  # In place, because an optimiser holds it.
+            for name in variables:  # In place, because an optimiser holds it.
                 attrgetter(name)(model).copy_(read("pytorch_variables")[name])
     except Exception as error:  # A broken archive or pickle can raise anything.
         cause = check.show(str(error) or "a part is empty or cut off")
@@ -62,16 +73,37 @@ def policy_agent(
     env: Any,
     budget: float | None,
     sensor_cost: float,
-    **options: Any,
+    seed: int | None = None,
+    deterministic: bool = False,
 ) -> Agent:
-    """Return a model's policy as an agent. `sensor_cost` is the λ that its training reached."""
+    """Wrap a Stable-Baselines3 model's policy as an agent.
+
+    Args:
+        model: The model, from `build_model`.
+        algo: The key in `ALGORITHMS` that it was built for.
+        settings: The settings that it was built with.
+        env: The environment or tracker that the agent is for.
+        budget: The budget that it was trained for, if any.
+        sensor_cost: The λ that its training reached. Under a budget the policy is shown this one,
+            and otherwise the environment's.
+        seed: Seeds the sampling of actions.
+        deterministic: Take the likeliest action instead of sampling.
+
+    Returns:
+        The agent, which shares the model's network.
+    """
     algorithm = ALGORITHMS[algo]
-    coding = CODINGS[algorithm.actions](trackers_of(env)[0].n_sensors)
-    options.update(
-        features=algorithm.features(settings), adviser=Planner if algorithm.guided else None
+    return PolicyAgent(
+        env,
+        budget,
+        seed,
+        policy=model.policy,
+        coding=CODINGS[algorithm.actions](trackers_of(env)[0].n_sensors),
+        features=algorithm.features(settings),
+        adviser=Planner if algorithm.guided else None,
+        sensor_cost=None if budget is None else sensor_cost,
+        deterministic=deterministic,
     )
-    options.update(sensor_cost=None if budget is None else sensor_cost)
-    return PolicyAgent(env, budget, policy=model.policy, coding=coding, **options)
 
 
 def is_trained(folder: Path) -> bool:
@@ -81,12 +113,26 @@ def is_trained(folder: Path) -> bool:
 
 def write_progress(folder: Path, progress: dict[str, Any]) -> None:
     """Store a run's curve. Format 2 adds the energy, where that is not the count of sensors."""
-    write_record(folder / PROGRESS, progress, 2 if "energy" in progress["curve"][-1] else 1)
+    file_format = 2 if "energy" in progress["curve"][-1] else 1
+    write_record(folder / PROGRESS, progress, file_format)
 
 
 @dataclass(frozen=True)
 class TrainedPolicy:
-    """The best policy of a finished run. It holds the file's bytes, so it can travel."""
+    """The best policy of a finished run. It holds the file's bytes, so workers need no disk.
+
+    Attributes:
+        name: The run's folder, as the user wrote it.
+        algo: A key of `ALGORITHMS`.
+        environment: The description of the environment that it was trained on.
+        instance: The hidden model that it was trained on, or None if that kept changing.
+        seed: The training seed.
+        budget: The budget that it was trained for, if any.
+        settings: The algorithm's settings.
+        steps: The length of the whole run, whichever checkpoint was best.
+        sensor_cost: λ at the best checkpoint.
+        archive: The bytes of policy.zip.
+    """
 
     name: str
     algo: str
@@ -95,7 +141,7 @@ class TrainedPolicy:
     seed: int
     budget: float | None
     settings: dict[str, Any]
-    steps: int  # of the whole run
+    steps: int
     sensor_cost: float
     archive: bytes
 
@@ -107,30 +153,33 @@ class TrainedPolicy:
             raise ValueError(f"{path} is not a folder written by `gem-env train`")
         if not is_trained(path):
             raise ValueError(f"{path}: training has not finished; its command resumes it")
-        config, progress = read_record(path / CONFIG), read_record(path / PROGRESS)
+        config = read_record(path / CONFIG)
+        progress = read_record(path / PROGRESS)
         try:
             return cls(
-                os.fspath(folder),
-                check.one_of("algorithm", config["algo"], ALGORITHMS),
-                dict(config["environment"]),
-                config["instance"],
-                config["seed"],
-                config["budget"],
-                dict(config["settings"]),
-                progress["curve"][-1]["steps"],
-                progress["best"]["sensor_cost"],
-                read_bytes(path / POLICY, _MAX_POLICY_BYTES),
+                name=os.fspath(folder),
+                algo=check.one_of("algorithm", config["algo"], ALGORITHMS),
+                environment=dict(config["environment"]),
+                instance=config["instance"],
+                seed=config["seed"],
+                budget=config["budget"],
+                settings=dict(config["settings"]),
+                steps=progress["curve"][-1]["steps"],
+                sensor_cost=progress["best"]["sensor_cost"],
+                archive=read_bytes(path / POLICY, _MAX_POLICY_BYTES),
             )
         except (TypeError, LookupError):
             raise ValueError(f"{path}: {CONFIG} or {PROGRESS} is damaged") from None
 
-    def check(self, environment: dict[str, Any]) -> None:
+    def _check_environment(self, environment: dict[str, Any]) -> None:
         """Refuse an environment, given by its description, that the policy was not made for."""
         fields = ["n_sensors", "n_states", "estimator"]
         if not ALGORITHMS[self.algo].serves_any_model:
             # A fit's last digits depend on the machine, so the same training rows will do.
-            rows = environment.get("training_data")
-            same_rows = rows is not None and rows == self.environment.get("training_data")
+            rows_digest = environment.get("training_data")
+            same_rows = rows_digest is not None and rows_digest == self.environment.get(
+                "training_data"
+            )
             fields += ["scenario"] if same_rows else ["scenario", "model"]
         asked = {name: environment[name] for name in fields if name in environment}
         stored = {name: self.environment.get(name) for name in asked}
@@ -138,8 +187,9 @@ class TrainedPolicy:
 
     def _check_unseen(self, replay: Replay) -> None:
         """Refuse a replay that starts among the rows that the policy was trained on."""
-        rows, seen = self.environment.get("train_rows", 0), self.environment.get("training_data")
-        if replay.train_rows < rows and recording_digest(replay.recording[:rows]) == seen:
+        rows = self.environment.get("train_rows", 0)
+        rows_digest = self.environment.get("training_data")
+        if replay.train_rows < rows and recording_digest(replay.recording[:rows]) == rows_digest:
             raise ValueError(
                 f"{self.name} was trained on the first {rows:,} rows, so it cannot be scored on "
                 f"them; give --train-rows {rows}"
@@ -154,31 +204,58 @@ class TrainedPolicy:
     def agent(self, env: Any, seed: int | None, deterministic: bool) -> Agent:
         """Return the policy as an agent for an environment or a tracker."""
         tracker = trackers_of(env)[0]
-        sizes = {"n_sensors": tracker.n_sensors, "n_states": tracker.n_states}
-        if problem := problem_of(env):
+        problem = problem_of(env)  # None for a live tracker.
+        if problem:
             if problem.replay:
                 self._check_unseen(problem.replay)
-            self.check(describe(problem))
-        self.check(sizes | {"estimator": tracker.estimator})
-        core = core_of(tracker)
-        size = self.environment.get("hardware", {}).get(
-            "observation_size", 2 * tracker.n_states + 1
+            self._check_environment(describe(problem))
+        self._check_tracker(tracker)
+        model = self._load_model(tracker)
+        return policy_agent(
+            model,
+            self.algo,
+            self.settings,
+            env,
+            self.budget,
+            self.sensor_cost,
+            seed=seed,
+            deterministic=deterministic,
         )
-        if size != observation_size(core.state):
+
+    def _check_tracker(self, tracker: Tracker) -> None:
+        """Refuse a tracker whose observations are not of the kind that the policy was shown."""
+        sizes = {"n_sensors": tracker.n_sensors, "n_states": tracker.n_states}
+        self._check_environment(sizes | {"estimator": tracker.estimator})
+        ideal_size = 2 * tracker.n_states + 1  # `describe` stores the size only if it differs.
+        trained_size = self.environment.get("hardware", {}).get("observation_size", ideal_size)
+        size = observation_size(core_of(tracker).state)
+        if trained_size != size:
             raise ValueError(
                 f"{self.name} was trained with other warm-up, batteries or faults: it observes "
-                f"{size} numbers, not {observation_size(core.state)}"
+                f"{trained_size} numbers, not {size}"
             )
-        arguments = {"model": tracker.model, "learn": (), **hardware_arguments(core.settings)}
-        arguments["watch_health"] = core.settings.watch_health
-        # The copies only give the network its shapes, so few will do.
-        few = {"n_envs": 2, "twins": 1, "batch_size": 2} if "twins" in self.settings else {}
-        settings = self.settings | few
-        stage = SensingVecEnv(settings["n_envs"], None, arguments, self.algo, settings)
-        with error_context(self.name), torch.random.fork_rng([]):
-            model = build_model(self.algo, settings, stage, None)
-            load_weights(model, self.archive)
-        options = {"seed": seed, "deterministic": deterministic}
-        return policy_agent(
-            model, self.algo, self.settings, env, self.budget, self.sensor_cost, **options
+
+    def _load_model(self, tracker: Tracker) -> Any:
+        """Build the model on a dummy environment like the tracker's, and load the weights."""
+        tracker_settings = core_of(tracker).settings
+        arguments = {
+            "model": tracker.model,
+            "learn": (),
+            **hardware_arguments(tracker_settings),
+            "watch_health": tracker_settings.watch_health,
+        }
+        settings = dict(self.settings)
+        if "twins" in settings:  # The copies only give the network its shapes, so few will do.
+            settings |= {"n_envs": 2, "twins": 1, "batch_size": 2}
+        dummy_env = SensingVecEnv(
+            n_envs=settings["n_envs"],
+            seed=None,
+            arguments=arguments,
+            algo=self.algo,
+            settings=settings,
         )
+        # Building draws first weights, which must not move the caller's random state.
+        with error_context(self.name), torch.random.fork_rng(devices=[]):
+            model = build_model(self.algo, settings, dummy_env, seed=None)
+            load_weights(model, self.archive)
+        return model

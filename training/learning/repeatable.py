@@ -6,13 +6,13 @@ from contextlib import contextmanager
 
 import torch
 
-_TORCH = threading.RLock()
+_TORCH_LOCK = threading.RLock()
 
 
 @contextmanager
 def torch_alone() -> Iterator[None]:
     """Use torch on one thread and for one job at a time, since its random state is global."""
-    with _TORCH:
+    with _TORCH_LOCK:
         threads = torch.get_num_threads()
         torch.set_num_threads(1)
         try:

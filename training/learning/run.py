@@ -14,7 +14,17 @@ SEED_LIMIT = 2**32  # Evaluation seeds lie below this, and the seeds of training
 
 @dataclass(frozen=True)
 class Training:
-    """Everything that determines a trained policy."""
+    """Everything that determines a trained policy.
+
+    Attributes:
+        setting: The environment.
+        instance: The hidden model to train on, or None for a new one in each episode.
+        algo: A key of `ALGORITHMS`.
+        settings: The algorithm's settings, from `algorithm_settings`.
+        seed: The training seed.
+        budget: The mean energy of a step to aim for, or None to minimise the cost at a fixed λ.
+        episode_steps: The length of a training episode.
+    """
 
     setting: Setting
     instance: int | None
@@ -43,33 +53,42 @@ class Training:
         }
 
     def build(self, steps_done: int = 0) -> Any:
-        """Return the model on its environment. Bad settings fail here."""
+        """Return the untrained model. A resumed run gives `steps_done`, and so gets new seeds."""
         arguments = self.setting.training_arguments | {
             "instance": self.instance,
             "max_episode_steps": self.episode_steps,
         }
-        copies = self.settings["n_envs"]
-        env = SensingVecEnv(copies, None, arguments, self.algo, self.settings, self.budget)
+        env = SensingVecEnv(
+            n_envs=self.settings["n_envs"],
+            seed=None,
+            arguments=arguments,
+            algo=self.algo,
+            settings=self.settings,
+            budget=self.budget,
+        )
         model = build_model(self.algo, self.settings, env, (self.seed + steps_done) % SEED_LIMIT)
         env.seed(self.validation_seed + SEED_LIMIT * (1 + steps_done))
         return model
 
     @property
-    def keeps_last(self) -> bool:
-        """Whether the last checkpoint is kept. With twins, they differ by less than luck does."""
+    def keeps_last_checkpoint(self) -> bool:
+        """Whether the last checkpoint is the result, rather than the best in validation."""
+        # With common random numbers, checkpoints differ by less than the noise of validation.
         return self.budget is None and self.settings.get("twins", 1) > 1
 
     @property
     def validation_seed(self) -> int:
         """The seed on which checkpoints are compared."""
+        # `build` seeds the episodes in the gap between this and the next training seed's.
         return SEED_LIMIT**3 * (1 + self.seed)
 
 
 def roams(algo: str, setting: Setting) -> bool:
-    """Whether an algorithm trains on ever new models by default. On a task, none does."""
+    """Whether an algorithm by default trains on a new model in each episode. Never on a task."""
     return ALGORITHMS[algo].serves_any_model and bool(setting.scenario) and not setting.task
 
 
 def training_setting(setting: Setting, instance: int | None) -> Setting:
-    """Keep learning across episodes where possible, since policies are judged on long runs."""
-    return setting.but(keep_learning=instance is not None or setting.scenario is None)
+    """Let the tracker learn across episodes if it can, since policies are judged on long runs."""
+    model_is_fixed = instance is not None or setting.scenario is None
+    return setting.but(keep_learning=model_is_fixed)

@@ -8,23 +8,31 @@ from torch import nn
 
 from gem_env.adapters import SENSOR_FEATURES
 
-_WIDTH = 16
+_WIDTH = 16  # Hidden units of the actor. The critic has twice as many. Empirical.
 
 
 class _SensorScorer(nn.Module):
-    """Reads λ and each sensor's features, so none has a weight of its own."""
+    """Gives each sensor a logit from its features and λ, with the same weights for all.
+
+    The names `actor` and `critic` are keys in users' stored weights.
+    """
 
     def __init__(self, n_sensors: int) -> None:
         super().__init__()
-        self.latent_dim_pi, self.latent_dim_vf, inputs = n_sensors, 2 * _WIDTH, SENSOR_FEATURES + 1
+        # Stable-Baselines3 reads the sizes of the two outputs from these attributes.
+        self.latent_dim_pi = n_sensors
+        self.latent_dim_vf = 2 * _WIDTH
+        inputs = SENSOR_FEATURES + 1
         self.actor = nn.Sequential(nn.Linear(inputs, _WIDTH), nn.Tanh(), nn.Linear(_WIDTH, 1))
         self.critic = nn.Sequential(nn.Linear(2 * inputs, 2 * _WIDTH), nn.Tanh())
 
     def _inputs(self, observations: torch.Tensor) -> torch.Tensor:
-        start = observations.shape[1] - self.latent_dim_pi * SENSOR_FEATURES
+        """Return each sensor's rescaled features, followed by λ: (batch, N, features + 1)."""
+        n_sensors = self.latent_dim_pi
+        start = observations.shape[1] - n_sensors * SENSOR_FEATURES
         features = observations[:, start:].unflatten(1, (-1, SENSOR_FEATURES))
-        price = observations[:, None, start - 1 : start].expand(-1, self.latent_dim_pi, -1)
-        return torch.cat([4 * features - 1, price], dim=2)
+        sensor_cost = observations[:, None, start - 1 : start].expand(-1, n_sensors, -1)
+        return torch.cat([4 * features - 1, sensor_cost], dim=2)  # The scaling is empirical.
 
     def forward(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         return self.forward_actor(observations), self.forward_critic(observations)
@@ -33,21 +41,28 @@ class _SensorScorer(nn.Module):
         return self.actor(self._inputs(observations)).squeeze(2)
 
     def forward_critic(self, observations: torch.Tensor) -> Any:
+        # Pooling over the sensors makes the value independent of their order.
         inputs = self._inputs(observations)
         return self.critic(torch.cat([inputs.mean(dim=1), inputs.amax(dim=1)], dim=1))
 
 
 class SharedPolicy(ActorCriticPolicy):
-    """For observations that end with λ and `SensorFeatures`."""
+    """An actor-critic policy for observations that end with λ and `SensorFeatures`.
 
-    def _scorer(self, size: int, n_sensors: int) -> Any:
+    Users' policy.zip files name this class by its import path.
+    """
+
+    def _new_scorer(self, observation_size: int, n_sensors: int) -> Any:
+        """Return the module that gives the sensors' logits and the critic's last hidden layer."""
         return _SensorScorer(n_sensors)
 
     def _build_mlp_extractor(self) -> None:
-        (size,), (n,) = self.observation_space.shape or (), self.action_space.shape or ()
-        self.mlp_extractor = self._scorer(size, n)
+        (observation_size,) = self.observation_space.shape or ()
+        (n_sensors,) = self.action_space.shape or ()
+        self.mlp_extractor = self._new_scorer(observation_size, n_sensors)
 
     def _build(self, lr_schedule: Any) -> None:
         super()._build(lr_schedule)
         self.action_net = nn.Identity()  # The scores are the logits.
+        # A new optimiser, without the replaced layer. `eps` is Stable-Baselines3's default.
         self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5)

@@ -6,25 +6,56 @@ import numpy as np
 import torch
 from torch import nn
 
-from gem_agents.trained import Layers, plain_weights
+from gem_agents.trained import Layers, linear_weights
 from gem_env.base import check
 
 from .shared_policy import SharedPolicy
 
-_CRITIC_WIDTH, _POOLED = 64, 16
+# All of these constants are empirical.
+_CRITIC_WIDTH = 64
+_POOLED_WIDTH = 16  # The size of the critic's summary of all sensors' features.
+_POOLED_SCALE = 3
+
+# An entry x of the observation lies in [0, 1], and goes into the networks as scale · x − shift.
+_ROOT_SCALE, _ROOT_SHIFT = 3, 0.4  # for the square roots of the states' probabilities
+_STATUS_SCALE, _STATUS_SHIFT = 2, 1  # for λ and the state of the hardware
+_FEATURE_SCALE, _FEATURE_SHIFT = 3, 1  # for the sensors' features
+
+# Output layers start small, so that at first `first_logit` and `trust` decide the actions.
+_ACTOR_OUTPUT_GAIN = 0.01
+_CRITIC_OUTPUT_GAIN = 0.1
 
 
-def _layers(inputs: int, width: int, outputs: int = 0) -> nn.Sequential:
-    hidden = nn.Linear(inputs, width), nn.ReLU(), nn.Linear(width, width), nn.ReLU()
-    return nn.Sequential(*hidden, *([nn.Linear(width, outputs)] if outputs else []))
+def _mlp(inputs: int, width: int, outputs: int = 0) -> nn.Sequential:
+    """Return two hidden ReLU layers, and then a linear layer if there are `outputs`."""
+    modules = [nn.Linear(inputs, width), nn.ReLU(), nn.Linear(width, width), nn.ReLU()]
+    if outputs:
+        modules.append(nn.Linear(width, outputs))
+    return nn.Sequential(*modules)
 
 
 class _Scorer(nn.Module):
-    """An observation has `plain` entries from the environment, and then each sensor's features."""
+    """The networks of `TaskPolicy`, which explains the arguments.
+
+    For q states, an observation is laid out as follows:
+
+        [0, q)          the prediction of the coming state
+        [q, 2q)         the estimate of the last state, which is not used
+        [2q, plain)     the status: λ, and the state of any hardware
+        [plain, ...)    each sensor's features in turn, if the algorithm takes them
+
+    The modules' names are keys in users' stored weights.
+
+    Attributes:
+        whole: The actor from the prediction and the status to every sensor's logit, or None.
+        each: The actor from one sensor's features to its logit, or None.
+        critic: The critic's hidden layers over the prediction and the status.
+        pooled: The critic's layer over one sensor's features, averaged over sensors, or None.
+    """
 
     def __init__(
         self,
-        size: int,
+        observation_size: int,
         n_sensors: int,
         n_states: int,
         plain: int,
@@ -34,86 +65,119 @@ class _Scorer(nn.Module):
         first_logit: float = 0.0,
     ) -> None:
         super().__init__()
-        self._q, self._plain, self._features = n_states, plain, (size - plain) // n_sensors
+        self._n_states = n_states
+        self._features_start = plain
+        self._n_features = (observation_size - plain) // n_sensors
         self._trust = check.real("trust", trust, 0, 30)
         self._first_logit = check.real("first_logit", first_logit, -30, 30)
-        check.whole("width", width, int(not self._features), 4096)
-        least, most = (1, 1024) if self._features else (0, 0)
-        check.whole("sensor_width", sensor_width, least, most)
+        if self._n_features:
+            check.whole("width", width, 0, 4096)
+            check.whole("sensor_width", sensor_width, 1, 1024)
+        else:
+            check.whole("width", width, 1, 4096)
+            check.whole("sensor_width", sensor_width, 0, 0)
+
+        # Stable-Baselines3 reads the sizes of the two outputs from these attributes.
         self.latent_dim_pi = n_sensors
-        self.latent_dim_vf = _CRITIC_WIDTH + _POOLED * bool(sensor_width)
-        self.critic = _layers(plain - n_states, _CRITIC_WIDTH)
-        self.whole = _layers(plain - n_states, width, n_sensors) if width else None
-        self.each = _layers(self._features, sensor_width, 1) if sensor_width else None
-        self.pooled = nn.Linear(self._features, _POOLED) if sensor_width else None
+        self.latent_dim_vf = _CRITIC_WIDTH + (_POOLED_WIDTH if sensor_width else 0)
+
+        n_global_inputs = plain - n_states
+        self.critic = _mlp(n_global_inputs, _CRITIC_WIDTH)
+        self.whole = _mlp(n_global_inputs, width, outputs=n_sensors) if width else None
+        self.each = _mlp(self._n_features, sensor_width, outputs=1) if sensor_width else None
+        self.pooled = nn.Linear(self._n_features, _POOLED_WIDTH) if sensor_width else None
 
     def _inputs(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        """Centre them. Roots bring out the unlikely states, which are what a sensor is for."""
-        roots, gauges = (
-            observations[:, : self._q].sqrt(),
-            observations[:, 2 * self._q : self._plain],
+        """Return the global inputs (batch, plain − q) and the features (batch, N, features)."""
+        # Square roots bring out the unlikely states, which are what a sensor is for.
+        roots = observations[:, : self._n_states].sqrt()
+        status = observations[:, 2 * self._n_states : self._features_start]
+        global_inputs = torch.cat(
+            [_ROOT_SCALE * roots - _ROOT_SHIFT, _STATUS_SCALE * status - _STATUS_SHIFT], dim=1
         )
-        features = (3 * observations[:, self._plain :]).sub_(1)
-        shape = len(observations), self.latent_dim_pi, self._features
-        return torch.cat([3 * roots - 0.4, 2 * gauges - 1], dim=1), features.view(shape)
+        features = (_FEATURE_SCALE * observations[:, self._features_start :]).sub_(_FEATURE_SHIFT)
+        return global_inputs, features.view(len(observations), self.latent_dim_pi, self._n_features)
 
-    def _logits(self, plain: torch.Tensor, features: torch.Tensor) -> Any:
+    def _logits(self, global_inputs: torch.Tensor, features: torch.Tensor) -> Any:
         logits: Any = self._first_logit
         if self.whole:
-            logits = logits + self.whole(plain)
+            logits = logits + self.whole(global_inputs)
         if self.each:
             logits = logits + self.each(features).squeeze(2)
         if self._trust:
+            # The last feature is the planner's choice. Its sign is +1 for on, and −1 for off.
             logits = logits + self._trust * features[..., -1].sign()
         return logits
 
+    def _critic_latent(self, global_inputs: torch.Tensor, features: torch.Tensor) -> Any:
+        latent = self.critic(global_inputs)
+        if self.pooled is None:
+            return latent
+        summary = _POOLED_SCALE * self.pooled(features).relu().mean(dim=1)
+        return torch.cat([latent, summary], dim=1)
+
     def layers(self) -> Layers | None:
-        """Return the actor for a kernel, if it is one network, with `_inputs` folded into it."""
+        """Return the actor in the form that a kernel runs, or None if it is not one network."""
         if self.whole is None or self.each is not None:
             return None
-        (weights, biases), middle, (last, offsets) = plain_weights(self.whole[::2])
-        roots, gauges = weights[:, : self._q], weights[:, self._q :]
-        first = np.hstack([3 * roots, 0 * roots, 2 * gauges])
-        shifted = biases - 0.4 * roots.sum(axis=1) - gauges.sum(axis=1)
-        return Layers(
-            [(first, shifted), middle, (last, offsets + self._first_logit)], True, self._q
+        first, second, third = linear_weights(self.whole[::2])
+
+        # The kernel reads the raw observation, so the scaling goes into the first layer:
+        # W (scale · x − shift) + b = (scale · W) x + (b − shift · W 1).
+        weights, biases = first
+        on_roots = weights[:, : self._n_states]
+        on_estimate = 0 * on_roots
+        on_status = weights[:, self._n_states :]
+        first = (
+            np.hstack([_ROOT_SCALE * on_roots, on_estimate, _STATUS_SCALE * on_status]),
+            biases - _ROOT_SHIFT * on_roots.sum(axis=1) - _STATUS_SHIFT * on_status.sum(axis=1),
         )
 
-    def _latent(self, plain: torch.Tensor, features: torch.Tensor) -> Any:
-        if self.pooled is None:
-            return self.critic(plain)
-        return torch.cat([self.critic(plain), 3 * self.pooled(features).relu().mean(dim=1)], dim=1)
+        weights, biases = third
+        third = (weights, biases + self._first_logit)
+        return Layers([first, second, third], relu=True, n_sqrt_inputs=self._n_states)
 
     def forward(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         inputs = self._inputs(observations)
-        return self._logits(*inputs), self._latent(*inputs)
+        return self._logits(*inputs), self._critic_latent(*inputs)
 
     def forward_actor(self, observations: torch.Tensor) -> Any:
         return self._logits(*self._inputs(observations))
 
     def forward_critic(self, observations: torch.Tensor) -> Any:
-        return self._latent(*self._inputs(observations))
+        return self._critic_latent(*self._inputs(observations))
 
 
 class TaskPolicy(SharedPolicy):
-    """`network` has the number of states, the environment's observation size, and the settings.
+    """An actor-critic policy that can read the state of the hardware and the planner's choice.
 
-    Those are `width`, of a network from the whole observation to every logit; `sensor_width`, of
-    one that scores each sensor from its own features; `trust`, the logit with which the adviser is
-    followed at first; and `first_logit`, which is added to all.
+    Users' policy.zip files name this class by its import path, and store the keys of `network`:
+
+        n_states        the number of states
+        plain           the size of the environment's own observation, before any features
+        width           of a network from that observation to every logit, or 0 for none
+        sensor_width    of a network from one sensor's features to its logit, or 0 for none
+        trust           added to a logit if the planner would wake the sensor, else subtracted
+        first_logit     added to every logit, so it sets how many sensors are on at first
+
+    Args:
+        *args: As for `ActorCriticPolicy`.
+        network: The sizes and settings above.
+        **kwargs: As for `ActorCriticPolicy`.
     """
 
     def __init__(self, *args: Any, network: dict[str, Any], **kwargs: Any) -> None:
         self._network = network
         super().__init__(*args, **kwargs)
 
-    def _scorer(self, size: int, n_sensors: int) -> Any:
-        return _Scorer(size, n_sensors, **self._network)
+    def _new_scorer(self, observation_size: int, n_sensors: int) -> Any:
+        return _Scorer(observation_size, n_sensors, **self._network)
 
     def _build(self, lr_schedule: Any) -> None:
         super()._build(lr_schedule)
         scorer: Any = self.mlp_extractor
-        for layers in filter(None, (scorer.whole, scorer.each)):
-            layers[-1].weight.data *= 0.01
-        self.value_net.weight.data *= 0.1
+        for actor in (scorer.whole, scorer.each):
+            if actor is not None:
+                actor[-1].weight.data *= _ACTOR_OUTPUT_GAIN
+        self.value_net.weight.data *= _CRITIC_OUTPUT_GAIN
         self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5, fused=True)

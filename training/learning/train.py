@@ -12,52 +12,64 @@ from gem_env.base import LOCK, error_context, write_file
 
 from ..console import progress_bar
 from ..runs import claim, read_record, write_output
+from .callback import TrainingCallback, checkpoint_path
 from .policy import POLICY, PROGRESS, is_trained, load_weights, write_progress
 from .repeatable import torch_alone
 from .run import Training
-from .supervisor import Supervisor, checkpoint_path
+
+# Checkpoints are ranked by their relative miss of the budget in bands of this width. Empirical.
+_BUDGET_BAND = 0.04
 
 
 def train(run: Training, folder: Path, tensorboard: bool = False) -> None:
     """Train into a folder, going on from its last checkpoint if it has one."""
     with torch_alone():
-        model = run.build()
+        model = run.build()  # Bad settings fail here, before the folder is touched.
         with claim(folder, run.config):
             if not is_trained(folder):
-                _finish(run, model, folder, tensorboard)
+                _train_to_end(run, model, folder, tensorboard)
 
 
-def _finish(run: Training, model: Any, folder: Path, tensorboard: bool) -> None:
+def _train_to_end(run: Training, model: Any, folder: Path, tensorboard: bool) -> None:
+    """Take the steps that are left, and then store the best checkpoint as policy.zip."""
     run.setting.save_model(folder)
     progress: dict[str, Any] = {"finished": False, "curve": []}
     if (folder / PROGRESS).exists():
         progress = read_record(folder / PROGRESS)
         model = _resume(run, folder, progress["curve"][-1])
     logs = [make_output_format("tensorboard", str(folder / "tensorboard"))] if tensorboard else []
-    model.set_logger(Logger(None, logs))
-    total, done = run.settings["steps"], model.num_timesteps
-    with progress_bar(f"training {run.algo}", total) as show, closing(model.logger):
-        if done < total:
-            supervisor = Supervisor(run, folder, progress, show)
-            model.learn(total - done, supervisor, reset_num_timesteps=False)
-        show(total)
-    rivals = progress["curve"][-1:] if run.keeps_last else progress["curve"]
-    best = min(rivals, key=lambda point: _shortfall(point, run.budget))
+    model.set_logger(Logger(folder=None, output_formats=logs))
+
+    total_steps = run.settings["steps"]
+    remaining_steps = total_steps - model.num_timesteps
+    with progress_bar(f"training {run.algo}", total_steps) as show, closing(model.logger):
+        if remaining_steps > 0:
+            callback = TrainingCallback(run, folder, progress, show)
+            model.learn(remaining_steps, callback, reset_num_timesteps=False)
+        show(total_steps)
+
+    if run.keeps_last_checkpoint:
+        best = progress["curve"][-1]
+    else:
+        best = min(progress["curve"], key=lambda point: _checkpoint_rank(point, run.budget))
     write_output(folder / POLICY, checkpoint_path(folder, best["steps"]).read_bytes())
     write_progress(folder, progress | {"finished": True, "best": best})
 
 
-def _shortfall(point: dict[str, Any], budget: float | None) -> tuple[float, float]:
-    """Rank a checkpoint. Under a budget, one whose own training met it comes first."""
+def _checkpoint_rank(point: dict[str, Any], budget: float | None) -> tuple[float, float]:
+    """Rank a checkpoint, lowest first. Under a budget, one whose training met it comes first."""
     if budget is None:
         return 0, point["validation_cost"]
-    miss = abs(point.get("energy", point["active"]) - budget) / max(budget, 1)
-    return math.floor(miss / 0.04), point["validation_mse"]
+    energy = point.get("energy", point["active"])
+    miss = abs(energy - budget) / max(budget, 1)
+    return math.floor(miss / _BUDGET_BAND), point["validation_mse"]
 
 
 def _resume(run: Training, folder: Path, last: dict[str, Any]) -> Any:
-    model = run.build(last["steps"])
-    with error_context(path := checkpoint_path(folder, last["steps"])):
+    """Return the model as it was at `last`, the last point of the learning curve."""
+    model = run.build(steps_done=last["steps"])
+    path = checkpoint_path(folder, last["steps"])
+    with error_context(path):
         load_weights(model, path.read_bytes(), resuming=True)
     model.num_timesteps = last["steps"]
     model.env.set_attr("sensor_cost", last["sensor_cost"])
@@ -66,7 +78,7 @@ def _resume(run: Training, folder: Path, last: dict[str, Any]) -> Any:
     return model
 
 
-def train_elsewhere(run: Training) -> dict[str, bytes]:
+def train_remotely(run: Training) -> dict[str, bytes]:
     """Train on a machine that does not share our disk, and return the run's files."""
     with tempfile.TemporaryDirectory() as name:
         train(run, Path(name))
@@ -75,7 +87,7 @@ def train_elsewhere(run: Training) -> dict[str, bytes]:
 
 
 def unpack_run(files: dict[str, bytes], folder: Path) -> None:
-    """Write what `train_elsewhere` returned. The file that says "finished" comes last."""
+    """Write what `train_remotely` returned. The file that says "finished" comes last."""
     for name in sorted(files, key=lambda name: name == PROGRESS):
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         write_file(folder / name, files[name])

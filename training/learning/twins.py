@@ -1,28 +1,40 @@
-"""Advantages from copies that meet the same luck."""
+"""Advantages with a baseline from common random numbers.
+
+See docs/methods.md, "Common random numbers in training". Users' policy.zip files name this module,
+its class and the argument `twins`, so none of them may be renamed.
+"""
 
 from typing import Any
 
 from stable_baselines3.common.buffers import RolloutBuffer
 
-_SHARED_ERROR = 0.2  # How much the critic learns from the error that twins have in common.
+# The share of a group's mean advantage that stays in the critic's targets. Empirical.
+_CRITIC_SHARE = 0.2
 
 
 class TwinBuffer(RolloutBuffer):
-    """Judges each copy against its twins: the neighbouring copies, which have its seed.
+    """A rollout buffer that subtracts from each advantage the mean over its group of copies.
 
-    The path, the noise and the weather do not depend on actions, so the twins' mean is a baseline
-    that takes most luck out of an advantage, and only scales the gradient.
+    The copies of a group are neighbours in the vector environment, and have the same seed. The
+    path, the noise and the weather do not depend on actions, so the group's mean is a baseline that
+    removes most of the variance. It includes the copy's own advantage, which only scales the
+    gradient.
+
+    Args:
+        *args: As for `RolloutBuffer`.
+        twins: The number of copies in a group.
+        **kwargs: As for `RolloutBuffer`.
     """
 
     def __init__(self, *args: Any, twins: int, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self._twins = twins
+        self._group_size = twins
 
     def compute_returns_and_advantage(self, *args: Any, **kwargs: Any) -> None:
-        """As usual, for rewards about their mean, so that values stay small at any discount."""
-        self.rewards -= self.rewards.mean()
+        """Estimate advantages as usual, and then subtract each group's mean."""
+        self.rewards -= self.rewards.mean()  # Values then stay small at any discount.
         super().compute_returns_and_advantage(*args, **kwargs)
-        groups = self.advantages.reshape(self.buffer_size, -1, self._twins)
-        luck = groups.mean(axis=2).repeat(self._twins, axis=1)
-        self.advantages -= luck
-        self.returns -= (1 - _SHARED_ERROR) * luck
+        groups = self.advantages.reshape(self.buffer_size, -1, self._group_size)
+        baseline = groups.mean(axis=2).repeat(self._group_size, axis=1)
+        self.advantages -= baseline
+        self.returns -= (1 - _CRITIC_SHARE) * baseline

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
@@ -19,10 +19,39 @@ from gem_env.environment import SCALAR_INFOS
 from .algorithms import ALGORITHMS
 
 
+class Totals(NamedTuple):
+    """Sums over the steps of all copies."""
+
+    steps: int = 0
+    squared_error: float = 0.0
+    active: float = 0.0
+    energy: float = 0.0
+
+    def since(self, earlier: "Totals") -> "Totals":
+        """Return the sums over the steps that came after `earlier`."""
+        return Totals(
+            steps=self.steps - earlier.steps,
+            squared_error=self.squared_error - earlier.squared_error,
+            active=self.active - earlier.active,
+            energy=self.energy - earlier.energy,
+        )
+
+
 class SensingVecEnv(VecEnv):
     """Resets in the same step and records episodes, as SB3's own `make_vec_env` does.
 
-    Given an algorithm and its settings, it has their spaces, and infos only where episodes end.
+    Args:
+        n_envs: The number of copies.
+        seed: Seeds the first reset.
+        arguments: For `ActiveTrackingVectorEnv`.
+        algo: The key in `ALGORITHMS` whose actions and observations to offer. With one, infos are
+            empty except where an episode ends, which is faster.
+        settings: That algorithm's settings.
+        budget: The budget of the planners whose choices a guided algorithm is shown.
+
+    Attributes:
+        sizes: What `TaskPolicy` needs to know of the observation's layout.
+        totals: Sums over every step so far.
     """
 
     def __init__(
@@ -38,33 +67,40 @@ class SensingVecEnv(VecEnv):
             n_envs, autoreset_mode=AutoresetMode.DISABLED, **arguments
         )
         trackers = self.envs.get_attr("tracker")
-        algorithm, settings = ALGORITHMS[algo or "ppo"], settings or {}
-        self._twins, self._informs = settings.get("twins", 1), algo is None
-        (plain,) = self.envs.single_observation_space.shape or ()
-        self.sizes = {"n_states": trackers[0].n_states, "plain": plain}
+        algorithm = ALGORITHMS[algo or "ppo"]
+        settings = settings or {}
+        self._group_size = settings.get("twins", 1)
+        self._full_infos = algo is None
+        (observation_size,) = self.envs.single_observation_space.shape or ()
+        self.sizes = {"n_states": trackers[0].n_states, "plain": observation_size}
+
         coding = CODINGS[algorithm.actions](trackers[0].n_sensors)
-        advisers = [Planner(each, budget, 0).act for each in trackers if algorithm.guided]
+        advisers = []
+        if algorithm.guided:
+            advisers = [Planner(tracker, budget, seed=0).act for tracker in trackers]
         self._interface = Interface(trackers, coding, algorithm.features(settings), advisers)
-        observations = self._interface.observation_space(self.envs.single_observation_space)
-        super().__init__(self.envs.num_envs, observations, coding.space)
+        observation_space = self._interface.observation_space(self.envs.single_observation_space)
+        super().__init__(self.envs.num_envs, observation_space, coding.space)
         self.metadata = dict(self.envs.metadata)
-        self._returns, self._lengths = np.zeros(n_envs), np.zeros(n_envs, int)
-        self._born = time.time()
-        self.totals = np.zeros(4)  # Steps, squared error, active sensors and energy, of all copies.
+
+        self._episode_returns = np.zeros(n_envs)
+        self._episode_lengths = np.zeros(n_envs, int)
+        self._start_time = time.time()
+        self.totals = Totals()
         if seed is not None:
             self.seed(seed)
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
-        """Set the seeds of the next reset. Twins get the same one."""
+        """Set the seeds of the next reset. A group with common random numbers shares one."""
         seeds = super().seed(seed)
-        self._seeds = [seeds[n // self._twins] for n in range(self.num_envs)]
+        self._seeds = [seeds[n // self._group_size] for n in range(self.num_envs)]
         return self._seeds
 
     def reset(self) -> NDArray[Any]:
         """Start new episodes in every copy."""
         observations, _ = self.envs.reset(seed=self._seeds)
         self._reset_seeds()
-        self._returns[:] = self._lengths[:] = self._interface.subsets[:] = 0
+        self._clear_episodes(slice(None))
         return self._interface.observe(observations)
 
     def step_async(self, actions: NDArray[Any]) -> None:
@@ -72,31 +108,53 @@ class SensingVecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        """Step every copy."""
-        interface = self._interface
-        observations, rewards, _, ended, info = self.envs.step(interface.decode(self._actions))
-        observations = interface.observe(observations)
-        infos = self._infos(info) if self._informs else [{} for _ in range(self.num_envs)]
-        self._returns += rewards
-        self._lengths += 1
-        sums = (info[key].sum() for key in ("squared_error", "active", "energy"))
-        self.totals += self.num_envs, *sums
+        """Step every copy, and reset those whose episodes end."""
+        subsets = self._interface.decode(self._actions)
+        # An episode never terminates. It ends only by truncation.
+        observations, rewards, _, ended, info = self.envs.step(subsets)
+        observations = self._interface.observe(observations)
+        infos = self._split_info(info) if self._full_infos else [{} for _ in range(self.num_envs)]
+        self._episode_returns += rewards
+        self._episode_lengths += 1
+        self.totals = Totals(
+            steps=self.totals.steps + self.num_envs,
+            squared_error=self.totals.squared_error + info["squared_error"].sum(),
+            active=self.totals.active + info["active"].sum(),
+            energy=self.totals.energy + info["energy"].sum(),
+        )
         if ended.any():
-            elapsed = round(time.time() - self._born, 6)
-            for n in np.flatnonzero(ended):
-                episode = {"r": float(self._returns[n]), "l": int(self._lengths[n]), "t": elapsed}
-                infos[n].update(episode=episode, terminal_observation=observations[n])
-                infos[n]["TimeLimit.truncated"] = True
-            self._returns[ended] = self._lengths[ended] = interface.subsets[ended] = 0
-            observations = interface.observe(self.envs.reset(options={"reset_mask": ended})[0])
+            self._report_episodes(ended, observations, infos)
+            self._clear_episodes(ended)
+            observations, _ = self.envs.reset(options={"reset_mask": ended})
+            observations = self._interface.observe(observations)
         return observations, rewards.astype(np.float32), ended, infos
 
+    def _report_episodes(
+        self, ended: NDArray[np.bool_], observations: NDArray[Any], infos: list[dict[str, Any]]
+    ) -> None:
+        """Add to the infos of ended episodes what SB3's `Monitor` and `DummyVecEnv` would."""
+        elapsed = round(time.time() - self._start_time, 6)
+        for n in np.flatnonzero(ended):
+            infos[n]["episode"] = {
+                "r": float(self._episode_returns[n]),
+                "l": int(self._episode_lengths[n]),
+                "t": elapsed,
+            }
+            infos[n]["terminal_observation"] = observations[n]
+            infos[n]["TimeLimit.truncated"] = True
+
+    def _clear_episodes(self, copies: slice | NDArray[np.bool_]) -> None:
+        self._episode_returns[copies] = 0
+        self._episode_lengths[copies] = 0
+        self._interface.subsets[copies] = 0
+
     @staticmethod
-    def _infos(info: dict[str, Any]) -> list[dict[str, Any]]:
-        infos = [{"estimate": each, "TimeLimit.truncated": False} for each in info["estimate"]]
+    def _split_info(info: dict[str, Any]) -> list[dict[str, Any]]:
+        """Turn Gymnasium's dictionary of arrays into a dictionary for each copy."""
+        infos = [{"estimate": row, "TimeLimit.truncated": False} for row in info["estimate"]]
         for key in SCALAR_INFOS:
-            for own, value in zip(infos, info[key].tolist(), strict=True):
-                own[key] = value
+            for copy_info, value in zip(infos, info[key].tolist(), strict=True):
+                copy_info[key] = value
         return infos
 
     def get_images(self) -> list[Any]:
@@ -133,5 +191,5 @@ class SensingVecEnv(VecEnv):
     def env_is_wrapped(
         self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
     ) -> list[bool]:
-        """Say yes for `Monitor`, whose episode statistics this class provides."""
+        """Return true only for `Monitor`, whose episode statistics this class provides."""
         return [wrapper_class is Monitor for _ in self._get_indices(indices)]

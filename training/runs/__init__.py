@@ -1,9 +1,10 @@
 """What every experiment has: an environment's setting, jobs, and an output folder."""
 
+from .description import describe
 from .folder import CONFIG, claim, write_output, write_rows
 from .jobs import Job, Workers
 from .records import read_record, version_line, write_record
-from .setting import Setting, describe
+from .setting import Setting
 from .targets import check_replaceable, check_target
 
 __all__ = [

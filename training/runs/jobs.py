@@ -15,18 +15,24 @@ from ..console import Row, progress_bar
 from .records import read_record, versions, write_record
 
 Call = Callable[[], Any]
-Finished = Generator[tuple[int, Any], None, None]
+# Each call's index and result, in the order in which they finish.
+Results = Generator[tuple[int, Any], None, None]
 
 
 class Job(NamedTuple):
-    """Work whose result is a row."""
+    """An independent piece of work, whose result is one row of a table."""
 
     labels: Row  # Tells the job apart from all others of its run, and starts its row.
     call: Callable[[], Row]
 
 
 class Workers:
-    """Where jobs run. A job carries its inputs and returns its outputs, so no disk is shared."""
+    """Where jobs run. A job carries its inputs and returns its outputs, so no disk is shared.
+
+    Args:
+        jobs: The number of processes on this machine, or −1 for one on each core.
+        scheduler: The address of a Dask scheduler, to use its cluster instead.
+    """
 
     def __init__(self, jobs: int = 1, scheduler: str | None = None) -> None:
         self.jobs = jobs if jobs == -1 else check.whole("--jobs", jobs, 1, 1024)
@@ -34,14 +40,14 @@ class Workers:
         if scheduler is not None and jobs != 1:
             raise ValueError("give --jobs or --scheduler, not both")
 
-    def run(self, label: str, calls: Sequence[Call], keep: Callable[[int, Any], None]) -> None:
-        """Make the calls, and pass each one's index and result to `keep` as it finishes."""
+    def run(self, label: str, calls: Sequence[Call], on_result: Callable[[int, Any], None]) -> None:
+        """Make the calls, and pass each one's index and result to `on_result` as it finishes."""
         if not calls:
             return
         finished = self._on_cluster(calls) if self.scheduler else self._on_cores(calls)
         with progress_bar(label, len(calls)) as show, closing(finished):
             for done, (n, result) in enumerate(finished, 1):
-                keep(n, result)
+                on_result(n, result)
                 show(done)
 
     def rows(self, label: str, jobs: Sequence[Job], folder: Path) -> list[Row]:
@@ -49,22 +55,25 @@ class Workers:
         paths = [folder / "jobs" / f"{digest(job.labels)}.json" for job in jobs]
         waiting = [n for n, path in enumerate(paths) if not path.exists()]
 
-        def keep(n: int, row: Row) -> None:
-            write_record(paths[waiting[n]], jobs[waiting[n]].labels | row, number=2)
+        def save_row(n: int, row: Row) -> None:
+            index = waiting[n]
+            write_record(paths[index], jobs[index].labels | row, file_format=2)
 
-        self.run(label, [jobs[n].call for n in waiting], keep)
+        self.run(label, [jobs[n].call for n in waiting], save_row)
         return [read_record(path) for path in paths]
 
-    def _on_cores(self, calls: Sequence[Call]) -> Finished:
+    def _on_cores(self, calls: Sequence[Call]) -> Results:
         if self.jobs == 1:
             yield from ((n, call()) for n, call in enumerate(calls))
             return
         from joblib import Parallel, delayed
 
         parallel = Parallel(self.jobs, return_as="generator_unordered", batch_size=1)
-        yield from parallel(delayed(_on_core)(n, call, os.getpid()) for n, call in enumerate(calls))
+        yield from parallel(
+            delayed(_call_in_process)(n, call, os.getpid()) for n, call in enumerate(calls)
+        )
 
-    def _on_cluster(self, calls: Sequence[Call]) -> Finished:
+    def _on_cluster(self, calls: Sequence[Call]) -> Results:
         import distributed
 
         dask: Any = distributed
@@ -75,7 +84,7 @@ class Workers:
         with client:
             release = versions().get("gem-env")
             futures = [
-                client.submit(partial(_on_worker, n, call, release), pure=False)
+                client.submit(partial(_call_on_dask_worker, n, call, release), pure=False)
                 for n, call in enumerate(calls)
             ]
             # The scheduler gives a lost worker's jobs to the others.
@@ -88,28 +97,33 @@ class Workers:
                     ) from None
 
 
-def _on_core(n: int, call: Call, parent: int) -> tuple[int, Any]:
+def _call_in_process(n: int, call: Call, parent: int) -> tuple[int, Any]:
+    """Make call n in a worker process, which must not outlive the process `parent`."""
     if parent != os.getpid():
-        _follow(parent)
+        _exit_with_parent(parent)
     return n, call()
 
 
-@cache
-def _follow(parent: int) -> None:
+@cache  # So that a worker starts only one thread.
+def _exit_with_parent(parent: int) -> None:
     """End this worker when the command ends, even if that was killed."""
     import psutil
 
-    def watch() -> None:
+    def wait_for_parent() -> None:
         with suppress(psutil.NoSuchProcess):
             command = psutil.Process(parent)
             while command.is_running() and command.status() != psutil.STATUS_ZOMBIE:
                 time.sleep(0.5)
         os._exit(1)
 
-    threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=wait_for_parent, daemon=True).start()
 
 
-def _on_worker(n: int, call: Call, release: str | None) -> tuple[int, Any]:
-    if (own := versions().get("gem-env")) != release:
-        raise ValueError(f"a worker has gem-env {own}, and this is {release}; install the same")
+def _call_on_dask_worker(n: int, call: Call, release: str | None) -> tuple[int, Any]:
+    """Make call n, if the worker has the same release of gem-env as the command."""
+    installed = versions().get("gem-env")
+    if installed != release:
+        raise ValueError(
+            f"a worker has gem-env {installed}, and this is {release}; install the same"
+        )
     return n, call()

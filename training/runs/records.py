@@ -9,14 +9,14 @@ from typing import Any
 
 from gem_env.base import check_format, error_context, read_json, write_file
 
-FORMAT = 2
+FORMAT = 2  # The newest format that can be read.
 _PACKAGES = ("gem-env", "gymnasium", "numpy", "numba", "stable-baselines3", "sb3-contrib", "torch")
 
 
-def write_record(path: Path, record: dict[str, Any], number: int = 1) -> None:
-    """Write JSON with the number of the first format that has its fields."""
+def write_record(path: Path, record: dict[str, Any], file_format: int = 1) -> None:
+    """Write a JSON file. `file_format` is the oldest format that has all the record's fields."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    write_file(path, json.dumps({"format": number, **record}, indent=1) + "\n")
+    write_file(path, json.dumps({"format": file_format, **record}, indent=1) + "\n")
 
 
 class Record(dict[str, Any]):
@@ -41,13 +41,13 @@ def read_record(path: Path) -> Record:
 
 def versions() -> dict[str, str]:
     """Return the versions of Python and of the packages that shape a result."""
-    found = {"python": platform.python_version()}
+    installed = {"python": platform.python_version()}
     for package in _PACKAGES:
         with suppress(metadata.PackageNotFoundError):
-            found[package] = metadata.version(package)
-    return found
+            installed[package] = metadata.version(package)
+    return installed
 
 
 def version_line() -> str:
-    """Return `versions` for people."""
+    """Return the result of `versions` as one line of text."""
     return ", ".join(f"{name} {number}" for name, number in versions().items())

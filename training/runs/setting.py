@@ -8,120 +8,82 @@ import gymnasium as gym
 import numpy as np
 
 from gem_env import ActiveTrackingEnv, SensingModel
-from gem_env.base import check, digest
-from gem_env.environment import (
-    TASKS,
-    Problem,
-    Replay,
-    checked_train_rows,
-    make_problem,
-    recording_digest,
-)
+from gem_env.base import check
+from gem_env.environment import TASKS, checked_train_rows, make_problem
 from gem_env.fitting import STAGES, fit_and_judge
 from gem_env.hardware import longest_warmup
-from gem_env.model import HARDWARE, altered_model, as_model, checked_budget, costs, with_hardware
-from gem_env.tracking import core_of, hardware_arguments
+from gem_env.model import HARDWARE, as_model, checked_budget, costs, with_hardware
 
 from ..console import progress_bar
+from .description import describe, without_fitted_on
 from .folder import output
 
-_UNMARKED = (
+_UNKNOWN_ROWS_WARNING = (
     "the model does not say which rows it was fitted on; scoring any of them would flatter it"
 )
-
-
-def describe(problem: Problem) -> dict[str, Any]:
-    """Return an environment's arguments as plain data, with fingerprints in place of files."""
-    return {
-        **({} if problem.replay is None else _describe_replay(problem.replay)),
-        "scenario": problem.scenario,
-        "model": None if problem.scenario else digest(_unmarked(problem.first.truth).to_dict()),
-        "n_sensors": problem.n_sensors,
-        "n_states": problem.n_states,
-        "learn": list(problem.settings.learn),
-        "estimator": problem.settings.estimator,
-        "learner": problem.settings.learner,
-        "sensor_cost": problem.sensor_cost,
-        "error": problem.error,
-        "keep_learning": problem.keep_learning,
-        **({"hardware": hardware} if (hardware := _describe_hardware(problem)) else {}),
-    }
-
-
-def _describe_hardware(problem: Problem) -> dict[str, Any]:
-    """Return what differs from ideal sensors. A model's own hardware is in its fingerprint."""
-    sensors, settings = problem.first.truth.sensors, core_of(problem.first.tracker).settings
-    found: dict[str, Any] = {
-        name: part for name, part in hardware_arguments(settings).items() if part
-    }
-    for name in HARDWARE:
-        if problem.scenario and problem.hardware[name] is not None:
-            found[name] = [np.asarray(getattr(sensor, name)).tolist() for sensor in sensors]
-    if problem.replay and problem.hardware["loss"] is not None:
-        found["loss"] = problem.first.world.recording.loss.tolist()  # A model's own drops nothing.
-    if settings.watch_health != problem.watches_by_default:
-        found["watch_health"] = settings.watch_health
-    if problem.observation_size != 2 * problem.n_states + 1:
-        found["observation_size"] = problem.observation_size
-    return found
-
-
-def _unmarked(model: SensingModel) -> SensingModel:
-    return altered_model(model, fitted_on=None) if model.fitted_on else model
-
-
-def _describe_replay(replay: Replay) -> dict[str, Any]:
-    recording, rows, _ = replay
-    return {
-        "train_rows": rows,
-        "training_data": recording_digest(recording[:rows]) if rows else None,
-        "recording": recording_digest(recording[rows:]),
-    }
+_MAX_STEPS = 10**8  # of a simulated run
 
 
 class Setting:
     """The environment's arguments, apart from the instance.
 
-    Files are read at once, so a setting can travel to a machine that does not have them.
+    Files are read at once, so a setting can be sent to a machine that does not have them.
+
+    Args:
+        source: The name of the user's file or of the task, for reports.
+        task: The task that these arguments make up, if they are one.
+        **arguments: As for `ActiveTrackingEnv`.
+
+    Attributes:
+        arguments: The same, with each file replaced by its contents.
+        description: The same as plain data, for config.json.
+        replay: The recording and its model, or None in a simulation.
+        spending: What reports call the energy: "active" if every sensor costs 1, so that it is
+            their count, and otherwise "energy".
+        cautions: Warnings for the command to show.
     """
 
     def __init__(
         self, source: str | None = None, task: str | None = None, **arguments: Any
     ) -> None:
-        self._unfitted: dict[str, Any] | None = None  # The arguments, if `with_readout` made this.
-        # Without its marks, a model does not warn in each run. `cautions` says it once.
-        given = None if arguments.get("model") is None else as_model(arguments["model"])
-        problem = make_problem(**arguments | {"model": given and _unmarked(given)})
-        self.source = source  # The name of the user's file, for reports.
+        user_model = None if arguments.get("model") is None else as_model(arguments["model"])
+        # With `fitted_on`, every run would warn of an overlap with the fitted rows. The warning
+        # is given once instead, through `cautions`.
+        model = None if user_model is None else without_fitted_on(user_model)
+        problem = make_problem(**arguments | {"model": model})
+
+        self.source = source
         self.task = task
         self.scenario = problem.scenario
-        self.n_sensors, self.n_states = problem.n_sensors, problem.n_states
-        self.sensor_cost, self.estimator = problem.sensor_cost, problem.settings.estimator
-        self._model, self._battery, self._faults = (
-            problem.first.truth,
-            problem.battery,
-            problem.faults,
-        )
-        # What reports call the energy. If every sensor costs 1, it is their count.
+        self.n_sensors = problem.n_sensors
+        self.n_states = problem.n_states
+        self.sensor_cost = problem.sensor_cost
+        self.estimator = problem.settings.estimator
+        self._model = problem.first.truth
+        self._battery = problem.battery
+        self._faults = problem.faults
+        self._arguments_before_fit: dict[str, Any] | None = None  # Set by `with_readout`.
         self.spending = "active" if (costs(self._model) == 1).all() else "energy"
-        self.replay = problem.replay and problem.replay._replace(
-            model=given or problem.replay.model
-        )
+        self.description = describe(problem)
+
         self.arguments = dict(arguments)
         if problem.scenario is None:
             self.arguments["model"] = problem.first.truth
         if problem.replay is not None:
-            bare = {"state": None, "model": _unmarked(problem.replay.model)}
-            self.arguments |= problem.replay._asdict() | bare
+            self.arguments |= problem.replay._asdict()
+            self.arguments |= {"state": None, "model": without_fitted_on(problem.replay.model)}
+
+        self.replay = problem.replay
         self.cautions: list[str] = []
-        if self.replay and given:
-            caution = self.replay.caution() if given.fitted_on else _UNMARKED
-            self.cautions += [caution] if caution else []
-        self.description = describe(problem)
+        if self.replay is not None and user_model is not None:
+            self.replay = self.replay._replace(model=user_model)
+            warning = self.replay.caution() if user_model.fitted_on else _UNKNOWN_ROWS_WARNING
+            if warning:
+                self.cautions.append(warning)
 
     @classmethod
     def of_task(cls, name: str) -> "Setting":
-        """Return one of the tasks."""
+        """Return the setting of the task with this name."""
         return cls(f"task {name}", name, **TASKS[check.one_of("task", name, TASKS)])
 
     @classmethod
@@ -133,30 +95,41 @@ class Setting:
         rows = checked_train_rows(recording, arguments["train_rows"], fits=True)
         hardware = {name: arguments[name] for name in ("cost", "warmup")}
         with progress_bar("fitting", STAGES) as show:
-            found = fit_and_judge(recording[:rows], budget=budget, show=show, **hardware)
-        setting = cls(source, None, **arguments | {"model": found.model, "train_rows": rows})
-        setting.cautions += found.cautions
-        setting._unfitted = arguments
+            fitted = fit_and_judge(recording[:rows], budget=budget, show=show, **hardware)
+        setting = cls(source, None, **arguments | {"model": fitted.model, "train_rows": rows})
+        setting.cautions += fitted.cautions
+        setting._arguments_before_fit = arguments
         return setting
 
     def for_budget(self, budget: float) -> "Setting":
-        """Return this setting, with any readout that it fitted made for this budget."""
-        if self._unfitted is None or getattr(self._model.readout, "budget", None) == budget:
+        """Return this setting, with its readout fitted again if that was for another budget."""
+        if (
+            self._arguments_before_fit is None
+            or getattr(self._model.readout, "budget", None) == budget
+        ):
             return self
-        return self.with_readout(self.source, budget, self._unfitted)
+        return self.with_readout(self.source, budget, self._arguments_before_fit)
 
     @property
     def nearest_task(self) -> str | None:
         """The task whose training settings suit this one, if any does."""
-        warms = longest_warmup(self._model)
-        signs = {"solar": self._battery, "faulty": self._faults, "warmup": warms}
-        signs["field"] = self.spending == "energy"
-        return self.task or next((name for name, sign in signs.items() if sign), None)
+        if self.task:
+            return self.task
+        if self._battery:
+            return "solar"
+        if self._faults:
+            return "faulty"
+        if longest_warmup(self._model):
+            return "warmup"
+        if self.spending == "energy":
+            return "field"
+        return None
 
     def but(self, **changes: Any) -> "Setting":
         """Return this setting with some arguments changed."""
         other = Setting(self.source, self.task, **self.arguments | changes)
-        other.replay, other.cautions = self.replay, self.cautions
+        other.replay = self.replay
+        other.cautions = self.cautions
         return other
 
     def make(self, instance: int | None, **changes: Any) -> gym.Env[Any, Any]:
@@ -173,25 +146,24 @@ class Setting:
         """The arguments under which policies are trained and validated."""
         if self.replay is None:
             return self.arguments
-        recording, rows, _ = self.replay
-        if not rows:
+        if not self.replay.train_rows:
             raise ValueError("training on a recording needs --train-rows")
         return self.arguments | {
-            "recording": recording[:rows],
+            "recording": self.replay.recording[: self.replay.train_rows],
             "train_rows": 0,
             "random_start": True,
         }
 
     @property
     def most_steps(self) -> int | None:
-        """The length of a replay."""
+        """The number of rows to replay, or None in a simulation."""
         return None if self.replay is None else len(self.replay.recording) - self.replay.train_rows
 
     def check_steps(self, name: str, steps: int) -> None:
-        """Refuse a run that is longer than the replay, or than any should be."""
+        """Refuse a run that is too long. `name` is what the error calls its length."""
         if self.most_steps is not None:
             name += ", of the rows after --train-rows,"
-        check.whole(name, steps, 1, self.most_steps or 10**8)
+        check.whole(name, steps, 1, self.most_steps or _MAX_STEPS)
 
     def check_budget(self, budget: float | None) -> None:
         """Refuse a budget that every sensor together could not spend."""
@@ -204,21 +176,36 @@ class Setting:
 
     @property
     def spending_title(self) -> str:
-        """The name of an axis of energy."""
+        """The label of a plot's energy axis."""
         return "mean active sensors" if self.spending == "active" else "mean energy"
 
     def save_model(self, folder: Path) -> None:
         """Keep the model that a replay starts from, which live tracking needs."""
         if self.replay is not None:
             with output(folder / "model.json") as path:
-                given = {name: self.arguments.get(name) for name in HARDWARE}
-                with_hardware(self.replay.model, **given).save(path)
+                hardware = {name: self.arguments.get(name) for name in HARDWARE}
+                with_hardware(self.replay.model, **hardware).save(path)
 
     def __str__(self) -> str:
+        origin = f"{self.source or self.scenario}"
+        if self.replay:
+            origin += f" from row {self.replay.train_rows + 1:,}"
         learned = ", ".join(self.description["learn"])
-        learning = f"{self.description['learner']} learner for {learned}"
-        fixed = "no learning" if self.replay else "known model"
-        rows = f" from row {self.replay.train_rows + 1:,}" if self.replay else ""
+        if learned:
+            learning = f"{self.description['learner']} learner for {learned}"
+        else:
+            learning = "no learning" if self.replay else "known model"
+        text = (
+            f"{origin}: {self.n_sensors} sensors, {self.n_states} states, "
+            f"{self.estimator} estimator, {learning}"
+        )
+        hardware = self._hardware_names()
+        if hardware:
+            text += f"; with {', '.join(hardware)}"
+        return text
+
+    def _hardware_names(self) -> list[str]:
+        """Name the ways in which the sensors are not ideal."""
         sensors = self._model.sensors
         hardware = {
             "costs": self.spending == "energy",
@@ -227,10 +214,4 @@ class Setting:
             "batteries": self._battery,
             "faults": self._faults,
         }
-        extras = ", ".join(name for name, present in hardware.items() if present)
-        return (
-            f"{self.source or self.scenario}{rows}: {self.n_sensors} sensors, {self.n_states} "
-            f"states, {self.estimator} estimator, {learning if learned else fixed}"
-            + f"; with {extras}"
-            * bool(extras)
-        )
+        return [name for name, present in hardware.items() if present]

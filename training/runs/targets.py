@@ -1,4 +1,4 @@
-"""Making sure, before any work, that a file can be written and that nobody's is lost."""
+"""Making sure, before any work, that a file can be written and that no user's file is lost."""
 
 import tempfile
 from collections.abc import Callable, Iterable
@@ -26,7 +26,19 @@ def check_target(file: Path, inputs: Iterable[Path] = ()) -> None:
 
 
 def check_replaceable(file: Path, kind: str, read: Callable[[Path], object]) -> bool:
-    """Refuse a file that holds anything but what `read` accepts. Return whether it holds that."""
+    """Make sure that a command would overwrite only the kind of file that it writes.
+
+    Args:
+        file: The file that is about to be written.
+        kind: What to call that kind of file in the error, such as "a model".
+        read: Opens a file of that kind, and raises `ValueError` or `OSError` for any other.
+
+    Returns:
+        Whether a file of that kind is there. It is false for a missing or empty file.
+
+    Raises:
+        ValueError: If the file holds something else.
+    """
     if not file.is_file() or not file.stat().st_size:
         return False
     try:

@@ -12,18 +12,25 @@ from ..evaluation import Comparison, Kind, kind_of
 from ..learning import algorithm_settings
 from ..runs import Setting
 
-BASELINE, RIVAL = "gem", "planner"
+# Scores are relative to the baseline, and reports also compare every agent with the planner.
+BASELINE = "gem"
+PLANNER = "planner"
+
+_LARGE_TASK_DIVISOR = 5  # Runs on the task `large` are shorter by this factor.
 
 
 class Protocol(NamedTuple):
-    """No two tasks share an instance, and a run's seed is its instance, so all are independent."""
+    """The sizes of the suite's runs. The fields' names are keys in config.json.
+
+    No two tasks share an instance, and a run's seed is its instance, so all runs are independent.
+    """
 
     version: str
     first: int  # The k-th task, from 1, starts at instance k times this.
-    instances: int
-    trained_instances: int
-    steps: int
-    skip: int
+    instances: int  # The number of instances of each task.
+    trained_instances: int  # On how many of them, from the first, an algorithm is trained and run.
+    steps: int  # The length of a run.
+    skip: int  # How many of its first steps are not scored.
     allowance: int  # The most steps of training for a policy.
 
     def instances_of(self, task: str) -> range:
@@ -33,8 +40,8 @@ class Protocol(NamedTuple):
 
     def span(self, task: str) -> tuple[int, int]:
         """Return the steps of a run, and how many of the first are not scored."""
-        share = 5 if task == "large" else 1
-        return self.steps // share, self.skip // share
+        divisor = _LARGE_TASK_DIVISOR if task == "large" else 1
+        return self.steps // divisor, self.skip // divisor
 
     def __str__(self) -> str:
         return (
@@ -45,40 +52,65 @@ class Protocol(NamedTuple):
         )
 
 
-FULL = Protocol("1", 100, 10, 5, 30_000, 10_000, 5_000_000)
-QUICK = Protocol("quick", 0, 2, 1, 600, 200, 2048)
+FULL = Protocol(
+    version="1",
+    first=100,
+    instances=10,
+    trained_instances=5,
+    steps=30_000,
+    skip=10_000,
+    allowance=5_000_000,
+)
+QUICK = Protocol(
+    version="quick", first=0, instances=2, trained_instances=1, steps=600, skip=200, allowance=2048
+)
 
 
 class Suite:
-    """Agents on tasks, as one comparison for each instance of each."""
+    """Agents on tasks, as one comparison for each instance of each task.
+
+    Args:
+        protocol: `FULL` or `QUICK`.
+        agents: The names given to `--agents`. Those that the scores need are added.
+        tasks: The names of the tasks.
+
+    Raises:
+        ValueError: If a name is unknown or is a reference line, or a policy suits no task.
+    """
 
     def __init__(self, protocol: Protocol, agents: Sequence[str], tasks: Sequence[str]) -> None:
         self.protocol = protocol
         chosen = [check.one_of("task", task, TASKS) for task in tasks]
         self.tasks = [task for task in TASKS if task in chosen]
-        # The full protocol has the rival's rows in its leaderboard.
-        always = [BASELINE] if protocol == FULL else [BASELINE, RIVAL]
-        self.agents = [*agents, *(name for name in always if name not in agents)]
+        # The full protocol has the planner's rows in its leaderboard.
+        required = [BASELINE] if protocol == FULL else [BASELINE, PLANNER]
+        self.agents = [*agents, *(name for name in required if name not in agents)]
         for name in agents:
             if kind_of(name) == Kind.REFERENCE:
                 raise ValueError(f"{name} is a reference line, and no agent; compare shows it")
-        self._refusals: dict[str, dict[str, str]] = {name: {} for name in self.agents}
-        self.comparisons = [each for task in self.tasks for each in self._comparisons(task)]
-        for name, causes in self._refusals.items():
-            if len(causes) == len(self.tasks):
-                raise ValueError(f"{name} serves none of the tasks: {next(iter(causes.values()))}")
+
+        # For each agent, the tasks that it cannot run on, each with the reason.
+        self._skipped: dict[str, dict[str, str]] = {name: {} for name in self.agents}
+        self.comparisons: list[Comparison] = []
+        for task in self.tasks:
+            self.comparisons.extend(self._task_comparisons(task))
+        for name, skipped in self._skipped.items():
+            if len(skipped) == len(self.tasks):
+                raise ValueError(f"{name} serves none of the tasks: {_first_reason(skipped)}")
         for note in self.notes:
             warnings.warn(note, stacklevel=1)
 
     @property
     def notes(self) -> list[str]:
-        """What was left out, and what had more than the protocol allows."""
+        """Which tasks were skipped, and which policies trained longer than the protocol allows."""
         notes = [
-            f"{name} cannot serve {', '.join(causes)} ({next(iter(causes.values()))})"
-            for name, causes in self._refusals.items()
-            if causes
+            f"{name} cannot serve {', '.join(skipped)} ({_first_reason(skipped)})"
+            for name, skipped in self._skipped.items()
+            if skipped
         ]
-        policies = {name: p for each in self.comparisons for name, p in each.folders.items()}
+        policies = {}
+        for comparison in self.comparisons:
+            policies.update(comparison.saved_policies)
         return notes + [
             f"{name} was trained for {policy.steps:,} steps, which is over the allowance"
             for name, policy in policies.items()
@@ -88,33 +120,56 @@ class Suite:
     @property
     def config(self) -> dict[str, Any]:
         """Everything that determines the results."""
-        firsts = {each.setting.task: each for each in reversed(self.comparisons)}
-        own = ("agents", "training", "sources", "policies")
-        tasks = {task: {key: firsts[task].config[key] for key in own} for task in self.tasks}
+        tasks = {}
+        for comparison in self.comparisons:
+            task = comparison.setting.task
+            if task not in tasks:  # A task's first comparison has all of its agents.
+                config = comparison.config
+                tasks[task] = {
+                    key: config[key] for key in ("agents", "training", "sources", "policies")
+                }
         return {"command": "suite", "protocol": self.protocol._asdict(), "tasks": tasks}
 
-    def _comparisons(self, task: str) -> Iterator[Comparison]:
-        protocol, instances = self.protocol, self.protocol.instances_of(task)
-        learners = [name for name in self.agents if kind_of(name) == Kind.ALGORITHM]
+    def _task_comparisons(self, task: str) -> Iterator[Comparison]:
+        """Yield a comparison for each instance of a task."""
+        protocol = self.protocol
+        algorithms = [name for name in self.agents if kind_of(name) == Kind.ALGORITHM]
         options = {
             name: {"steps": min(algorithm_settings(name, {}, task)["steps"], protocol.allowance)}
-            for name in learners
+            for name in algorithms
         }
-        setting, span = Setting.of_task(task), protocol.span(task)
-        blank = Comparison(setting, [], instances[:1], [0], *span, options=options)
-        able = [name for name in self.agents if self._serves(replace(blank, agents=[name]))]
+        instances = protocol.instances_of(task)
+        steps, skip = protocol.span(task)
+        template = Comparison(
+            Setting.of_task(task),
+            agents=[],
+            instances=instances[:1],
+            seeds=[0],
+            steps=steps,
+            skip=skip,
+            options=options,
+        )
+        names = self._agents_that_can_run(template)
+        without_algorithms = [name for name in names if name not in algorithms]
         for n, instance in enumerate(instances):
-            names = [x for x in able if n < protocol.trained_instances or x not in learners]
-            yield replace(blank, agents=names, instances=[instance], seeds=[instance])
+            agents = names if n < protocol.trained_instances else without_algorithms
+            yield replace(template, agents=agents, instances=[instance], seeds=[instance])
 
-    def _serves(self, alone: Comparison) -> bool:
-        """A policy is made for certain sizes, and is passed over elsewhere. An agent is not."""
-        (name,) = alone.agents
-        try:
-            alone.validate()
-        except ValueError as cause:
-            if kind_of(name) == Kind.AGENT:
-                raise
-            self._refusals[name][str(alone.setting.task)] = str(cause)
-            return False
-        return True
+    def _agents_that_can_run(self, template: Comparison) -> list[str]:
+        """Return the agents that suit a task, and note in `_skipped` why the others do not."""
+        names = []
+        for name in self.agents:
+            try:
+                replace(template, agents=[name]).validate()
+            except ValueError as reason:
+                # A policy is made for certain sizes. Any other agent must run on every task.
+                if kind_of(name) == Kind.AGENT:
+                    raise
+                self._skipped[name][str(template.setting.task)] = str(reason)
+            else:
+                names.append(name)
+        return names
+
+
+def _first_reason(skipped: dict[str, str]) -> str:
+    return next(iter(skipped.values()))

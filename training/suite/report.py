@@ -1,9 +1,10 @@
 """`gem-env suite`: run what is left of a suite, and report it."""
 
+import math
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,85 +16,113 @@ from ..reports import Picture, drawing, figure_of, publish, reference_style, ser
 from ..reports.aggregates import profile
 from ..reports.statistics import select
 from ..runs import Workers, claim, read_record
-from .protocol import BASELINE, RIVAL, Suite
+from .protocol import BASELINE, PLANNER, Suite
 from .scores import Scores
 
-_SCORE = f"cost against {BASELINE} (dB)"
+_SCORE_TITLE = f"cost against {BASELINE} (dB)"
+_MAX_PROFILE_DB = 5  # Worse scores are cut off, so that the good agents can be told apart.
+_MAX_PANEL_COLUMNS = 3
 
 
 def run_suite(suite: Suite, out: Path, workers: Workers) -> None:
-    """Write results.csv and the report."""
-    firsts = {task: suite.protocol.instances_of(task)[0] for task in suite.tasks}
-    comparisons = [
-        replace(each, traced=TRACED_STEPS * (each.instances[0] == firsts[str(each.setting.task)]))
-        for each in suite.comparisons
-    ]
+    """Run what is left of a suite, and write results.csv and the report."""
+    first_instances = {task: suite.protocol.instances_of(task)[0] for task in suite.tasks}
+    comparisons = []
+    for comparison in suite.comparisons:
+        is_first = comparison.instances[0] == first_instances[str(comparison.setting.task)]
+        comparisons.append(replace(comparison, traced_steps=TRACED_STEPS if is_first else 0))
     with claim(out, suite.config):
-        rows = run_comparisons(comparisons, out, workers, (*COLUMNS, "task"))
-        scores, pictures = Scores(suite, rows), list[Picture]()
+        rows = run_comparisons(comparisons, out, workers, columns=(*COLUMNS, "task"))
+        scores = Scores(suite, rows)
         styles = {name: series_style(n) for n, name in enumerate(scores.costs)}
+        pictures: list[Picture] = []
         _draw_scores(pictures, scores, styles)
+        _draw_profiles(pictures, scores, styles)
         _draw_training(pictures, scores, styles, out)
-        for task, first in firsts.items():
-            where = f"the run on {task}, instance {first}"
-            draw_behaviour(pictures, f"behaviour-{task}", where, select(rows, task=task))
+        for task, instance in first_instances.items():
+            run_name = f"the run on {task}, instance {instance}"
+            draw_behaviour(pictures, f"behaviour-{task}", run_name, select(rows, task=task))
         publish(out, "The gem-env suite", scores.tables(), pictures)
 
 
 def _draw_scores(pictures: list[Picture], scores: Scores, styles: dict[str, Any]) -> None:
     ranked = scores.ranked
     caption = "Each agent's interquartile mean, with its 95% interval. Lower is better."
-    with drawing(pictures, "scores", caption, _SCORE, "agent", 1.5 + 0.33 * len(ranked)) as axes:
+    height = 1.5 + 0.33 * len(ranked)
+    with drawing(pictures, "scores", caption, _SCORE_TITLE, "agent", height) as axes:
         for place, (name, (value, low, high)) in enumerate(ranked.items()):
-            reach = np.maximum([[value - low], [high - value]], 0)
-            axes.errorbar(value, place, xerr=reach, capsize=3, **styles[name])
+            margins = np.maximum([[value - low], [high - value]], 0)
+            axes.errorbar(value, place, xerr=margins, capsize=3, **styles[name])
         axes.set_yticks(range(len(ranked)), map(label, ranked))
         axes.set_ylim(len(ranked) - 0.4, -0.6)
 
-    every = {name: scores.every_db(name) for name in ranked}
-    pooled = np.concatenate([each for own in every.values() for each in own])
-    levels = np.linspace(pooled.min() - 0.2, min(pooled.max(), 5) + 0.2, 400)
+
+def _draw_profiles(pictures: list[Picture], scores: Scores, styles: dict[str, Any]) -> None:
+    agents = {name: scores.db_by_task(name) for name in scores.ranked}
+    pooled = np.concatenate([db for db_by_task in agents.values() for db in db_by_task])
+    levels = np.linspace(pooled.min() - 0.2, min(pooled.max(), _MAX_PROFILE_DB) + 0.2, 400)
     caption = "Performance profiles: the share of runs at or below a score. Higher is better."
-    with drawing(pictures, "profiles", caption, _SCORE, "share of runs") as axes:
-        for name, own in every.items():
+    with drawing(pictures, "profiles", caption, _SCORE_TITLE, "share of runs") as axes:
+        for name, db_by_task in agents.items():
             style = styles[name] | {"markevery": 0.15}
-            axes.plot(levels, profile(own, levels), label=label(name), **style)
+            axes.plot(levels, profile(db_by_task, levels), label=label(name), **style)
 
 
-def _curves(scores: Scores, out: Path) -> dict[str, dict[str, list[Floats]]]:
-    """Return (steps, cost) at each checkpoint, by task, algorithm and policy."""
-    curves: dict[str, dict[str, list[Floats]]] = defaultdict(lambda: defaultdict(list))
-    for comparison in scores.suite.comparisons:
-        for run, home in comparison.trainings(out):
-            points, price = read_record(home / "progress.json")["curve"], run.setting.sensor_cost
-            costs = [x["mse"] + price * x.get("energy", x["active"]) for x in points]
-            curve = np.array([[x["steps"] for x in points], costs])
+class _LearningCurve(NamedTuple):
+    """One policy's training, with an entry for each checkpoint."""
+
+    steps: Floats
+    costs: Floats
+
+
+def _learning_curves(suite: Suite, out: Path) -> dict[str, dict[str, list[_LearningCurve]]]:
+    """Read the curve of every policy that the suite trained, by task and algorithm."""
+    curves: dict[str, dict[str, list[_LearningCurve]]] = defaultdict(lambda: defaultdict(list))
+    for comparison in suite.comparisons:
+        for run, folder in comparison.trainings(out):
+            points = read_record(folder / "progress.json")["curve"]
+            steps = np.array([point["steps"] for point in points], float)
+            mse = np.array([point["mse"] for point in points])
+            energy = np.array([point.get("energy", point["active"]) for point in points])
+            curve = _LearningCurve(steps, costs=mse + run.setting.sensor_cost * energy)
             curves[str(run.setting.task)][run.algo].append(curve)
     return curves
+
+
+def _mean_curve(curves: list[_LearningCurve]) -> _LearningCurve:
+    """Average curves at the checkpoints of the first."""
+    steps = curves[0].steps
+    costs = [np.interp(steps, curve.steps, curve.costs) for curve in curves]
+    return _LearningCurve(steps, np.mean(costs, axis=0))
 
 
 def _draw_training(
     pictures: list[Picture], scores: Scores, styles: dict[str, Any], out: Path
 ) -> None:
-    if not (curves := _curves(scores, out)):
+    """Draw a panel of learning curves for each task, if any algorithm was trained."""
+    curves = _learning_curves(scores.suite, out)
+    if not curves:
         return
     caption = (
         f"Learning curves: the mean cost of the training steps, exploration included, and the "
-        f"{RIVAL}'s on the same instances."
+        f"{PLANNER}'s on the same instances."
     )
-    columns = min(len(curves), 3)
-    lines, keys = -(-len(curves) // columns), {}
-    with figure_of(pictures, "training", caption, 1.2 + 2.5 * lines) as figure:
-        for n, (task, own) in enumerate(curves.items(), 1):
-            axes = figure.add_subplot(lines, columns, n, title=task, yscale="log")
-            for name, runs in own.items():
-                steps = runs[0][0]
-                mean = np.mean([np.interp(steps, *run) for run in runs], axis=0)
-                (keys[name],) = axes.plot(steps / 1e6, mean, **styles[name] | {"markersize": 4})
-                rival = np.mean([scores.costs[RIVAL][task][k] for k in scores.costs[name][task]])
-            keys[RIVAL] = axes.axhline(float(rival), **reference_style(1))
+    n_columns = min(len(curves), _MAX_PANEL_COLUMNS)
+    n_rows = math.ceil(len(curves) / n_columns)
+    legend = {}
+    with figure_of(pictures, "training", caption, height=1.2 + 2.5 * n_rows) as figure:
+        for n, (task, by_algorithm) in enumerate(curves.items(), 1):
+            axes = figure.add_subplot(n_rows, n_columns, n, title=task, yscale="log")
+            for name, policy_curves in by_algorithm.items():
+                mean = _mean_curve(policy_curves)
+                style = styles[name] | {"markersize": 4}
+                (legend[name],) = axes.plot(mean.steps / 1e6, mean.costs, **style)
+            instances = scores.suite.protocol.instances_of(task)
+            trained_instances = instances[: scores.suite.protocol.trained_instances]
+            planner_costs = [scores.costs[PLANNER][task][k] for k in trained_instances]
+            legend[PLANNER] = axes.axhline(float(np.mean(planner_costs)), **reference_style(1))
             axes.set_xlim(left=0)
             axes.locator_params("x", nbins=3)
         figure.supxlabel("millions of training steps", fontsize="medium")
         figure.supylabel("cost (log scale)", fontsize="medium")
-        figure.legend(keys.values(), keys, loc="outside upper center", ncols=5, frameon=False)
+        figure.legend(legend.values(), legend, loc="outside upper center", ncols=5, frameon=False)

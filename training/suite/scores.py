@@ -12,7 +12,7 @@ from ..console import Row, Table
 from ..evaluation.summary import model_notes
 from ..reports.aggregates import Interval, improvement, interquartile_mean
 from ..reports.statistics import estimate
-from .protocol import BASELINE, FULL, RIVAL, Suite
+from .protocol import BASELINE, FULL, PLANNER, Suite
 
 
 def leaderboard() -> list[Row]:
@@ -23,55 +23,75 @@ def leaderboard() -> list[Row]:
 
 
 class Scores:
-    """The cost of each agent, by task and instance."""
+    """The results of a suite. Under the full protocol, the leaderboard's other agents are added.
+
+    Attributes:
+        costs: The mean cost of each run, as `costs[agent][task][instance]`.
+        ranked: The scores of the agents that ran on every task, best first. A score is the
+            interquartile mean of the cost in dB against the baseline.
+    """
 
     def __init__(self, suite: Suite, rows: Sequence[Row]) -> None:
-        self.suite, self.tasks = suite, suite.tasks
-        stored = leaderboard() if suite.protocol == FULL else []
+        self.suite = suite
+        self.tasks = suite.tasks
+        all_rows = list(rows)
+        if suite.protocol == FULL:
+            all_rows += [row for row in leaderboard() if row["agent"] not in suite.agents]
+
         self.costs: dict[str, dict[str, dict[int, float]]] = {}
-        for row in [*rows, *(row for row in stored if row["agent"] not in suite.agents)]:
+        for row in all_rows:
             if row["task"] in self.tasks:
-                own = self.costs.setdefault(row["agent"], {}).setdefault(row["task"], {})
-                own[row["instance"]] = row["cost"]
-        complete = [name for name, own in self.costs.items() if len(own) == len(self.tasks)]
-        found = {name: interquartile_mean(self.every_db(name)) for name in complete}
-        self.ranked: dict[str, Interval] = dict(sorted(found.items(), key=lambda x: x[1].value))
+                by_task = self.costs.setdefault(row["agent"], {})
+                by_instance = by_task.setdefault(row["task"], {})
+                by_instance[row["instance"]] = row["cost"]
+
+        complete = [name for name, by_task in self.costs.items() if len(by_task) == len(self.tasks)]
+        scores = {name: interquartile_mean(self.db_by_task(name)) for name in complete}
+        best_first = sorted(scores, key=lambda name: scores[name].value)
+        self.ranked: dict[str, Interval] = {name: scores[name] for name in best_first}
 
     def db(self, name: str, task: str, versus: str = BASELINE) -> Floats:
         """Return 10 log₁₀ of an agent's cost over another's, on each instance that both met."""
-        ours, theirs = self.costs[name][task], self.costs[versus][task]
+        ours = self.costs[name][task]
+        theirs = self.costs[versus][task]
         return 10 * np.log10([ours[n] / theirs[n] for n in ours if n in theirs])
 
-    def every_db(self, name: str, versus: str = BASELINE) -> list[Floats]:
-        """Return that for each task."""
+    def db_by_task(self, name: str, versus: str = BASELINE) -> list[Floats]:
+        """Return the result of `db` for each task."""
         return [self.db(name, task, versus) for task in self.tasks]
 
     def tables(self) -> list[Table]:
-        """Return the ranking, and then each task against the baseline and against the rival."""
+        """Return the ranking, and then each task against the baseline and against the planner."""
         order = [*self.ranked, *(name for name in self.costs if name not in self.ranked)]
-        header, note = ["agent", *self.tasks], "± is Student's 95% interval over paired instances."
+        header = ["agent", *self.tasks]
+        note = "± is Student's 95% interval over paired instances."
         tables = [self._ranking()]
-        for versus in BASELINE, RIVAL:
+        for versus in BASELINE, PLANNER:
             names = [name for name in order if name != versus]
-            lines = [[name, *(self._cell(name, t, versus) for t in self.tasks)] for name in names]
+            lines = [[name, *self._cells(name, versus)] for name in names]
             tables.append(Table(f"Cost against {versus} on each task (dB)", header, lines, [note]))
         return tables
 
-    def _cell(self, name: str, task: str, versus: str) -> str:
-        if task not in self.costs[name]:
-            return ""
-        return f"{estimate(list(self.db(name, task, versus))):+.2f}"
+    def _cells(self, name: str, versus: str) -> list[str]:
+        """Return an agent's mean in dB on each task, or an empty cell where it did not run."""
+        cells = []
+        for task in self.tasks:
+            if task in self.costs[name]:
+                cells.append(f"{estimate(list(self.db(name, task, versus))):+.2f}")
+            else:
+                cells.append("")
+        return cells
 
     def _ranking(self) -> Table:
         lines = []
         for place, (name, score) in enumerate(self.ranked.items(), 1):
             chances = [
-                "" if name == versus else f"{improvement(self.every_db(name, versus)):.2f}"
-                for versus in (BASELINE, RIVAL)
+                "" if name == versus else f"{improvement(self.db_by_task(name, versus)):.2f}"
+                for versus in (BASELINE, PLANNER)
             ]
             source = "this run" if name in self.suite.agents else "leaderboard"
             lines.append([name, str(place), f"{score:+.2f}", *chances, source])
-        header = ["agent", "place", "score (dB)", f"beats {BASELINE}", f"beats {RIVAL}", "from"]
+        header = ["agent", "place", "score (dB)", f"beats {BASELINE}", f"beats {PLANNER}", "from"]
         notes = [
             f"The score is the interquartile mean of the cost in dB against {BASELINE}; lower is "
             "better. To beat is the chance of a lower cost on a task's instance. Brackets are 95% "
@@ -80,8 +100,9 @@ class Scores:
             *model_notes(list(self.costs)),
             *(f"{note}." for note in self.suite.notes),
         ]
-        if partial := [name for name in self.costs if name not in self.ranked]:
-            notes.append(f"Not on every task, and so without a score: {', '.join(partial)}.")
+        unranked = [name for name in self.costs if name not in self.ranked]
+        if unranked:
+            notes.append(f"Not on every task, and so without a score: {', '.join(unranked)}.")
         if self.suite.protocol != FULL:
             notes.append("This is a smoke run: its figures are no place on the leaderboard.")
         return Table(f"Scores on {', '.join(self.tasks)}", header, lines, notes)

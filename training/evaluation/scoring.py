@@ -1,0 +1,127 @@
+"""One scored run of one agent, which becomes a row of results.csv."""
+
+from contextlib import AbstractContextManager, nullcontext
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gem_agents import Rollout, rollout
+from gem_agents.core import trackers_of
+from gem_env.base import Floats
+from gem_env.health import failures
+from gem_env.tracking import core_of
+
+from ..console import Row
+from ..runs import Setting
+from .agent_names import build_agent
+from .seeds import start_run
+from .trace import traced_rollout
+
+if TYPE_CHECKING:
+    from ..learning.policy import TrainedPolicy
+
+CURVE_POINTS = 25
+
+# How far the mean energy may be from a budget before a report says so. Both are conventions.
+_RELATIVE_TOLERANCE = 0.05
+_ABSOLUTE_TOLERANCE = 0.01
+
+
+def evaluate(
+    setting: Setting,
+    source: "str | TrainedPolicy",
+    options: dict[str, Any],
+    budget: float | None,
+    instance: int,
+    seed: int,
+    steps: int,
+    skip: int,
+    traced_steps: int = 0,
+) -> Row:
+    """Run an agent once, and score it.
+
+    Args:
+        setting: The environment.
+        source: The agent, as for `build_agent`.
+        options: The agent's keyword arguments.
+        budget: The mean energy of a step, if limited.
+        instance: The hidden model.
+        seed: The environment's seed. The agent's is derived from it.
+        steps: The length of the run.
+        skip: How many of the first steps are not scored.
+        traced_steps: How many of the last steps to record for a picture.
+
+    Returns:
+        The columns of `averages`, and the error over time as "curve". A traced run adds "trace",
+        and a replay the sensors' "failures".
+    """
+    trace = None
+    with _torch_context(source):
+        env = setting.make(instance)
+        agent = build_agent(source, env, budget, options)
+        start_run(env, agent, seed)
+        if traced_steps:
+            result, trace = traced_rollout(env, agent, steps, traced_steps)
+        else:
+            result = rollout(env, agent, steps)
+
+    labelled = None
+    if setting.replay:
+        labelled = setting.replay.states()[skip:steps] >= 0
+    row = averages(result, skip, setting.sensor_cost, labelled)
+    if trace is not None:
+        row["trace"] = trace
+    row["curve"] = _binned_means(result.squared_error)
+    if setting.replay:
+        tracker = trackers_of(env)[0]
+        row["failures"] = list(failures(core_of(tracker).state.health))
+    return row
+
+
+def _torch_context(source: "str | TrainedPolicy") -> AbstractContextManager[None]:
+    """Return the context that makes a trained policy repeatable. Other agents need no torch."""
+    if isinstance(source, str):
+        return nullcontext()
+    from ..learning.repeatable import torch_alone
+
+    return torch_alone()
+
+
+def averages(result: Rollout, skip: int, sensor_cost: float, labelled: Any = None) -> Row:
+    """Average a run over its scored steps.
+
+    Args:
+        result: The run.
+        skip: How many of the first steps to leave out.
+        sensor_cost: λ, the price of energy in the cost.
+        labelled: A mask over the remaining steps, of those whose true state is known. Only they
+            count in the MSE. By default all do.
+
+    Returns:
+        The means "mse", "posterior_mse", "active", "energy" and "cost".
+    """
+    errors = result.squared_error[skip:]
+    if labelled is not None:
+        errors = errors[labelled]
+    mse = float(errors.mean())
+    energy = float(result.energy[skip:].mean())
+    return {
+        "mse": mse,
+        "posterior_mse": float(result.posterior_mse[skip:].mean()),
+        "active": float(result.active[skip:].mean()),
+        "energy": energy,
+        "cost": mse + sensor_cost * energy,
+    }
+
+
+def _binned_means(values: Floats) -> list[float]:
+    """Average a series over at most `CURVE_POINTS` spans of about equal length."""
+    spans = np.array_split(values, min(CURVE_POINTS, len(values)))
+    return [float(span.mean()) for span in spans]
+
+
+def misses_budget(spent: float, budget: float | None) -> int:
+    """Return 1 for spending clearly over a budget, −1 for clearly under, and otherwise 0."""
+    if budget is None or abs(spent - budget) <= _RELATIVE_TOLERANCE * budget + _ABSOLUTE_TOLERANCE:
+        return 0
+    return 1 if spent > budget else -1

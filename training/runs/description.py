@@ -1,0 +1,70 @@
+"""An environment as plain data, which config.json stores and later runs are compared with."""
+
+from typing import Any
+
+import numpy as np
+
+from gem_env import SensingModel
+from gem_env.base import digest
+from gem_env.environment import Problem, Replay, recording_digest
+from gem_env.model import HARDWARE, altered_model
+from gem_env.tracking import core_of, hardware_arguments
+
+
+def describe(problem: Problem) -> dict[str, Any]:
+    """Return an environment's arguments as plain data, with digests in place of files."""
+    description = {} if problem.replay is None else _describe_replay(problem.replay)
+    model_digest = None
+    if not problem.scenario:
+        model_digest = digest(without_fitted_on(problem.first.truth).to_dict())
+    description |= {
+        "scenario": problem.scenario,
+        "model": model_digest,
+        "n_sensors": problem.n_sensors,
+        "n_states": problem.n_states,
+        "learn": list(problem.settings.learn),
+        "estimator": problem.settings.estimator,
+        "learner": problem.settings.learner,
+        "sensor_cost": problem.sensor_cost,
+        "error": problem.error,
+        "keep_learning": problem.keep_learning,
+    }
+    hardware = _describe_hardware(problem)
+    if hardware:
+        description["hardware"] = hardware
+    return description
+
+
+def without_fitted_on(model: SensingModel) -> SensingModel:
+    """Return a model without the fingerprints of the rows that it was fitted on."""
+    return altered_model(model, fitted_on=None) if model.fitted_on else model
+
+
+def _describe_replay(replay: Replay) -> dict[str, Any]:
+    train_rows = replay.train_rows
+    return {
+        "train_rows": train_rows,
+        "training_data": recording_digest(replay.recording[:train_rows]) if train_rows else None,
+        "recording": recording_digest(replay.recording[train_rows:]),
+    }
+
+
+def _describe_hardware(problem: Problem) -> dict[str, Any]:
+    """Return what differs from ideal sensors. A model's own hardware is covered by its digest."""
+    sensors = problem.first.truth.sensors
+    settings = core_of(problem.first.tracker).settings
+    hardware: dict[str, Any] = {
+        name: value for name, value in hardware_arguments(settings).items() if value
+    }
+    for name in HARDWARE:
+        if problem.scenario and problem.hardware[name] is not None:
+            hardware[name] = [np.asarray(getattr(sensor, name)).tolist() for sensor in sensors]
+    # In a replay only the `loss` argument drops readings. The model's own loss drops none.
+    if problem.replay and problem.hardware["loss"] is not None:
+        hardware["loss"] = problem.first.world.recording.loss.tolist()
+    if settings.watch_health != problem.watches_by_default:
+        hardware["watch_health"] = settings.watch_health
+    ideal_size = 2 * problem.n_states + 1  # Two distributions over the states, and λ.
+    if problem.observation_size != ideal_size:
+        hardware["observation_size"] = problem.observation_size
+    return hardware
