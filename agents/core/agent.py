@@ -1,4 +1,15 @@
-"""What every agent has in common."""
+"""The base class of all agents, and the functions that store and restore one.
+
+Beyond `act` and `reset`, a built-in agent may override these hooks:
+
+    _name            its name in `make` and in stored files
+    _reads_model     whether it reads the model that its tracker learns
+    _arguments       its own keyword arguments, which a stored file must match
+    _entries         the numbers that make up its state
+    _fill            how it takes a stored state, if filling the entries is not enough
+    _follow_model    what it drops when the tracker starts on another model
+    _change_budget   what it drops when a stored state was made for another budget
+"""
 
 import copy
 import inspect
@@ -19,16 +30,32 @@ Action = NDArray[np.int8]
 OUT_OF_RANGE = "every entry of the observation must lie in [0, 1]"
 STORED_FIELDS = ("name", "budget", "options", "rng", "state")
 
+# Keeps an agent's random stream apart from the environment's under the same seed.
+_SPAWN_KEY = (2,)
+# The steps, for each pair of a sensor and a state, before learned sensors are planned with.
+# The value is empirical.
+_STEPS_TO_LEARN_A_SENSOR_STATE = 21
+
 
 def trackers_of(env: Any) -> list[Tracker]:
-    """Return the tracker of an environment, or those of a vector environment's copies."""
+    """Find the trackers that an agent for `env` would read.
+
+    Args:
+        env: An environment, a vector environment or a `Tracker`.
+
+    Returns:
+        One tracker, or one for each copy of a vector environment.
+
+    Raises:
+        ValueError: If `env` has no tracker.
+    """
     if isinstance(env, Tracker):
         return [env]
-    base = getattr(env, "unwrapped", env)
-    if isinstance(getattr(base, "tracker", None), Tracker):
-        return [base.tracker]
+    unwrapped = getattr(env, "unwrapped", env)
+    if isinstance(getattr(unwrapped, "tracker", None), Tracker):
+        return [unwrapped.tracker]
     try:
-        return list(base.get_attr("tracker"))
+        return list(unwrapped.get_attr("tracker"))
     except AttributeError:
         raise ValueError(
             f"an agent needs an ActiveTracking-v0 environment or a Tracker, not {check.show(env)}"
@@ -36,8 +63,9 @@ def trackers_of(env: Any) -> list[Tracker]:
 
 
 class Agent:
-    """Chooses sensors from the observation and the tracker's current model, and nothing else.
+    """A policy that chooses which sensors to switch on at each step.
 
+    An agent sees the observation and its tracker's current model, and never the true state.
     A subclass writes `act`, and extends `reset` if it keeps any state.
 
     Args:
@@ -45,37 +73,81 @@ class Agent:
         budget: The mean energy of a step, N̄, which counts the active sensors if each costs 1.
             Without one, the agent minimises the cost at the observation's λ.
         seed: Seeds `rng`.
+
+    Attributes:
+        tracker: The `Tracker` whose model the agent may read.
+        budget: The budget, or None.
+        rng: The agent's own random generator.
+        n_sensors: The number of sensors, N.
+        n_states: The number of hidden states, q.
+
+    Raises:
+        ValueError: If `env` has no tracker, or the budget or the seed is out of range.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> import numpy as np
+        >>> import gem_agents
+        >>> class FirstSensors(gem_agents.Agent):
+        ...     def act(self, observation):
+        ...         return (np.arange(self.n_sensors) < self.budget).astype(np.int8)
+        >>> env = gym.make("ActiveTracking-v0", scenario="tiny")
+        >>> agent = FirstSensors(env, budget=3)
+        >>> observation, info = env.reset(seed=0)
+        >>> agent.act(observation).tolist()
+        [1, 1, 1, 0]
     """
 
-    _name: ClassVar[str]  # In stored files. A class without its own cannot be stored.
+    # The name in `make` and in stored files. A class that only inherits one cannot be stored.
+    _name: ClassVar[str]
+    # Whether the agent reads the model that its tracker learns, and so fits no other tracker.
     _reads_model = True
 
     def __init__(self, env: Any, budget: float | None = None, seed: int | None = None) -> None:
         self.tracker, *self._other_trackers = trackers_of(env)
         self._core = core_of(self.tracker)
+        # A tracker in another process arrives as a new copy each time that it is asked for.
         if self._reads_model and trackers_of(env)[0] is not self.tracker:
             warnings.warn(
                 "the environment runs in another process, so this agent has only a copy of its "
                 "tracker and will miss what is learned; use the native vector environment",
                 stacklevel=3,
             )
-        self.n_sensors, self.n_states = self.tracker.n_sensors, self.tracker.n_states
-        self._costs, self._size = costs(self._core.guess), observation_size(self._core.state)
+        self.n_sensors = self.tracker.n_sensors
+        self.n_states = self.tracker.n_states
+        self._costs = costs(self._core.guess)
+        self._observation_size = observation_size(self._core.state)
         self.budget = checked_budget(budget, self._core.guess)
         self.rng = np.random.default_rng()
         self.reset(seed)
 
     def reset(self, seed: int | None = None) -> None:
-        """Forget everything. With a seed, what follows can be repeated."""
+        """Forget everything that the agent has learned. Its tracker is left as it is.
+
+        Args:
+            seed: Seeds `rng`, so that what follows can be repeated. Without one, `rng` goes on.
+
+        Raises:
+            ValueError: If the seed is not a whole number of at least 0.
+        """
         if seed is not None:
-            # The spawn key keeps this stream apart from the environment's under the same seed.
-            sequence = np.random.SeedSequence(check.whole("seed", seed), spawn_key=(2,))
+            sequence = np.random.SeedSequence(check.whole("seed", seed), spawn_key=_SPAWN_KEY)
             self.rng = np.random.default_rng(sequence)
-        self._twins: list[Agent] = []
-        self._restarts = -1  # The tracker's count when this agent last looked.
+        self._batch_agents: list[Agent] = []  # The copies that serve a batch's further rows.
+        self._restarts = -1  # The tracker's count of restarts when this agent last looked.
 
     def act(self, observation: NDArray[Any]) -> Action:
-        """Return which sensors to switch on for the coming step: zeros and ones (N,)."""
+        """Choose the sensors of the coming step.
+
+        Args:
+            observation: The latest observation, from the environment or `Tracker.observation`.
+
+        Returns:
+            An array (N,) with 1 for each sensor to switch on, and 0 for the others.
+
+        Raises:
+            NotImplementedError: Unless a subclass overrides this method.
+        """
         raise NotImplementedError
 
     def predict(
@@ -85,47 +157,162 @@ class Agent:
         episode_start: NDArray[np.bool_] | None = None,
         deterministic: bool = False,
     ) -> tuple[Action, Any]:
-        """`act` in Stable-Baselines3's form. Each row of a batch has its own copy of the agent."""
+        """Call `act` in the form that Stable-Baselines3 expects, as in its `evaluate_policy`.
+
+        Args:
+            observation: One observation, or a batch with a row for each copy of a vector
+                environment. Each row is served by its own copy of the agent.
+            state: Returned as it is. The agent keeps its own state.
+            episode_start: Ignored. The built-in agents learn of a new episode from the tracker.
+            deterministic: Ignored.
+
+        Returns:
+            The action (N,), or a row of actions for each row of the batch, and `state`.
+
+        Raises:
+            ValueError: If `act` refuses the observation.
+        """
         rows = np.asarray(observation)
         if rows.ndim != 2:
             return self.act(rows), state
-        while len(self._twins) < len(rows) - 1:
-            self._twins.append(self._twin(len(self._twins)))
-        agents = [self, *self._twins]
-        return np.stack([agents[n].act(row) for n, row in enumerate(rows)]), state
+        while len(self._batch_agents) < len(rows) - 1:
+            self._batch_agents.append(self._new_batch_agent(len(self._batch_agents)))
+        agents = [self, *self._batch_agents]
+        actions = [agents[n].act(row) for n, row in enumerate(rows)]
+        return np.stack(actions), state
 
     def save(self, path: FilePath) -> None:
-        """Write the whole state of this agent and of its tracker, as JSON."""
+        """Write the whole state of this agent and of its tracker, as JSON.
+
+        Args:
+            path: The file to write. `restore` and `gem_agents.load` read it.
+
+        Raises:
+            ValueError: If the agent is not built in. Such a class must define its own `save`
+                and `restore`.
+            OSError: If the file cannot be written.
+        """
         write_snapshot(path, **agent_to_dict(self))
 
     def restore(self, path: FilePath) -> None:
         """Put this agent and its tracker in the state that `save` wrote.
 
-        Both must have been made with the same arguments as then. If the file is refused, nothing
-        changes. `gem_agents.load` needs no agent to start from, but opens no trained policy.
+        Both must have been made with the same arguments as then. `gem_agents.load` needs no agent
+        to start from, but opens no trained policy.
+
+        Args:
+            path: The file that `save` wrote.
+
+        Raises:
+            ValueError: If the file is damaged, or holds another agent or tracker. Nothing
+                changes then.
+            OSError: If the file cannot be read.
         """
         document = read_snapshot(path, "tracker", "agent")
         with error_context(path):
             restore_agent(self, document)
 
+    # Hooks for the built-in agents.
+
+    def _arguments(self) -> dict[str, Any]:
+        """Return the agent's own keyword arguments. They are stored, and must match to restore."""
+        return {}
+
+    def _entries(self) -> dict[str, Entry]:
+        """List the numbers that make up the agent's state. A subclass adds to its parent's.
+
+        Returns:
+            For each key of the stored state, the attribute that holds it and its valid range.
+        """
+        return {"caught_up": Entry(self, "_caught_up", least=0, most=1)}
+
+    def _fill(self, state: Any) -> None:
+        """Set the entries from a stored state, just after a `reset`.
+
+        A subclass extends this to size its arrays first, or to rebuild what is not stored.
+
+        Args:
+            state: The file's values under the keys of `_entries`, not yet checked.
+        """
+        fill_entries(self._entries(), state)
+
+    def _follow_model(self) -> None:
+        """Drop whatever served another model, if the tracker has started on a new one.
+
+        It is called before the agent is saved, and by `CompiledAgent` after each restart of the
+        tracker. So it must do nothing if the model is the same.
+        """
+
+    def _change_budget(self) -> None:
+        """Drop whatever served the old budget. It follows `_fill` if the stored budget differs."""
+
+    # Helpers for the built-in agents.
+
+    @property
+    def _caught_up(self) -> bool:
+        """Whether the agent has seen the tracker's latest restart. Set it once that is handled."""
+        return self._restarts == self._core.restarts
+
+    @_caught_up.setter
+    def _caught_up(self, value: bool) -> None:
+        self._restarts = self._core.restarts if value else -1
+
+    @property
+    def _ignorance(self) -> float:
+        """How little is known of the sensors, from 0 to 1, as a guide to how much to explore.
+
+        It is 0 if the tracker does not learn the sensors. Otherwise it is 1 while they are too
+        little known to plan with, and then falls like 1 / steps.
+        """
+        settings = self._core.settings
+        if not settings.learns_sensors:
+            return 0.0
+        steps_needed = _STEPS_TO_LEARN_A_SENSOR_STATE * self.n_states * self.n_sensors
+        steps_seen = 1 + self.tracker.steps + settings.guess_steps
+        return min(1.0, steps_needed / steps_seen)
+
+    @property
+    def _blind_rate(self) -> float:
+        """The mean number of sensors to switch on when nothing says which are useful.
+
+        It is what the budget buys at the mean cost or, without a budget, a quarter of them.
+        """
+        if self.budget is None:
+            return self.n_sensors / 4
+        mean_cost = float(self._costs.mean())
+        if mean_cost == 0:
+            return self.n_sensors
+        return min(self.budget / mean_cost, self.n_sensors)
+
+    @property
+    def _longest_warmup(self) -> int:
+        """The most steps that any sensor must be on before it answers."""
+        return longest_warmup(self._core.guess)
+
+    def _checked(self, observation: Any) -> NDArray[Any]:
+        """Return an observation as a float array, or refuse it if its shape is wrong."""
+        if type(observation) is not np.ndarray or observation.dtype.kind != "f":
+            observation = check.array("the observation", observation)
+        size = self._observation_size
+        if observation.shape != (size,):
+            raise ValueError(f"the observation must have shape ({size},), not {observation.shape}")
+        return observation
+
+    # The workings of `save`, `restore` and `predict`.
+
     def _identity(self) -> dict[str, Any]:
+        """Return the stored fields that say which agent this is."""
         if "_name" not in vars(type(self)):
             raise ValueError(f"{type(self).__name__} must define its own save and restore")
         return {"name": self._name, "budget": self.budget, "options": self._arguments()}
 
-    def _arguments(self) -> dict[str, Any]:
-        """Return the agent's own arguments."""
-        return {}
-
-    def _entries(self) -> dict[str, Entry]:
-        """Return the numbers that make up the agent's state."""
-        return {"caught_up": Entry(self, "_caught_up", 0, 1)}
-
-    def _recall(self, fields: Any, any_budget: bool = False) -> None:
-        """Take a stored state. After an error the agent must be thrown away."""
+    def _load_fields(self, fields: Any, any_budget: bool = False) -> None:
+        """Take the "agent" part of a snapshot. After an error the agent must be thrown away."""
         check_fields(fields, STORED_FIELDS)
-        identity = self._identity() | ({"budget": fields["budget"]} if any_budget else {})
-        check.same("it holds another agent", {name: fields[name] for name in identity}, identity)
+        expected = self._identity()
+        if any_budget:
+            expected["budget"] = fields["budget"]
+        check.same("it holds another agent", {name: fields[name] for name in expected}, expected)
         self.reset()
         self._fill(fields["state"])
         if fields["budget"] != self.budget:
@@ -135,86 +322,53 @@ class Agent:
         except (TypeError, LookupError, OverflowError, ValueError):
             raise ValueError("rng is not the state of a PCG64 generator") from None
 
-    def _fill(self, state: Any) -> None:
-        fill_entries(self._entries(), state)
-
-    def _follow_model(self) -> None:
-        """Drop whatever served another model, if the tracker has started on a new one."""
-
-    def _change_budget(self) -> None:
-        """Drop whatever in a stored state served another budget."""
-
-    @property
-    def _caught_up(self) -> bool:
-        """Whether the agent has seen the tracker's latest restart."""
-        return self._restarts == self._core.restarts
-
-    @_caught_up.setter
-    def _caught_up(self, value: bool) -> None:
-        self._restarts = self._core.restarts if value else -1
-
-    def _twin(self, n: int) -> "Agent":
+    def _new_batch_agent(self, n: int) -> "Agent":
+        """Return a fresh copy of this agent for row n + 1 of a batch, with that row's tracker."""
         tracker = self._other_trackers[n] if n < len(self._other_trackers) else self.tracker
-        shared: dict[int, Any] = {id(self.tracker): tracker, id(self._core): core_of(tracker)}
-        shared |= {id(self._other_trackers): [], id(self._twins): []}
-        twin = copy.deepcopy(self, shared)
-        twin.reset(int(self.rng.integers(2**63)))
-        return twin
-
-    def _checked(self, observation: Any) -> NDArray[Any]:
-        """Return an observation as a numeric array of the right shape."""
-        if type(observation) is not np.ndarray or observation.dtype.kind != "f":
-            observation = check.array("the observation", observation)
-        if observation.shape != (self._size,):
-            raise ValueError(
-                f"the observation must have shape ({self._size},), not {observation.shape}"
-            )
-        return observation
-
-    @property
-    def _ignorance(self) -> float:
-        """1 while the sensors are too little known to plan with, then falling like 1 / steps."""
-        settings = self._core.settings
-        evidence = 1 + self.tracker.steps + settings.guess_steps
-        return min(1.0, 21 * self.n_states * self.n_sensors / evidence) * settings.learns_sensors
-
-    @property
-    def _blind_rate(self) -> float:
-        """Sensors a step where nothing says which are worth it: the budget's, or a quarter."""
-        if self.budget is None:
-            return self.n_sensors / 4
-        mean = float(self._costs.mean())
-        return min(self.budget / mean, self.n_sensors) if mean else self.n_sensors
-
-    @property
-    def _longest_warmup(self) -> int:
-        return longest_warmup(self._core.guess)
+        # `deepcopy` puts the values of its memo in place of the objects, and copies none of them.
+        memo: dict[int, Any] = {
+            id(self.tracker): tracker,
+            id(self._core): core_of(tracker),
+            id(self._other_trackers): [],
+            id(self._batch_agents): [],
+        }
+        agent = copy.deepcopy(self, memo)
+        agent.reset(int(self.rng.integers(2**63)))
+        return agent
 
 
 def needs_own_tracker(agent: Any) -> bool:
-    """Whether an agent reads the model that its tracker learns, and so fits no other."""
+    """Return whether an agent reads the model that its tracker learns, and so fits no other."""
     return getattr(agent, "_reads_model", False)
 
 
 def agent_to_dict(agent: Agent) -> dict[str, Any]:
-    """Return the parts of a snapshot of an agent and its tracker."""
+    """Return the "tracker" and "agent" parts of a snapshot, as plain data."""
     agent._follow_model()
     state = {"rng": agent.rng.bit_generator.state, "state": dump_entries(agent._entries())}
     return {"tracker": tracker_to_dict(core_of(agent.tracker)), "agent": agent._identity() | state}
 
 
 def restore_agent(agent: Agent, document: dict[str, Any], any_budget: bool = False) -> None:
-    """Give an agent and its tracker a snapshot's state. If it is refused, nothing changes."""
-    for each in copy.deepcopy(agent), agent:  # The copy meets any error first.
-        restore_tracker(core := core_of(each.tracker), document["tracker"])
+    """Give an agent and its tracker a snapshot's state. If it is refused, nothing changes.
+
+    Args:
+        agent: Changed in place, as is its tracker.
+        document: A snapshot, with the parts that `agent_to_dict` returns.
+        any_budget: Accept a snapshot that was made under another budget.
+    """
+    for target in copy.deepcopy(agent), agent:  # The copy meets any error first.
+        core = core_of(target.tracker)
+        restore_tracker(core, document["tracker"])
         core.restarts += 1
-        each._recall(document["agent"], any_budget)
+        target._load_fields(document["agent"], any_budget)
 
 
-def stored_agent(kind: type[Agent], tracker: Tracker, fields: Any) -> Agent:
-    """Build the agent that `save` described."""
-    own = [p.name for p in inspect.signature(kind).parameters.values() if p.kind == p.KEYWORD_ONLY]
-    check_fields(fields["options"], own)
-    agent = kind(tracker, fields["budget"], **fields["options"])
-    agent._recall(fields)
+def stored_agent(agent_class: type[Agent], tracker: Tracker, fields: Any) -> Agent:
+    """Build the agent that the "agent" part of a snapshot describes, for a restored tracker."""
+    parameters = inspect.signature(agent_class).parameters.values()
+    option_names = [p.name for p in parameters if p.kind == p.KEYWORD_ONLY]
+    check_fields(fields["options"], option_names)
+    agent = agent_class(tracker, fields["budget"], **fields["options"])
+    agent._load_fields(fields)
     return agent

@@ -1,5 +1,6 @@
 """Agents whose decision is a kernel, so that `rollout` can run them at full speed."""
 
+from dataclasses import dataclass
 from functools import cache
 from typing import Any, ClassVar
 
@@ -15,13 +16,17 @@ from gem_env.world import World
 
 from .agent import OUT_OF_RANGE, Action, Agent
 
-NEVER = 2**62
-_CHUNK = 100_000  # Steps between chances for Ctrl-C.
+NEVER = 2**62  # What `_upkeep` returns if it need not be called again.
+_MAX_CHUNK = 100_000  # Steps between returns to Python, where Ctrl-C is noticed.
+
+# The columns of a run's log: the fields of `Rollout` in their order, and then the energy.
+REWARD, SQUARED_ERROR, POSTERIOR_MSE, ACTIVE, UNMATCHED_ERROR, ENERGY = range(6)
+LOG_COLUMNS = 6
 
 
 @kernel
 def is_observation(observation: Float32Vector) -> bool:
-    """Whether every entry lies in [0, 1]."""
+    """Return whether every entry lies in [0, 1]. NaN does not."""
     inside = True
     for i in range(len(observation)):
         inside &= 0.0 <= observation[i] <= 1.0
@@ -38,124 +43,206 @@ def run_steps(
     tracker: TrackerState,
     log: Matrix,
 ) -> tuple[int, int]:
-    """Fill the log's rows, or stop at a step with an outcome. Return the steps and the outcome."""
+    """Decide and step, until the log is full or a step asks for Python.
+
+    Args:
+        step: A pointer to the environment's step.
+        decide: A pointer to the agent's kernel.
+        address: The address of the agent's memory.
+        world: What the step reads from.
+        episode: Holds the observation, the action and the scores.
+        tracker: The tracker's state.
+        log: (steps, LOG_COLUMNS). A row is written for each step.
+
+    Returns:
+        The number of steps taken, and the last one's outcome bits.
+    """
     for t in range(len(log)):
         decide(address, tracker, episode.observation, episode.action)
         outcome = step(world, episode, tracker)[0]
-        log[t, 0] = episode.reward
-        log[t, 1] = episode.squared_error
-        log[t, 2] = episode.posterior_mse
-        log[t, 3] = episode.world.active
-        log[t, 4] = episode.unmatched_error
-        log[t, 5] = episode.world.energy
+        log[t, REWARD] = episode.reward
+        log[t, SQUARED_ERROR] = episode.squared_error
+        log[t, POSTERIOR_MSE] = episode.posterior_mse
+        log[t, ACTIVE] = episode.world.active
+        log[t, UNMATCHED_ERROR] = episode.unmatched_error
+        log[t, ENERGY] = episode.world.energy
         if outcome:
             return t + 1, outcome
     return len(log), 0
 
 
 @cache
-def _loop(decide: Any, step: Step) -> tuple[Any, Any, Any]:
+def _bound_loop(decide: Any, step: Step) -> tuple[Any, Any, Any]:
+    """Return the entry point of `run_steps`, and pointers to `step` and `decide` for it."""
+    # Empty blocks serve as examples of the arguments' types.
     world, episode, tracker = World(), Episode(), TrackerState()
-    decide = callback(decide, 0, tracker, episode.observation, episode.action)
-    stepper = callback(step, world, episode, tracker)
-    return (
-        bind(run_steps, stepper, decide, 0, world, episode, tracker, np.zeros((1, 1))),
-        stepper,
-        decide,
-    )
+    decide_pointer = callback(decide, 0, tracker, episode.observation, episode.action)
+    step_pointer = callback(step, world, episode, tracker)
+    log = np.zeros((1, 1))
+    loop = bind(run_steps, step_pointer, decide_pointer, 0, world, episode, tracker, log)
+    return loop, step_pointer, decide_pointer
 
 
 def run_compiled(decide: Any, memory: Packed, simulation: Simulation, log: Floats) -> int:
-    """Fill the log's rows up to any work for Python, do that, and return how many were filled."""
-    loop, stepper, decider = _loop(decide, simulation.problem.step)
-    steps, outcome = loop(stepper, decider, memory.address, *simulation.blocks(), log)
+    """Run the compiled loop until the log is full or a step asks for Python, and serve that step.
+
+    Args:
+        decide: The agent's kernel, of the form `Decide`.
+        memory: The block whose address the kernel takes.
+        simulation: The environment's state, which moves on.
+        log: (steps, LOG_COLUMNS), filled from its first row.
+
+    Returns:
+        The number of rows that were filled.
+    """
+    loop, step_pointer, decide_pointer = _bound_loop(decide, simulation.problem.step)
+    steps, outcome = loop(step_pointer, decide_pointer, memory.address, *simulation.blocks(), log)
     simulation.handle_outcome(outcome)
     return int(steps)
 
 
+@dataclass(slots=True)
+class _Bindings:
+    """The entry points and buffers of `act`, which serve until the tracker restarts."""
+
+    is_observation: Any
+    decide: Any
+    tracker: TrackerState
+    observation: Float32Vector
+    action: Floats
+    restarts: int  # the tracker's count when these were made
+
+
 class CompiledAgent(Agent):
-    """Keeps its state in `_memory`, and leaves occasional work to Python in `_upkeep`."""
+    """An agent that decides in a kernel, and leaves occasional work to Python.
+
+    A subclass gives `_decide` and `_new_memory`, and may override `_upkeep` and `_begin_episode`.
+    Before a decision the hooks are called in this order:
+
+    1. If the tracker has restarted: `_follow_model`, and then `_begin_episode`.
+    2. After that, or if λ has changed, or if the decisions that it last allowed are used up:
+       `_upkeep`.
+    """
 
     _decide: ClassVar[Any]  # a kernel of the form `Decide`, as a static method
-    _memory: Any  # a `Packed` block with `steps` and `seed`
+    _memory: Any  # the kernel's state: a `Packed` block with at least `steps` and `seed`
 
     def reset(self, seed: int | None = None) -> None:
-        """Forget everything. With a seed, what follows can be repeated."""
+        """Forget everything that the agent has learned. See `Agent.reset`."""
         super().reset(seed)
         self._memory = self._new_memory(int(self.rng.integers(2**63)))
-        self._guess = self._core.guess  # The model that the memory was made for.
-        self._allowance = 0  # Decisions left before the next upkeep.
-        self._sensor_cost = 0.0  # λ at the last upkeep.
-        self._hot: tuple[Any, ...] | None = None
+        self._memory_model = self._core.guess  # The model that the memory was made for.
+        self._decisions_left = 0  # Before the next upkeep.
+        self._upkeep_sensor_cost = 0.0  # λ at the last upkeep.
+        self._bindings: _Bindings | None = None
 
     def act(self, observation: NDArray[Any]) -> Action:
-        """Return which sensors to switch on for the coming step: zeros and ones (N,)."""
-        if self._hot is None or self._hot[-1] != self._core.restarts:
-            self._hot = self._connect()
-        is_valid, decide, tracker, inbox, action, _ = self._hot
-        inbox[...] = self._checked(observation)
-        if not is_valid(inbox):
+        """Choose the sensors of the coming step.
+
+        Args:
+            observation: The latest observation, from the environment or `Tracker.observation`.
+
+        Returns:
+            An array (N,) with 1 for each sensor to switch on, and 0 for the others.
+
+        Raises:
+            ValueError: If the observation has the wrong shape, or an entry outside [0, 1].
+        """
+        bindings = self._bindings
+        if bindings is None or bindings.restarts != self._core.restarts:
+            bindings = self._bindings = self._bind()
+        buffer = bindings.observation
+        buffer[...] = self._checked(observation)
+        if not bindings.is_observation(buffer):
             raise ValueError(OUT_OF_RANGE)
-        self._allow(inbox.item(2 * self.n_states))
-        self._allowance -= 1
-        decide(self._memory.address, tracker, inbox, action)
-        return action.astype(np.int8)
+        sensor_cost = buffer.item(2 * self.n_states)  # λ follows the prediction and the estimate.
+        self._upkeep_if_due(sensor_cost)
+        self._decisions_left -= 1
+        bindings.decide(self._memory.address, bindings.tracker, buffer, bindings.action)
+        return bindings.action.astype(np.int8)
 
     def run(self, simulation: Simulation, log: Floats) -> None:
         """Decide and step in the compiled loop, once for each row of the log."""
         while len(log):
-            # The observation lags a change of λ by a step.
-            shown = simulation.episode.observation.item(2 * self.n_states)
-            most = _CHUNK if shown == np.float32(simulation.sensor_cost) else 1
-            chunk = log[: min(self._allow(shown), most)]
-            steps = run_compiled(self._decide, self._memory, simulation, chunk)
-            self._allowance -= steps
+            observed_cost = simulation.episode.observation.item(2 * self.n_states)
+            # The observation lags a change of λ by a step, so that step is taken alone.
+            is_current = observed_cost == np.float32(simulation.sensor_cost)
+            self._upkeep_if_due(observed_cost)
+            chunk = min(self._decisions_left, _MAX_CHUNK if is_current else 1)
+            steps = run_compiled(self._decide, self._memory, simulation, log[:chunk])
+            self._decisions_left -= steps
             log = log[steps:]
 
-    def _runs_compiled(self) -> bool:
-        return getattr(self.act, "__func__", None) is CompiledAgent.act
-
-    def _allow(self, sensor_cost: float) -> int:
-        """Do any upkeep that is due. Return how many decisions may follow."""
-        if not self._caught_up:
-            self._follow_model()
-            self._caught_up, self._allowance = True, 0
-            self._begin_episode()
-        if self._allowance <= 0 or sensor_cost != self._sensor_cost:
-            self._allowance, self._sensor_cost = self._upkeep(sensor_cost), sensor_cost
-        return self._allowance
-
-    def _follow_model(self) -> None:
-        if self._reads_model and self._guess is not self._core.guess:
-            self._guess = self._core.guess
-            self._memory = self._new_memory(self._memory.seed)
-
-    def _connect(self) -> tuple[Any, ...]:
-        inbox, action = np.zeros(self._size, np.float32), np.zeros(self.n_sensors)
-        tracker = self._core.state
-        decide = bind(self._decide, 0, tracker, inbox, action)
-        return bind(is_observation, inbox), decide, tracker, inbox, action, self._core.restarts
-
-    def _entries(self) -> dict[str, Entry]:
-        return super()._entries() | {
-            "allowance": Entry(self, "_allowance", 0, NEVER),
-            "sensor_cost": Entry(self, "_sensor_cost", 0, 1),
-            "steps": Entry(self._memory, "steps", 0, MAX_COUNT),
-            "seed": Entry(self._memory, "seed", 0, 2**63 - 1),
-        }
-
-    def _change_budget(self) -> None:
-        self._allowance = 0
+    # Hooks for subclasses.
 
     def _new_memory(self, seed: int) -> Packed:
+        """Return the kernel's state before any step, with this seed for its random numbers."""
         raise NotImplementedError
 
     def _begin_episode(self) -> None:
-        """React to a tracker that has started afresh."""
+        """React to a tracker that has restarted. The memory is kept unless the model changed."""
 
     def _upkeep(self, sensor_cost: float) -> int:
-        """Get ready for some decisions, and return how many."""
+        """Do in Python what the kernel cannot, such as growing a table or planning again.
+
+        It may replace `_memory`.
+
+        Args:
+            sensor_cost: The λ in the observation.
+
+        Returns:
+            How many decisions may follow before the next call: at least 1, or `NEVER`.
+        """
         return NEVER
 
+    # The hooks of `Agent`.
+
+    def _entries(self) -> dict[str, Entry]:
+        return super()._entries() | {
+            "allowance": Entry(self, "_decisions_left", least=0, most=NEVER),
+            "sensor_cost": Entry(self, "_upkeep_sensor_cost", least=0, most=1),
+            "steps": Entry(self._memory, "steps", least=0, most=MAX_COUNT),
+            "seed": Entry(self._memory, "seed", least=0, most=2**63 - 1),
+        }
+
+    def _follow_model(self) -> None:
+        if self._reads_model and self._memory_model is not self._core.guess:
+            self._memory_model = self._core.guess
+            self._memory = self._new_memory(self._memory.seed)
+
+    def _change_budget(self) -> None:
+        self._decisions_left = 0
+
+    # The workings of `act` and `run`.
+
+    def _runs_compiled(self) -> bool:
+        """Return whether `rollout` may call `run`, which would skip a subclass's own `act`."""
+        return getattr(self.act, "__func__", None) is CompiledAgent.act
+
+    def _upkeep_if_due(self, sensor_cost: float) -> None:
+        """Call the hooks that are due, so that at least one decision may follow."""
+        if not self._caught_up:
+            self._follow_model()
+            self._caught_up = True
+            self._decisions_left = 0
+            self._begin_episode()
+        if self._decisions_left <= 0 or sensor_cost != self._upkeep_sensor_cost:
+            self._decisions_left = self._upkeep(sensor_cost)
+            self._upkeep_sensor_cost = sensor_cost
+
+    def _bind(self) -> _Bindings:
+        tracker = self._core.state
+        observation = np.zeros(self._observation_size, np.float32)
+        action = np.zeros(self.n_sensors)
+        return _Bindings(
+            decide=bind(self._decide, 0, tracker, observation, action),
+            is_observation=bind(is_observation, observation),
+            tracker=tracker,
+            observation=observation,
+            action=action,
+            restarts=self._core.restarts,
+        )
+
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_hot": None}
+        # Entry points cannot be pickled, so a copy binds its own.
+        return vars(self) | {"_bindings": None}

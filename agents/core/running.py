@@ -1,4 +1,4 @@
-"""Long runs of an agent."""
+"""Long runs of an agent: `rollout`, and the series that it returns."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple, cast
@@ -7,9 +7,12 @@ import numpy as np
 
 from gem_env import ActiveTrackingEnv
 from gem_env.base import Floats, check
-from gem_env.environment import simulation_of
+from gem_env.environment import Simulation, simulation_of
 
 from .agent import needs_own_tracker
+from .compiled import ENERGY, LOG_COLUMNS
+
+_MAX_STEPS = 10**8  # The log of so many takes 4.8 GB.
 
 
 class _Series(NamedTuple):
@@ -17,15 +20,25 @@ class _Series(NamedTuple):
     squared_error: Floats
     posterior_mse: Floats
     active: Floats
-    unmatched_error: Floats  # the squared error if learned states were not matched to true ones
+    unmatched_error: Floats
 
 
 class Rollout(_Series):
-    """A value for each step of a run. It unpacks as five series, and also has `energy`."""
+    """The scores of a run, as arrays with a value for each step.
+
+    It is a named tuple of the five series below. `energy` is a sixth, which is not unpacked.
+
+    Args:
+        reward: The environment's reward.
+        squared_error: The squared distance from the estimate to the true state's one-hot vector.
+        posterior_mse: The error that the tracker itself expects, Tr Σ = 1 − ‖estimate‖².
+        active: The number of active sensors.
+        unmatched_error: The squared error if learned states were not matched to true ones.
+    """
 
     @property
     def energy(self) -> Floats:
-        """What the active sensors cost."""
+        """What the active sensors cost at each step. In a run built by hand it is `active`."""
         return cast(Floats, vars(self).get("energy", self.active))
 
     def _replace(self, /, **changes: Any) -> "Rollout":
@@ -41,35 +54,60 @@ class Rollout(_Series):
 def rollout(
     env: Any, agent: Any, steps: int, seed: int | None = None, *, agent_seed: int | None = None
 ) -> Rollout:
-    """Run an agent on `env.unwrapped`, so with no time limit and no other wrapper.
+    """Run an agent for some steps, and return the scores of each.
 
-    With a seed, the environment and the agent are first reset with it; otherwise the run goes
-    on from where they stand. The built-in agents and plain policies run in a compiled loop, which
-    gives exactly the numbers that `env.step(agent.act(observation))` gives. Others are stepped.
+    The run is on `env.unwrapped`, so it has no time limit and no other wrapper. The built-in
+    agents and plain policies run in a compiled loop, which gives exactly the numbers that
+    `env.step(agent.act(observation))` gives. Others are stepped in Python.
 
-    `agent_seed` resets the agent with a seed of its own. Give one whenever you score an agent that
-    runs a simulator: seeded like the environment, that would draw the true path in advance.
+    Args:
+        env: A single `ActiveTracking-v0` environment, wrapped or not.
+        agent: An `Agent`, or any object with `reset(seed)` and `act(observation)`.
+        steps: How many steps to take.
+        seed: The environment and the agent are first reset with it. Without one, the run goes
+            on from where they stand.
+        agent_seed: Resets the agent with a seed of its own. Give one whenever you score an agent
+            that runs a simulator: seeded like the environment, that would draw the true path in
+            advance.
+
+    Returns:
+        The reward, the errors and the sensors used, at each step.
+
+    Raises:
+        ValueError: If `env` is not a single environment, the agent lacks a method or reads
+            another environment's tracker, or `steps` is out of range or overruns a recording.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> import gem_agents
+        >>> env = gym.make("ActiveTracking-v0", scenario="tiny")
+        >>> agent = gem_agents.make("round-robin", env, budget=2)
+        >>> run = gem_agents.rollout(env, agent, steps=1000, seed=0)
+        >>> run.squared_error.shape
+        (1000,)
+        >>> float(run.active.mean())
+        2.0
     """
-    base = getattr(env, "unwrapped", None)
-    if not isinstance(base, ActiveTrackingEnv):
+    unwrapped = getattr(env, "unwrapped", None)
+    if not isinstance(unwrapped, ActiveTrackingEnv):
         raise ValueError(f"rollout needs a single ActiveTracking-v0, not {check.show(env)}")
     check_agent(agent)
-    if needs_own_tracker(agent) and agent.tracker is not base.tracker:
+    if needs_own_tracker(agent) and agent.tracker is not unwrapped.tracker:
         raise ValueError("the agent was made for another environment, whose tracker it reads")
-    log = np.empty((check.whole("steps", steps, 0, 10**8), len(Rollout._fields) + 1))
+    log = np.empty((check.whole("steps", steps, 0, _MAX_STEPS), LOG_COLUMNS))
     agent_seed = seed if agent_seed is None else check.whole("agent_seed", agent_seed)
-    simulation = simulation_of(base)
+
+    simulation = simulation_of(unwrapped)
     if seed is not None or not simulation.started:
         env.reset(seed=seed)
-    if simulation.problem.replay and not simulation.problem.random_start:
-        left = len(simulation.setup.world.labels) - simulation.episode.world.row
-        check.whole("steps, in what is left of the recording,", steps, 0, left)
+    _check_rows_left(simulation, steps)
     if agent_seed is not None:
         agent.reset(agent_seed)
-    if getattr(agent, "_runs_compiled", bool)() and agent.tracker is base.tracker:
+
+    if _runs_compiled(agent) and agent.tracker is unwrapped.tracker:
         agent.run(simulation, log)
     else:
-        _run_stepped(base, agent, log)
+        _run_stepped(unwrapped, agent, log)
     return _from_series(log.T)
 
 
@@ -78,26 +116,47 @@ def joined(runs: Sequence[Rollout]) -> Rollout:
     return _from_series(np.hstack([[*run, run.energy] for run in runs]))
 
 
-def _from_series(series: Floats) -> Rollout:
-    run = Rollout(*series[:-1])
-    vars(run)["energy"] = series[-1]
-    return run
-
-
 def check_agent(agent: Any) -> None:
-    """Refuse an object that cannot be run."""
+    """Refuse an object that lacks `reset` or `act`."""
     for method in "reset", "act":
         if not callable(getattr(agent, method, None)):
-            kind = type(agent).__name__
+            class_name = type(agent).__name__
             raise ValueError(
-                f"an agent needs reset(seed) and act(observation); {kind} has no {method}"
+                f"an agent needs reset(seed) and act(observation); {class_name} has no {method}"
             )
 
 
+def _check_rows_left(simulation: Simulation, steps: int) -> None:
+    """Refuse a run that would pass the end of a recording."""
+    if simulation.problem.replay and not simulation.problem.random_start:
+        rows_left = len(simulation.setup.world.labels) - simulation.episode.world.row
+        check.whole("steps, in what is left of the recording,", steps, 0, rows_left)
+
+
+def _runs_compiled(agent: Any) -> bool:
+    """Return whether an agent offers `run`, its own compiled loop."""
+    method = getattr(agent, "_runs_compiled", None)
+    return method is not None and method()
+
+
 def _run_stepped(env: ActiveTrackingEnv, agent: Any, log: Floats) -> None:
+    """Fill the log by calling `act` and `step` from Python."""
     episode = simulation_of(env).episode
     observation = episode.observation.copy()
     for row in log:
         observation, reward, _, _, info = env.step(agent.act(observation))
-        scores = info["squared_error"], info["posterior_mse"], info["active"]
-        row[:] = reward, *scores, episode.unmatched_error, info["energy"]
+        row[:] = (
+            reward,
+            info["squared_error"],
+            info["posterior_mse"],
+            info["active"],
+            episode.unmatched_error,
+            info["energy"],
+        )
+
+
+def _from_series(series: Floats) -> Rollout:
+    """Return the run whose transposed log this is: (LOG_COLUMNS, steps)."""
+    run = Rollout(*series[:ENERGY])
+    vars(run)["energy"] = series[ENERGY]
+    return run

@@ -1,5 +1,6 @@
-"""The paper's agent."""
+"""The paper's agent, GEM. Its decisions are made in `gibbs.py`."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,27 +8,39 @@ import numpy as np
 from gem_env.base import MAX_COUNT, Entry, check
 
 from ..core import CompiledAgent
-from .gibbs import WORD_BITS, Gibbs, index_subsets, sample_subset
+from .gibbs import NO_BUDGET, NO_ENTRY, WORD_BITS, Gibbs, index_subsets, sample_subset
 
-_CARRIED = ("steps", "seed", "pending", "visited", "multiplier", "subset")
-_TABLE = ("subsets", "f", "visits")
+_MIN_CAPACITY = 1024  # Subsets in a new table. It must be a power of two.
+# The fields that move to a larger table: those that are copied whole, and those with a row for
+# each visited subset.
+_SAMPLER_FIELDS = ("steps", "seed", "pending", "visited", "multiplier", "subset")
+_TABLE_FIELDS = ("subsets", "f", "visits")
 
 
 class Gem(CompiledAgent):
-    """Gibbs sampling on h(b) = f(b) + λ‖b‖₁, one sensor a step, as in the paper.
+    """The paper's agent, which learns a good subset of sensors by Gibbs sampling.
 
-    Where sensors' costs differ, ‖b‖₁ is their sum.
-    f(b) follows Tr Σ with step α(visits of b). Under a budget, λ follows the excess of energy
-    with step γ(t); otherwise it is the environment's. The first subset is drawn as
-    `uniform` would draw it. Memory grows with the subsets visited.
+    Each step redraws one sensor of the subset b, favouring a low h(b) = f(b) + λ‖b‖₁. Where
+    sensors' costs differ, ‖b‖₁ is their sum. f(b) estimates the MSE that b gives: it follows Tr Σ
+    with step size α(visits of b). Under a budget, λ follows the excess of energy with step size
+    γ(t); otherwise it is the environment's.
+
+    The first subset is drawn as `uniform` would draw it. Memory grows with the subsets visited.
 
     Args:
-        beta: The inverse temperature β.
+        env: The environment, or for live use the `Tracker`.
+        budget: The mean energy of a step, N̄.
+        seed: Seeds the first subset and the sampler.
+        beta: The inverse temperature β. The higher it is, the less the sampler explores.
         alpha_exponent: α(n) = n^−alpha_exponent.
         gamma_exponent: γ(t) = t^−gamma_exponent.
         initial_lambda: λ(0), under a budget.
         initial_f: f of a subset that has not been visited.
         limit: The paper's l; f and λ are projected on [0, l].
+
+    Raises:
+        ValueError: If an option is negative, an exponent is above 1, or an initial value is
+            above `limit`.
     """
 
     _name = "gem"
@@ -61,25 +74,27 @@ class Gem(CompiledAgent):
 
     @property
     def multiplier(self) -> float:
-        """λ(t)."""
+        """The Lagrange multiplier λ(t): the price that the agent puts on a unit of energy."""
         return self._memory.multiplier
 
     def _new_memory(self, seed: int) -> Gibbs:
-        memory = self._empty(0)
-        memory.seed, memory.pending = seed, -1
-        for k in np.flatnonzero(
-            self.rng.random(self.n_sensors) * self.n_sensors < self._blind_rate
-        ):
-            memory.subset[k // WORD_BITS] |= 1 << k % WORD_BITS
+        memory = self._empty_memory(visited=0)
+        memory.seed = seed
+        memory.pending = NO_ENTRY
+        starts_on = self.rng.random(self.n_sensors) * self.n_sensors < self._blind_rate
+        for k in np.flatnonzero(starts_on):
+            memory.subset[k // WORD_BITS] |= 1 << (k % WORD_BITS)
         return memory
 
-    def _empty(self, visited: int) -> Gibbs:
-        """Return a table with room for more than this many subsets."""
-        options, words = dict(self._options), -(-self.n_sensors // WORD_BITS)
-        capacity = max(1024, 1 << visited.bit_length())
+    def _empty_memory(self, visited: int) -> Gibbs:
+        """Return a sampler whose table is empty, with room for more than `visited` subsets."""
+        options = dict(self._options)
+        initial_lambda = options.pop("initial_lambda")
+        words = math.ceil(self.n_sensors / WORD_BITS)
+        capacity = max(_MIN_CAPACITY, 1 << visited.bit_length())  # The next power of two.
         return Gibbs(
-            multiplier=options.pop("initial_lambda"),
-            budget=-1 if self.budget is None else self.budget,
+            multiplier=initial_lambda,
+            budget=NO_BUDGET if self.budget is None else self.budget,
             cost=self._costs,
             subset=(words,),
             subsets=(capacity, words),
@@ -93,40 +108,49 @@ class Gem(CompiledAgent):
         return dict(self._options)
 
     def _entries(self) -> dict[str, Entry]:
-        gem, word = self._memory, 2**WORD_BITS - 1
-        used = np.s_[: gem.visited]
+        gibbs = self._memory
+        max_word = 2**WORD_BITS - 1
+        in_use = np.s_[: gibbs.visited]
         return super()._entries() | {
-            "pending": Entry(gem, "pending", -1, gem.visited - 1),
-            "multiplier": Entry(gem, "multiplier", 0),
-            "subset": Entry(gem, "subset", 0, word),
-            "subsets": Entry(gem, "subsets", 0, word, used),
-            "f": Entry(gem, "f", 0, part=used),
-            "visits": Entry(gem, "visits", 1, MAX_COUNT, used),
+            "pending": Entry(gibbs, "pending", least=NO_ENTRY, most=gibbs.visited - 1),
+            "multiplier": Entry(gibbs, "multiplier", least=0),
+            "subset": Entry(gibbs, "subset", least=0, most=max_word),
+            "subsets": Entry(gibbs, "subsets", least=0, most=max_word, part=in_use),
+            "f": Entry(gibbs, "f", least=0, part=in_use),
+            "visits": Entry(gibbs, "visits", least=1, most=MAX_COUNT, part=in_use),
         }
 
     def _fill(self, state: Any) -> None:
-        listed = isinstance(state, dict) and isinstance(state.get("f"), list)
-        visited = len(state["f"]) if listed else 0
-        self._memory = self._empty(visited)
+        # The table is sized before the state is checked. A malformed one is refused below.
+        visited = 0
+        if isinstance(state, dict) and isinstance(state.get("f"), list):
+            visited = len(state["f"])
+        self._memory = self._empty_memory(visited)
         self._memory.visited = visited
         super()._fill(state)
-        self._allowance = 0  # The room in the table is counted again.
+        self._decisions_left = 0  # So that the room in the table is counted again.
         index_subsets(self._memory)
 
     def _change_budget(self) -> None:
         # γ(t) starts again, or λ would take as long to move as it has had to settle.
-        self._memory.steps, self._memory.multiplier = 0, self._options["initial_lambda"]
+        self._memory.steps = 0
+        self._memory.multiplier = self._options["initial_lambda"]
 
     def _begin_episode(self) -> None:
-        self._memory.pending = -1  # The new observation says nothing about the last subset.
+        self._memory.pending = NO_ENTRY  # The new observation says nothing about the last subset.
 
     def _upkeep(self, sensor_cost: float) -> int:
-        old = self._memory
-        if old.visited == len(old.f):
-            new = self._memory = self._empty(old.visited)
-            for name in _CARRIED:
-                setattr(new, name, getattr(old, name))
-            for name in _TABLE:
-                getattr(new, name)[: old.visited] = getattr(old, name)
-            index_subsets(new)
+        """Return the free room in the table, since each decision may add one subset."""
+        if self._memory.visited == len(self._memory.f):
+            self._double_table()
         return len(self._memory.f) - self._memory.visited
+
+    def _double_table(self) -> None:
+        old = self._memory
+        new = self._empty_memory(old.visited)
+        for name in _SAMPLER_FIELDS:
+            setattr(new, name, getattr(old, name))
+        for name in _TABLE_FIELDS:
+            getattr(new, name)[: old.visited] = getattr(old, name)
+        index_subsets(new)
+        self._memory = new

@@ -1,4 +1,4 @@
-"""A session in JSON lines."""
+"""A session over JSON lines: a line of readings in, and a line with the answer out."""
 
 import json
 from collections.abc import Iterator
@@ -12,30 +12,40 @@ MAX_LINE_BYTES = 2**24
 
 
 def serve(session: Session, source: IO[bytes], sink: IO[str]) -> None:
-    """Say which sensors to wake, and then answer each line of readings with one line."""
+    """Say which sensors to wake, and then answer each line of readings with one line.
+
+    Args:
+        session: The tracker and its agent.
+        source: Lines that each hold an object of readings, or "restart". It is read to its end.
+        sink: Gets the answers. A bad line is answered with an error, and changes nothing.
+    """
     # A key in JSON is text. Where a name looks like an index, the name wins.
-    places = {str(k): k for k in range(len(session.keys))}
+    index_of = {str(k): k for k in range(len(session.keys))}
     names = {key: k for k, key in enumerate(session.keys) if isinstance(key, str)}
-    places |= names
+    index_of |= names
 
     def send(message: dict[str, Any]) -> None:
         print(json.dumps(message), file=sink, flush=True)
 
-    def update(readings: dict[str, Any]) -> None:
-        time = None if "time" in places else readings.pop("time", None)
-        heard = set(map(places.get, readings))
-        given: dict[Any, Any] = {k: None for k in session.woken if k not in heard}
-        for key, value in readings.items():
-            given[key if key in names else places.get(key, key)] = session.unless_missing(value)
-        session.update(given, time)
+    def update(fields: dict[str, Any]) -> None:
+        # "time" is the line's time, unless a sensor has that name.
+        time = None if "time" in index_of else fields.pop("time", None)
+        answered = {index_of.get(key) for key in fields}
+        readings: dict[Any, Any] = {k: None for k in session.woken if k not in answered}
+        for key, value in fields.items():
+            # An unknown key is passed on, for the tracker to refuse.
+            sensor = key if key in names else index_of.get(key, key)
+            readings[sensor] = session.unless_missing(value)
+        session.update(readings, time)
 
     send(session.answer())
     for number, line in enumerate(_lines(source), 1):
         try:
-            if (readings := _readings(line)) is None:
+            fields = _parse_line(line)
+            if fields is None:
                 session.restart()
             else:
-                update(readings)
+                update(fields)
         except ValueError as error:
             send({"error": str(error), "line": number})
         else:
@@ -49,19 +59,20 @@ def _lines(source: IO[bytes]) -> Iterator[bytes | None]:
         if len(piece) < MAX_LINE_BYTES or piece.endswith(b"\n"):
             yield piece
         else:
-            for rest in pieces:
+            for rest in pieces:  # Skip to the end of the line.
                 if rest.endswith(b"\n"):
                     break
             yield None
 
 
-def _readings(line: bytes | None) -> dict[str, Any] | None:
-    """Return a line's readings, or None if it asks for a restart."""
+def _parse_line(line: bytes | None) -> dict[str, Any] | None:
+    """Return a line's object of readings, or None if it asks for a restart."""
     if line is None:
         raise ValueError(f"the line is longer than the limit of {MAX_LINE_BYTES // 2**20} MiB")
-    readings = parse_json(decode(line)[0].strip())
-    if readings == "restart":
+    text = decode(line)[0]
+    message = parse_json(text.strip())
+    if message == "restart":
         return None
-    if not isinstance(readings, dict):
+    if not isinstance(message, dict):
         raise ValueError('expected an object of readings, such as {"light": 412.5} or {}')
-    return readings
+    return message

@@ -15,7 +15,20 @@ from .hysteresis import Hysteresis
 
 
 class Session:
-    """A tracker and its agent. `answer` says whom to wake, and `update` takes what they read."""
+    """A tracker and its agent. `answer` says which sensors to wake, and `update` takes readings.
+
+    Args:
+        tracker: The tracker.
+        agent: Any object with `act`.
+        sensor_cost: The λ that the agent is shown.
+        save: Writes the checkpoint. It is called at each answer.
+        hysteresis: Chooses the state that is announced.
+        missing: The readings that mean no answer, such as "-9999".
+
+    Attributes:
+        keys: Each sensor's name, or its index if it has none.
+        woken: The indices of the sensors that the last answer asked for.
+    """
 
     def __init__(
         self,
@@ -26,59 +39,75 @@ class Session:
         hysteresis: Hysteresis,
         missing: Iterable[str],
     ) -> None:
-        self.tracker, self._agent, self._sensor_cost = tracker, agent, sensor_cost
-        self._save, self._hysteresis, self._absent = save, hysteresis, set(map(_token, missing))
-        self._states, self._health = state_names(tracker.model), tracker.health
-        self.keys = list(self._health)  # Each sensor's name, or its index if it has none.
+        self.tracker = tracker
+        self._agent = agent
+        self._sensor_cost = sensor_cost
+        self._save = save
+        self._hysteresis = hysteresis
+        self._missing_values = {_comparable(value) for value in missing}
+        self._state_names = state_names(tracker.model)
+        self._health = tracker.health  # As it was at the last answer.
+        self.keys = list(self._health)
         self.woken: list[int] = []
 
     def answer(self) -> dict[str, Any]:
-        """Return where the tracker stands, and choose the sensors of the next step."""
-        tracker = self.tracker
-        observation, belief = tracker.observation(self._sensor_cost), tracker.estimate
+        """Save the checkpoint, and choose the sensors of the next step.
+
+        Returns:
+            The message for the user: the step, the state, the belief, the sensors to wake and
+            each sensor's health.
+        """
+        observation = self.tracker.observation(self._sensor_cost)
+        belief = self.tracker.estimate
         self._save()  # Before the decision, which a restart then makes again in the same way.
         self.woken = np.flatnonzero(self._agent.act(observation)).tolist()
-        before, self._health = self._health, tracker.health
-        for key, status in self._health.items():
-            if status != before[key]:
-                self.log(f"sensor {check.show(key)} is {status}")
+        self._refresh_health()
         return {
-            "step": tracker.steps,
-            "state": self._states[self._hysteresis.state(belief)],
-            "belief": dict(zip(self._states, belief.tolist(), strict=True)),
+            "step": self.tracker.steps,
+            "state": self._state_names[self._hysteresis.announced_state(belief)],
+            "belief": dict(zip(self._state_names, belief.tolist(), strict=True)),
             "wake": [self.keys[k] for k in self.woken],
             "health": self._health,
         }
 
     def unless_missing(self, value: Any) -> Any:
-        """Return a reading, or None for a mark of no answer."""
-        return None if _token(value) in self._absent else value
+        """Return a reading, or None if it is one of those that mean no answer."""
+        return None if _comparable(value) in self._missing_values else value
 
     def update(self, readings: dict[Any, Any], time: Any = None) -> None:
         """Take a step, as `Tracker.update` does."""
-        self._hysteresis.follow(self.tracker.update(readings, time))
+        belief = self.tracker.update(readings, time)
+        self._hysteresis.update(belief)
 
-    def miss(self, steps: int) -> None:
+    def skip_steps(self, steps: int) -> None:
         """Predict across steps in which no sensor was asked."""
         core = core_of(self.tracker)
         predict_across(core, steps)
         core.time = np.nan  # A later line's time must not count them again.
 
-    def cool(self) -> None:
-        """Take it that every sensor has been off."""
+    def reset_warmup(self) -> None:
+        """Take it that every sensor has been off, and so must warm up again."""
         core_of(self.tracker).state.hardware.warmth[:] = 0
 
     def restart(self) -> None:
-        """Begin a new stretch of time."""
+        """Begin a new segment, after a gap of unknown length."""
         self.tracker.restart()
         self._hysteresis.release()
 
     def log(self, message: str) -> None:
-        """Write to standard error."""
+        """Write a message to standard error, after the number of the step."""
         say(f"step {self.tracker.steps}: {message}", stderr=True)
 
+    def _refresh_health(self) -> None:
+        """Read the sensors' health, and log each change."""
+        previous = self._health
+        self._health = self.tracker.health
+        for key, status in self._health.items():
+            if status != previous[key]:
+                self.log(f"sensor {check.show(key)} is {status}")
 
-def _token(value: Any) -> float | str | None:
+
+def _comparable(value: Any) -> float | str | None:
     """Return a reading as `--missing` compares it: -9999 and "-9999.0" are the same."""
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         return None

@@ -1,8 +1,9 @@
-"""Reference lines. They are told the truth, so they are not agents."""
+"""Reference lines that agents are judged against. They are told the truth, so are not agents."""
 
 from .bound import bound_and_path_noise, lower_bound
+from .common import Bound, OutOfReach
+from .genie import genie_mse
 from .optimum import is_small, optimal
-from .oracle import Bound, OutOfReach, genie_mse
 
 __all__ = [
     "Bound",

@@ -1,4 +1,7 @@
-"""A cost that no agent can beat."""
+"""A cost that no agent can beat: that of a genie who is told the previous state.
+
+See docs/methods.md, "Lower bound".
+"""
 
 import math
 from collections.abc import Iterator
@@ -7,115 +10,22 @@ import numpy as np
 
 from gem_env import SensingModel
 from gem_env.base import Floats
-from gem_env.compiled import Indices, Matrix, Packed, Vector, kernel, outline
-from gem_env.compiled.simd import SIMD_WIDTH, fma, load, splat, total
+from gem_env.compiled import Indices
 from gem_env.model import costs
 
-from .oracle import (
-    Bound,
-    OutOfReach,
-    checked_goal,
-    checked_span,
-    draw_likelihoods,
-    luck,
-    predictions,
-)
+from .common import Bound, OutOfReach, checked_objective, checked_scored_steps
+from .genie import genie_predictions
+from .subset_search import Samples, branch_and_bound, draw_samples, estimate_mse, greedy_order
 
-_DRAWS = 4096  # For each previous state.
-_MAX_SENSORS, _MAX_STATES = 40, 40
-_MAX_WORK = 10**10  # Products of sixteen numbers: about half a minute.
+_DRAWS = 4096  # For each of the genie's predictions.
+_MAX_SENSORS = 40
+_MAX_STATES = 40
+_MAX_OPERATIONS = 10**10  # SIMD operations in all the searches: about half a minute.
 
-_SURE = 4.0  # Standard errors by which a subset must lose to be dropped early.
-# A rare reading that no draw holds shows no variance. This many are allowed for, as if seen.
-_UNSEEN = 6.0
-
-
-class Trials(Packed):
-    """Draws of a state from one law, with the readings of every sensor."""
-
-    law: Vector  # (S,) over the states that it allows
-    likelihoods: Matrix  # (draws / LANES, N · S · LANES)
-    cost: Vector  # (N,) energy
-    work_left: int
-    deviation: float  # of the last estimate
-
-
-@outline
-def _estimate(trials: Trials, subset: Indices, low: float, high: float) -> float:
-    """Average Tr Σ over the draws, or over as few as show it to be below `low` or above `high`."""
-    states, sums, squares, mean = len(trials.law), splat(0.0), splat(0.0), 0.0
-    for block in range(len(trials.likelihoods)):
-        row, mass, norm = trials.likelihoods[block], splat(1e-150), splat(0.0)
-        for i in range(states):
-            posterior = splat(trials.law[i])
-            for n in range(len(subset)):
-                posterior = posterior * load(row, (subset[n] * states + i) * SIMD_WIDTH)
-            mass, norm = mass + posterior, fma(posterior, posterior, norm)
-        error = 1.0 - norm / (mass * mass)
-        sums, squares = sums + error, fma(error, error, squares)
-        trials.work_left -= states * (len(subset) + 2)
-        if block % 4 == 3:
-            draws = SIMD_WIDTH * (block + 1)
-            mean = total(sums) / draws
-            variance = max(total(squares) / draws - mean * mean, 0.0) + _UNSEEN / draws
-            trials.deviation = math.sqrt(variance / draws)
-            if not low - _SURE * trials.deviation < mean < high + _SURE * trials.deviation:
-                break
-    return mean
-
-
-@outline
-def _energy(trials: Trials, subset: Indices) -> float:
-    spent = 0.0
-    for n in range(len(subset)):
-        spent += trials.cost[subset[n]]
-    return spent
-
-
-@kernel
-def estimate(trials: Trials, subset: Indices, ceiling: float) -> float:
-    """Return a subset's MSE, roughly if it is above the ceiling."""
-    return _estimate(trials, subset, -math.inf, ceiling)
-
-
-@kernel
-def branch_and_bound(
-    trials: Trials, price: float, order: Indices, best: Indices, size: int, path: Indices
-) -> int:
-    """Replace `best[:size]` by the subset of least cost, and return its size.
-
-    More sensors never raise the error, so a branch ends where it would lose even with all that
-    remain, paying for the cheapest. `order` lists the best sensors first. `path` (2N,) is scratch.
-    """
-    n = len(order)
-    lowest = _estimate(trials, best[:size], -math.inf, math.inf) + price * _energy(
-        trials, best[:size]
-    )
-    members, places, depth, place = path[:n], path[n:], 0, 0
-    while trials.work_left > 0:
-        cheapest = math.inf
-        for later in range(place, n):
-            members[depth + later - place] = order[later]
-            cheapest = min(cheapest, trials.cost[order[later]])
-        room = lowest - price * (_energy(trials, members[:depth]) + cheapest)
-        if (
-            place < n
-            and room > 0
-            and _estimate(trials, members[: depth + n - place], room, room) < room
-        ):
-            places[depth], depth, place = place, depth + 1, place + 1
-            paid = price * _energy(trials, members[:depth])
-            error = _estimate(trials, members[:depth], -math.inf, lowest - paid)
-            if error < lowest - paid:
-                lowest, size = error + paid, depth
-                for m in range(depth):
-                    best[m] = members[m]
-        elif depth:
-            depth -= 1
-            place = places[depth] + 1
-        else:
-            break
-    return size
+# Paths vary too much for the bound to say anything of a few runs if one run's standard deviation
+# is above this share of the bound, plus this slack. Both are empirical.
+_PATH_NOISE_SHARE = 0.5
+_PATH_NOISE_SLACK = 1e-3
 
 
 def lower_bound(
@@ -128,88 +38,186 @@ def lower_bound(
 ) -> Bound:
     """Return the expected cost of a policy that is told the previous state and the true model.
 
-    It takes the best of all subsets and filters exactly, so no real policy does better. Under a
-    budget the bound is on the MSE, through the Lagrangian dual. It is tight on a fast chain, where
-    the previous state says little, and loose on a slow one. It counts costs and losses. Warm-up,
-    batteries and faults can only add to an agent's cost, so it holds under them too.
+    That policy takes the best of all subsets and filters exactly, so no real one does better. The
+    bound is tight on a fast chain, where the previous state says little, and loose on a slow one.
+    It counts costs and losses. Warm-up, batteries and faults can only add to an agent's cost, so
+    it holds under them too. It bounds the mean over paths: a single run can fall below it.
 
-    It holds in the long run or, given `steps`, for a run of that length from the model's `initial`,
-    with the first `skip` steps left out. It bounds the mean over paths: one run can be lucky.
+    Args:
+        model: The true model.
+        sensor_cost: λ, the price of a unit of energy.
+        budget: The mean energy of a step. With one, the bound is on the MSE, through the
+            Lagrangian dual.
+        steps: The length of a run from the model's `initial`. By default, the long run.
+        skip: How many of the first steps are left out of the mean. It needs `steps`.
 
-    `error` is the Monte Carlo standard error. Taking the least of noisy estimates errs on the low
-    side, which keeps the bound valid. A search that would take too long raises a `ValueError`.
+    Returns:
+        The bound, whose `error` is the Monte Carlo standard error. Taking the least of noisy
+        estimates errs on the low side, which keeps the bound valid.
+
+    Raises:
+        ValueError: If an argument is out of range, there are more than 40 sensors or 40 states,
+            or the search over subsets would take more than about half a minute.
+
+    Example:
+        One perfect sensor watches a fair coin. Reading it costs 0.1, and guessing costs 0.5.
+
+        >>> from gem_agents import lower_bound
+        >>> from gem_env import CategoricalSensor, SensingModel
+        >>> coin = SensingModel([[0.5, 0.5], [0.5, 0.5]], [CategoricalSensor([[1, 0], [0, 1]])])
+        >>> bound = lower_bound(coin, sensor_cost=0.1)
+        >>> round(bound.cost, 3), round(bound.active, 3)
+        (0.1, 1.0)
     """
-    return bound_and_path_noise(model, sensor_cost, budget, checked_span(steps, skip))[0]
+    bound, _ = bound_and_path_noise(model, sensor_cost, budget, checked_scored_steps(steps, skip))
+    return bound
 
 
 def bound_and_path_noise(
-    model: SensingModel, sensor_cost: float, budget: float | None, span: range | None
+    model: SensingModel, sensor_cost: float, budget: float | None, scored: range | None
 ) -> tuple[Bound, bool]:
-    """Return the bound, and whether the luck of one run's path is over half of it."""
-    sensor_cost, budget = checked_goal(model, sensor_cost, budget)
+    """Compute `lower_bound`, and say whether the chain's path matters too much to compare with it.
+
+    Args:
+        model: The true model.
+        sensor_cost: λ, the price of a unit of energy.
+        budget: The mean energy of a step, or None.
+        scored: The steps that are scored, or None for the long run.
+
+    Returns:
+        The bound, and whether one run's standard deviation over paths is more than half of it.
+
+    Raises:
+        OutOfReach: If the model is too large, or the search too long.
+    """
+    sensor_cost, budget = checked_objective(model, sensor_cost, budget)
     if model.n_sensors > _MAX_SENSORS or model.n_states > _MAX_STATES:
         raise OutOfReach(
             f"the exact search takes at most {_MAX_SENSORS} sensors and {_MAX_STATES} states"
         )
-    rows, weights = predictions(model, span)
-    laws, kinds = np.unique(rows, axis=0, return_inverse=True)
-    shares = weights @ np.eye(len(laws))[kinds.ravel()]
 
-    def trials() -> Iterator[Trials]:  # One at a time: together they can take gigabytes.
-        return (_trials(model, law, seed) for seed, law in enumerate(laws))
+    # Equal predictions need only one search.
+    predictions, prediction_shares = genie_predictions(model, scored)
+    priors, prior_of_prediction = np.unique(predictions, axis=0, return_inverse=True)
+    prior_of_prediction = prior_of_prediction.ravel()
+    shares = prediction_shares @ np.eye(len(priors))[prior_of_prediction]
 
-    orders, errors = zip(*(_greedy(each, model.n_sensors) for each in trials()), strict=True)
-    spent = np.cumsum(np.c_[np.zeros(len(laws)), costs(model)[np.array(orders)]], axis=1)
-    price = sensor_cost if budget is None else _price(np.array(errors), spent, shares, budget)
-    work, results = _MAX_WORK, []
-    for each, order, along, paid in zip(trials(), orders, errors, spent, strict=True):
-        best, each.work_left = np.array(order), work
-        size = int(np.argmin(along + price * paid))
-        if price == 0:
-            size = len(order)
-        elif budget != 0 or not each.cost.all():
-            size = branch_and_bound(each, price, best.copy(), best, size, np.tile(best, 2))
-        if (work := each.work_left) <= 0:
-            raise OutOfReach("the exact search over subsets is too costly at so low a price")
-        mse = estimate(each, best[:size], math.inf)
-        results.append((mse, each.cost[best[:size]].sum(), each.deviation))
-    mse, active, _ = (shares @ results).tolist()
-    error = float(np.linalg.norm(shares * np.array(results)[:, 2]))
-    by_state = (np.array(results) @ [1, price, 0])[kinds.ravel()[: model.n_states]]
-    lucky = span is not None and luck(model, span, by_state) > (mse + price * active) / 2 + 1e-3
+    price, results = _best_subsets(model, priors, shares, sensor_cost, budget)
+    mse, energy, _ = (shares @ results).tolist()
+    _, _, standard_errors = results.T
+    error = float(np.linalg.norm(shares * standard_errors))
+
+    is_noisy = False
+    if scored is not None:
+        cost_by_prior = results @ [1, price, 0]  # MSE + price · energy
+        cost_by_state = cost_by_prior[prior_of_prediction[: model.n_states]]
+        tolerated = _PATH_NOISE_SHARE * (mse + price * energy) + _PATH_NOISE_SLACK
+        is_noisy = _path_deviation(model, scored, cost_by_state) > tolerated
+
     if budget is not None:
-        mse, active = max(mse + price * (active - budget), 0.0), budget
-    return Bound(mse + sensor_cost * active, mse, active, error), lucky
+        mse = max(mse + price * (energy - budget), 0.0)  # The Lagrangian dual at this price.
+        energy = budget
+    return Bound(cost=mse + sensor_cost * energy, mse=mse, active=energy, error=error), is_noisy
 
 
-def _trials(model: SensingModel, law: Floats, seed: int) -> Trials:
-    blocks = _DRAWS // SIMD_WIDTH
-    drawn = draw_likelihoods(model, law, _DRAWS, seed).reshape(
-        model.n_sensors, blocks, SIMD_WIDTH, -1
-    )
-    return Trials(
-        law=law[law > 0],
-        likelihoods=drawn.transpose(1, 0, 3, 2).reshape(blocks, -1),
-        cost=costs(model),
-    )
+def _best_subsets(
+    model: SensingModel, priors: Floats, shares: Floats, sensor_cost: float, budget: float | None
+) -> tuple[float, Floats]:
+    """Find the best subset for each prior: first greedily, and from there exactly.
+
+    Args:
+        model: The true model.
+        priors: (n, q) the genie's distinct predictions.
+        shares: (n,) how often it makes each.
+        sensor_cost: The price of energy, if there is no budget.
+        budget: The mean energy of a step, or None.
+
+    Returns:
+        The price that was used, and an array (n, 3) with each subset's MSE, its energy and the
+        standard error of its MSE.
+
+    Raises:
+        OutOfReach: If the searches take too long.
+    """
+    greedy = [greedy_order(samples) for samples in _samples_of(model, priors)]
+    orders = np.array([order for order, _ in greedy])
+    # The MSE and the energy (n, N + 1) of the first 0, 1, ..., N sensors of each order.
+    greedy_mse = np.array([errors for _, errors in greedy])
+    greedy_energy = np.cumsum(np.c_[np.zeros(len(priors)), costs(model)[orders]], axis=1)
+    if budget is None:
+        price = sensor_cost
+    else:
+        price = _dual_price(greedy_mse, greedy_energy, shares, budget)
+
+    operations_left = _MAX_OPERATIONS
+    results = []
+    for n, samples in enumerate(_samples_of(model, priors)):
+        samples.operations_left = operations_left
+        greedy_size = int(np.argmin(greedy_mse[n] + price * greedy_energy[n]))
+        subset = _best_subset(samples, orders[n], greedy_size, price, budget)
+        operations_left = samples.operations_left
+        if operations_left <= 0:
+            raise OutOfReach("the exact search over subsets is too costly at so low a price")
+        mse = estimate_mse(samples, subset, math.inf)
+        results.append((mse, samples.cost[subset].sum(), samples.standard_error))
+    return price, np.array(results)
 
 
-def _greedy(trials: Trials, n_sensors: int) -> tuple[list[int], Floats]:
-    """Return the sensors in greedy order, and the MSE of each beginning of that order."""
-    order: list[int] = []
-    errors = [estimate(trials, np.zeros(0, np.int64), math.inf)]
-    while len(order) < n_sensors:
-        best = math.inf, 0
-        for k in sorted(set(range(n_sensors)) - set(order)):
-            best = min(best, (estimate(trials, np.array([*order, k]), best[0]), k))
-        errors.append(best[0])
-        order.append(best[1])
-    return order, np.array(errors)
+def _samples_of(model: SensingModel, priors: Floats) -> Iterator[Samples]:
+    """Yield each prior's samples, the same at every call. Together they could take gigabytes."""
+    for seed, prior in enumerate(priors):
+        yield draw_samples(model, prior, _DRAWS, seed)
 
 
-def _price(errors: Floats, spent: Floats, shares: Floats, budget: float) -> float:
-    """Return the λ that is best for the greedy subsets. The bound is valid at any."""
+def _best_subset(
+    samples: Samples, order: Indices, greedy_size: int, price: float, budget: float | None
+) -> Indices:
+    """Return the best subset at a price, searching from the first `greedy_size` of `order`."""
+    if price == 0:
+        return order  # Energy is free, and more sensors never raise the error.
+    if budget == 0 and samples.cost.all():
+        return order[:greedy_size]  # No sensor can be afforded, so there is nothing to search.
+    best = order.copy()
+    scratch = np.zeros(2 * len(order), np.int64)
+    size = branch_and_bound(samples, price, order, best, greedy_size, scratch)
+    return best[:size]
+
+
+def _dual_price(mse: Floats, energy: Floats, shares: Floats, budget: float) -> float:
+    """Maximise the Lagrangian dual of the greedy subsets, over a grid of prices.
+
+    The bound is valid at any price, so the grid only affects how tight it is.
+
+    Args:
+        mse: (n, N + 1) for each prior, the MSE of the first 0, 1, ..., N sensors in greedy order.
+        energy: (n, N + 1) their energy.
+        shares: (n,) each prior's share of the steps.
+        budget: The mean energy of a step.
+
+    Returns:
+        The best price on the grid.
+    """
     prices = np.concatenate([[0], np.geomspace(1e-5, 1, 500)])
-    prices /= spent[0, -1] / (spent.shape[1] - 1) or 1  # The mean cost of a sensor.
-    duals = errors + prices[:, None, None] * (spent - budget)
-    return float(prices[(duals.min(axis=2) @ shares).argmax()])
+    n_sensors = energy.shape[1] - 1
+    mean_cost = energy[0, -1] / n_sensors
+    if mean_cost > 0:
+        prices /= mean_cost
+    lagrangians = mse + prices[:, None, None] * (energy - budget)  # (prices, n, N + 1)
+    duals = lagrangians.min(axis=2) @ shares
+    return float(prices[duals.argmax()])
+
+
+def _path_deviation(model: SensingModel, scored: range, cost_by_state: Floats) -> float:
+    """Return the standard deviation, over paths, of a run's mean of a cost (q,) for each state."""
+    transition, q = model.transition, model.n_states
+    # The moment generating function of the summed cost S is a power of the matrix
+    # transition · diag(exp(z · cost)). A block-triangular matrix holds that one's Taylor series up
+    # to z², and its powers hold the series of the powers: 1, E[S] and E[S²] / 2.
+    series = sum(
+        np.kron(np.eye(3, k=n), transition * cost_by_state**n / math.factorial(n)) for n in range(3)
+    )
+    start = model.initial @ np.linalg.matrix_power(transition, scored.start)
+    coefficients = start @ np.linalg.matrix_power(series, len(scored))[:q]
+    _, mean, half_mean_square = coefficients.reshape(3, q).sum(axis=1)
+    variance = max(2 * half_mean_square - mean**2, 0)
+    return float(np.sqrt(variance) / len(scored))

@@ -1,25 +1,38 @@
-"""The optimal policy's cost for a very small chain, by relative value iteration on beliefs."""
+"""The optimal policy's cost for a very small chain, by relative value iteration on beliefs.
+
+See docs/methods.md, "Optimal policy".
+"""
 
 import itertools
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gem_env import SensingModel
 from gem_env.base import Floats
 from gem_env.hardware import longest_warmup
 from gem_env.model import costs, is_stationary
 
-from .oracle import Bound, OutOfReach, checked_goal, checked_span, draw_likelihoods
+from .belief_grid import TINY, BeliefGrid
+from .common import Bound, OutOfReach, checked_objective, checked_scored_steps, draw_likelihoods
 
-_MAX_STATES, _MAX_SENSORS = 3, 6
+_MAX_STATES = 3
+_MAX_SENSORS = 6
+
+# These trade accuracy against time, and are empirical.
 _DRAWS = 300_000
-_RESOLUTION = 14
+_RESOLUTION = 14  # Of the grid of beliefs. It must be even, so that it can be halved.
+_MAX_ITERATIONS = 5000
+_TOLERANCE = 1e-8  # Value iteration ends when all values change alike, to within this.
+_PRICE_STEP = 1e-4  # Of the finite difference that gives the mean energy.
+_MAX_PRICE = 5  # Under a budget, the highest price that is tried for the cheapest sensor.
+# A run may gain from its start at most this share of the MSE, plus this slack.
+_START_GAIN_SHARE = 0.05
+_START_GAIN_SLACK = 1e-3
 
 
 def is_small(n_sensors: int, n_states: int) -> bool:
-    """Whether `optimal` takes a model of this size."""
+    """Return whether `optimal` takes a model of this size."""
     return n_states <= _MAX_STATES and n_sensors <= _MAX_SENSORS
 
 
@@ -33,119 +46,179 @@ def optimal(
 ) -> Bound:
     """Return the least long-run cost of any policy that knows the model and filters exactly.
 
-    Under a budget it is the least MSE, through the Lagrangian dual. `error` is how far the result
-    moves when the grid of beliefs is made half as fine, plus the error of sampling the readings.
+    It solves the decision problem on a grid of beliefs, so it takes only very small models.
 
-    Given `steps` and `skip`, as for `lower_bound`, it also counts what so short a run can gain
-    from where it starts. If that is much, or there are more than three states or six sensors,
-    or a sensor must warm up, it raises a `ValueError`.
+    Args:
+        model: The true model, with at most three states and six sensors.
+        sensor_cost: λ, the price of a unit of energy.
+        budget: The mean energy of a step. With one, the result is the least MSE, through the
+            Lagrangian dual.
+        steps: The length of a run from the model's `initial`. The result is still the long
+            run's, but its `error` includes what so short a run can gain from where it starts.
+        skip: How many of the first steps are left out of the mean. It needs `steps`.
+
+    Returns:
+        The optimum. Its `error` is how far it moves when the grid is made half as fine, plus the
+        error of sampling the readings, plus any gain from the start.
+
+    Raises:
+        OutOfReach: A `ValueError`, if the model is too large, a sensor must warm up, the run can
+            gain much from its start, or value iteration does not converge.
+        ValueError: If an argument is out of range.
     """
-    from scipy.optimize import minimize_scalar
-
-    sensor_cost, budget = checked_goal(model, sensor_cost, budget)
+    sensor_cost, budget = checked_objective(model, sensor_cost, budget)
     if not is_small(model.n_sensors, model.n_states):
         raise OutOfReach(f"it takes at most {_MAX_STATES} states and {_MAX_SENSORS} sensors")
     if longest_warmup(model):
         raise OutOfReach("it does not apply to sensors that warm up")
-    q, span = model.n_states, checked_span(steps, skip)
-    likelihoods = draw_likelihoods(model, np.full(q, 1 / q), _DRAWS, 0)
-    subsets = [list(s) for s in itertools.product([False, True], repeat=model.n_sensors)]
-    finest, middle, coarsest = (_Grid(q, _RESOLUTION * scale // 2) for scale in (4, 2, 1))
-    drawn = (finest.locate(likelihoods[subset].prod(axis=0)[None]) for subset in subsets)
-    evidence = np.vstack([finest.gather(*located) for located in drawn])
-    places, shares = middle.locate(finest.points)
-    halved = middle.gather(places, evidence[..., None] * shares)
-    counts = np.array(subsets) @ costs(model)
-    fine = _Problem(model, finest, evidence, middle, counts)
-    coarse = _Problem(model, middle, halved, coarsest, counts)
-    price = sensor_cost
-    if budget is not None:
-        dearest = 5 / counts[counts > 0].min(initial=1)
-        price = float(minimize_scalar(lambda x: x * budget - fine.cost(x), bounds=(0, dearest)).x)
-    cost = fine.cost(price)
-    active = (fine.cost(price + 1e-4) - cost) / 1e-4 if budget is None else budget
-    mse = cost - price * active
-    # By Bellman's equation, no policy gains more over a whole run than the values' range. From
-    # the stationary law, which is the start that knows least, it gains nothing.
-    settled = span is None or (not span.start and is_stationary(model.transition, model.initial))
-    gain = 0.0 if span is None or settled else fine.spread / len(span)
-    if gain > 0.05 * mse + 1e-3:
+    scored = checked_scored_steps(steps, skip)
+
+    fine, coarse = _fine_and_coarse_problems(model)
+    price = sensor_cost if budget is None else _dual_price(fine, budget)
+    cost = fine.solve(price)
+    energy = _mean_energy(fine, price, cost) if budget is None else budget
+    mse = cost - price * energy
+
+    start_gain = _gain_from_start(model, scored, fine.value_range)
+    if start_gain > _START_GAIN_SHARE * mse + _START_GAIN_SLACK:
         raise OutOfReach("it is a long-run figure, and these steps still depend on the start")
-    error = abs(cost - coarse.cost(price)) + math.sqrt(max(mse * (1 - mse), 0) / _DRAWS) + gain
-    return Bound(mse + sensor_cost * active, mse, active, error)
+    grid_error = abs(cost - coarse.solve(price))
+    # A variable in [0, 1] with mean m has a variance of at most m · (1 − m).
+    sampling_error = math.sqrt(max(mse * (1 - mse), 0) / _DRAWS)
+    error = grid_error + sampling_error + start_gain
+    return Bound(cost=mse + sensor_cost * energy, mse=mse, active=energy, error=error)
 
 
-class _Grid:
-    """Beliefs whose ratios to their largest entry are among 0, (1/R)², (2/R)², ..., 1.
+class _BeliefMDP:
+    """The Markov decision process on a grid of beliefs, whose actions are subsets of sensors.
 
-    The points crowd where a state is unlikely, which is where values curve most.
-    """
+    All that matters of a subset's readings is their likelihood vector, normalised to sum to 1.
+    That is the posterior that they would give from a uniform prior, so it lies on a grid too.
 
-    def __init__(self, q: int, resolution: int) -> None:
-        self._marks = np.linspace(0, 1, resolution + 1) ** 2
-        cube = self._marks[np.indices([resolution + 1] * q).reshape(q, -1).T]
-        outer = cube.max(axis=1) == 1
-        self._strides = (resolution + 1) ** np.arange(q)[::-1]
-        self._index, self._sums = np.maximum(np.cumsum(outer) - 1, 0), cube[outer].sum(axis=1)
-        self.points = cube[outer] / self._sums[:, None]
-
-    def locate(self, beliefs: Floats) -> tuple[NDArray[np.int64], Floats]:
-        """Return the q points around each belief (..., q), and the shares whose mean it is."""
-        ratios = (beliefs + 1e-300) / (beliefs.max(axis=-1, keepdims=True) + 1e-300)
-        cells = len(self._marks) - 1
-        base = np.minimum(np.sqrt(ratios) * cells, cells - 1).astype(int)
-        within = (ratios - self._marks[base]) / np.diff(self._marks)[base]
-        order = np.argsort(-within, axis=-1)
-        corners = (base @ self._strides)[..., None] + np.cumsum(self._strides[order], axis=-1)
-        places = self._index[corners]
-        shares = -np.diff(np.take_along_axis(within, order, -1), append=0) * self._sums[places]
-        return places, shares / ratios.sum(axis=-1, keepdims=True)
-
-    def gather(self, places: NDArray[np.int64], shares: Floats) -> Floats:
-        """Add up located masses (n, M, q) at each point: (n, points)."""
-        size = len(self.points)
-        rows = size * np.arange(len(shares))[:, None, None]
-        table = np.bincount((rows + places).ravel(), shares.ravel(), size * len(shares))
-        return np.asarray(table, float).reshape(-1, size)
-
-
-class _Problem:
-    """The decision problem on a grid of beliefs.
-
-    `evidence` (subsets, points) is the law, on the grid `atoms`, of the posterior that each
-    subset's readings give from a uniform prior. That is all there is to know about the subset.
+    Args:
+        model: Gives the transition matrix.
+        belief_grid: The process's states.
+        likelihood_grid: The normalised likelihood vectors that stand for all readings.
+        histograms: (subsets, points of `likelihood_grid`) how often each subset gives each, when
+            the hidden state is uniform. A row need not sum to 1.
+        energies: (subsets,) each subset's energy.
     """
 
     def __init__(
         self,
         model: SensingModel,
-        atoms: _Grid,
-        evidence: Floats,
-        grid: _Grid,
-        counts: Floats,
+        belief_grid: BeliefGrid,
+        likelihood_grid: BeliefGrid,
+        histograms: Floats,
+        energies: Floats,
     ) -> None:
-        joint = (grid.points @ model.transition)[:, None] * atoms.points
-        chances = joint.sum(axis=2)
-        errors = 1 - (joint**2).sum(axis=2) / np.maximum(chances**2, 1e-300)
-        moves, stage, (places, shares) = [], [], grid.locate(joint)
-        for law in evidence:
-            masses = chances * law / (chances @ law)[:, None]
-            moves.append(grid.gather(places, masses[..., None] * shares))
-            stage.append((masses * errors).sum(axis=1))
-        self._moves, self._errors, self._counts = np.array(moves), np.array(stage), counts[:, None]
-        self._values = np.zeros(len(grid.points))
+        predictions = belief_grid.points @ model.transition
+        joint = predictions[:, None] * likelihood_grid.points  # (beliefs, likelihoods, q)
+        evidence = joint.sum(axis=2)
+        posterior_mse = 1 - (joint**2).sum(axis=2) / np.maximum(evidence**2, TINY)
+        posterior_indices, posterior_weights = belief_grid.interpolate(joint)
+
+        transitions = []
+        expected_mse = []
+        for histogram in histograms:
+            # The chance of each likelihood vector, from each belief.
+            chances = evidence * histogram / (evidence @ histogram)[:, None]
+            masses = chances[..., None] * posterior_weights
+            transitions.append(belief_grid.accumulate(posterior_indices, masses))
+            expected_mse.append((chances * posterior_mse).sum(axis=1))
+
+        self.energies = energies
+        self._transitions = np.array(transitions)  # (subsets, beliefs, beliefs)
+        self._expected_mse = np.array(expected_mse)  # (subsets, beliefs)
+        self._values = np.zeros(len(belief_grid.points))
 
     @property
-    def spread(self) -> float:
-        """How much more one belief is worth than another, at most, at the last price."""
+    def value_range(self) -> float:
+        """The largest difference between two beliefs' relative values, at the last price."""
         return float(np.ptp(self._values))
 
-    def cost(self, price: float) -> float:
-        """Return the optimal average cost. Half steps make the iteration settle on a cycle too."""
-        for _ in range(5000):
-            totals = self._errors + price * self._counts + self._moves @ self._values
-            change = totals.min(axis=0) - self._values
+    def solve(self, price: float) -> float:
+        """Run relative value iteration, from the values that the last call left.
+
+        Args:
+            price: The price of a unit of energy.
+
+        Returns:
+            The optimal average cost of a step.
+
+        Raises:
+            OutOfReach: If the iteration does not converge.
+        """
+        step_costs = self._expected_mse + price * self.energies[:, None]
+        for _ in range(_MAX_ITERATIONS):
+            action_values = step_costs + self._transitions @ self._values
+            change = action_values.min(axis=0) - self._values
+            # Half steps make the iteration converge on a periodic chain too.
             self._values += (change - change[0]) / 2
-            if np.ptp(change) < 1e-8:
+            if np.ptp(change) < _TOLERANCE:
                 return float(change.mean())
         raise OutOfReach("value iteration does not settle on this chain")
+
+
+def _fine_and_coarse_problems(model: SensingModel) -> tuple[_BeliefMDP, _BeliefMDP]:
+    """Return the decision process, and the same on grids that are half as fine."""
+    q = model.n_states
+    likelihoods = draw_likelihoods(model, prior=np.full(q, 1 / q), draws=_DRAWS, seed=0)
+    subsets = [list(mask) for mask in itertools.product([False, True], repeat=model.n_sensors)]
+    energies = np.array(subsets) @ costs(model)
+
+    # In each process, the grid of likelihoods is twice as fine as the grid of beliefs.
+    finest = BeliefGrid(q, 2 * _RESOLUTION)
+    middle = BeliefGrid(q, _RESOLUTION)
+    coarsest = BeliefGrid(q, _RESOLUTION // 2)
+
+    rows = []
+    for subset in subsets:
+        joint_likelihoods = likelihoods[subset].prod(axis=0)  # (draws, q)
+        indices, weights = finest.interpolate(joint_likelihoods[None])
+        rows.append(finest.accumulate(indices, weights))
+    fine_histograms = np.vstack(rows)
+    indices, weights = middle.interpolate(finest.points)
+    coarse_histograms = middle.accumulate(indices, fine_histograms[..., None] * weights)
+
+    fine = _BeliefMDP(
+        model,
+        belief_grid=middle,
+        likelihood_grid=finest,
+        histograms=fine_histograms,
+        energies=energies,
+    )
+    coarse = _BeliefMDP(
+        model,
+        belief_grid=coarsest,
+        likelihood_grid=middle,
+        histograms=coarse_histograms,
+        energies=energies,
+    )
+    return fine, coarse
+
+
+def _dual_price(problem: _BeliefMDP, budget: float) -> float:
+    """Return the price that maximises the Lagrangian dual: the optimal cost less price · budget."""
+    from scipy.optimize import minimize_scalar
+
+    def negative_dual(price: float) -> float:
+        return price * budget - problem.solve(price)
+
+    cheapest = problem.energies[problem.energies > 0].min(initial=1)
+    return float(minimize_scalar(negative_dual, bounds=(0, _MAX_PRICE / cheapest)).x)
+
+
+def _mean_energy(problem: _BeliefMDP, price: float, cost: float) -> float:
+    """Return the slope of the optimal cost in the price: the energy, by the envelope theorem."""
+    return (problem.solve(price + _PRICE_STEP) - cost) / _PRICE_STEP
+
+
+def _gain_from_start(model: SensingModel, scored: range | None, value_range: float) -> float:
+    """Return the most by which a run's mean cost can fall below the long run's."""
+    if scored is None:
+        return 0.0
+    if scored.start == 0 and is_stationary(model.transition, model.initial):
+        return 0.0  # The stationary distribution is the start that knows least.
+    # By Bellman's equation, no policy gains more over a whole run than the range of the values.
+    return value_range / len(scored)

@@ -1,5 +1,5 @@
 """`gem-env bench`: speed as ratios within one run, and memory."""
 
-from .tables import against, benchmarks, hardware, soak_table
+from .tables import benchmarks, describe_machine, release_table, soak_table
 
-__all__ = ["against", "benchmarks", "hardware", "soak_table"]
+__all__ = ["benchmarks", "describe_machine", "release_table", "soak_table"]

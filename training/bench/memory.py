@@ -9,37 +9,53 @@ import psutil
 
 import gem_agents
 
-from .works import NAME
+from .workloads import ENV_ID, N_SENSORS
 
-_PARTS = 100
+_SEGMENTS = 100  # A long run's memory is measured after each of so many.
+_EXTRA_COPIES = 256
 
 
 class Soak(NamedTuple):
-    """How a long run ended."""
+    """How a soak test, which is one very long run, ended."""
 
-    growth: int  # bytes of resident memory gained after the first tenth
+    bytes_gained: int  # of resident memory, after the first tenth
     finite: bool  # whether every score was
-    mse: float  # of the last hundredth
+    mse: float  # of the last segment
 
 
 def bytes_per_copy() -> float:
     """Return what each further copy of the default vector environment allocates."""
-    sizes = []
-    for copies in (1, 1, 257):
-        tracemalloc.start()
-        envs = gym.make_vec(NAME, copies)
-        envs.step(np.ones((len(envs.reset(seed=0)[0]), 20)))
-        sizes.append(tracemalloc.get_traced_memory()[0])
-        tracemalloc.stop()
-    return (sizes[2] - sizes[1]) / 256
+    _allocated_bytes(copies=1)  # The first also pays for imports and compiling.
+    for_one = _allocated_bytes(copies=1)
+    for_many = _allocated_bytes(copies=1 + _EXTRA_COPIES)
+    return (for_many - for_one) / _EXTRA_COPIES
+
+
+def _allocated_bytes(copies: int) -> int:
+    """Return the memory that a vector environment holds after its first step."""
+    tracemalloc.start()
+    envs = gym.make_vec(ENV_ID, copies)
+    envs.reset(seed=0)
+    envs.step(np.ones((copies, N_SENSORS)))
+    allocated, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return allocated
 
 
 def soak(steps: int, **arguments: Any) -> Soak:
-    """Run one episode with five random sensors a step."""
-    env, sizes, finite = gym.make(NAME, **arguments), [], True
+    """Run one episode with five random sensors a step, in an environment with these arguments."""
+    env = gym.make(ENV_ID, **arguments)
     agent = gem_agents.make("uniform", env)
-    for part in range(_PARTS):
-        run = gem_agents.rollout(env, agent, max(steps // _PARTS, 1), None if part else 0)
-        finite &= all(np.isfinite(values).all() for values in run)
-        sizes.append(psutil.Process().memory_info().rss)
-    return Soak(max(sizes) - max(sizes[: _PARTS // 10]), finite, float(run.squared_error.mean()))
+    segment_steps = max(steps // _SEGMENTS, 1)
+    resident_bytes = []
+    finite = True
+    for segment in range(_SEGMENTS):
+        run = gem_agents.rollout(env, agent, segment_steps, seed=0 if segment == 0 else None)
+        finite &= all(np.isfinite(series).all() for series in run)
+        resident_bytes.append(psutil.Process().memory_info().rss)
+    early_peak = max(resident_bytes[: _SEGMENTS // 10])
+    return Soak(
+        bytes_gained=max(resident_bytes) - early_peak,
+        finite=finite,
+        mse=float(run.squared_error.mean()),
+    )

@@ -18,13 +18,24 @@ from gem_env.tracking import FILTERS, LEARNERS
 from ..console import Table
 from ..runs import version_line
 from . import memory, timing
-from .works import WAITS, deciding, rolling_out, seconds_a_step, starting, stepping, vector_stepping
+from .workloads import (
+    WAITS,
+    Workload,
+    agent_rollout,
+    planner_decisions,
+    seconds_per_step,
+    single_steps,
+    startup,
+    vector_steps,
+)
 
-_SIZES = [(20, 10), (200, 10), (2000, 10), (20, 30), (20, 100), (200, 100)]
+_CARTPOLE = "CartPole-v1"
+_SIZES = [(20, 10), (200, 10), (2000, 10), (20, 30), (20, 100), (200, 100)]  # (N, q)
+_SLOW_WAIT_ROUNDS = 5  # A wait that is given no more rounds is slow, and --quick leaves it out.
 
 
-def hardware() -> str:
-    """Describe the machine and the packages."""
+def describe_machine() -> str:
+    """Return a line that names the processor, the system and the packages' versions."""
     processor = platform.processor() or platform.machine()
     with suppress(OSError, IndexError):
         processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())[0]
@@ -34,125 +45,152 @@ def hardware() -> str:
 def benchmarks(quick: bool) -> Iterator[Table]:
     """Yield each table as it is measured."""
     rounds = 2 if quick else 41
-    yield _steps(rounds)
-    yield _parts(rounds)
-    yield _tasks(rounds // 4 + 1)
-    yield _overheads(quick)
-    yield _growth(rounds // 4 + 1)
-    yield _decisions(rounds // 4 + 1)
+    fewer_rounds = rounds // 4 + 1
+    yield _steps_table(rounds)
+    yield _parts_table(rounds)
+    yield _tasks_table(fewer_rounds)
+    yield _overheads_table(quick)
+    yield _scaling_table(fewer_rounds)
+    yield _decisions_table(fewer_rounds)
 
 
 def soak_table(steps: int) -> Table:
-    """Run each learner with everything unknown."""
+    """Run each learner for so many steps with everything unknown, and show how it ended."""
     rows = []
     for learner in LEARNERS:
-        growth, finite, mse = memory.soak(steps, learn=PARTS, learner=learner)
-        rows.append([learner, "yes" if finite else "NO", f"{growth / 1e3:,.0f} kB", f"{mse:.4f}"])
+        result = memory.soak(steps, learn=PARTS, learner=learner)
+        finite = "yes" if result.finite else "NO"
+        rows.append([learner, finite, f"{result.bytes_gained / 1e3:,.0f} kB", f"{result.mse:.4f}"])
     header = ["learner", "all finite", "memory gained after the first tenth", "MSE at the end"]
     return Table(f"{steps:,} steps with everything unknown", header, rows)
 
 
-def against(python: str, quick: bool) -> Table:
-    """Time what users wait for, here and in another release, by turns."""
+def release_table(python: str, quick: bool) -> Table:
+    """Time what users wait for, by turns here and in the release that another interpreter has."""
     rows = []
-    with timing.release(python) as theirs, timing.release(sys.executable) as ours:
-        for name, (_, rounds) in WAITS.items():
-            if rounds > 5 or not quick:
-                pairs = [(theirs(name), ours(name)) for _ in range(3 if quick else rounds)]
-                times = (f"{median(each):.3g}" for each in zip(*pairs, strict=True))
-                rows.append([name, *times, f"{median(here / there for there, here in pairs):.3f}"])
+    with (
+        timing.release_timer(python) as time_there,
+        timing.release_timer(sys.executable) as time_here,
+    ):
+        for name, wait in WAITS.items():
+            if quick and wait.rounds <= _SLOW_WAIT_ROUNDS:
+                continue
+            there, here, ratios = [], [], []
+            for _ in range(3 if quick else wait.rounds):
+                there.append(time_there(name))
+                here.append(time_here(name))
+                ratios.append(here[-1] / there[-1])
+            rows.append(
+                [name, f"{median(there):.3g}", f"{median(here):.3g}", f"{median(ratios):.3f}"]
+            )
     return Table(f"Against {python}", ["work", "there, s", "here, s", "here over there"], rows)
 
 
-def _steps(rounds: int) -> Table:
-    one, two = "make_vec, 256 copies", "make_vec, 256 copies, two threads"
-    works = {
-        "CartPole-v1": stepping("CartPole-v1"),
-        "gym.make": stepping(steps=2000),
-        "plain NumPy": timing.numpy_stepping(),
-        "make_vec, 64 copies": vector_stepping(64),
-        one: vector_stepping(256),
-        "make_vec, 4,096 copies": vector_stepping(4096),
-        two: vector_stepping(256, threads=2),
-        **{f"rollout of {name}": rolling_out(name) for name in ("uniform", "gem")},
+def _steps_table(rounds: int) -> Table:
+    one_thread = "make_vec, 256 copies"
+    two_threads = "make_vec, 256 copies, two threads"
+    workloads = {
+        _CARTPOLE: single_steps(_CARTPOLE),
+        "gym.make": single_steps(steps=2000),
+        "plain NumPy": timing.numpy_steps(),
+        "make_vec, 64 copies": vector_steps(64),
+        one_thread: vector_steps(256),
+        "make_vec, 4,096 copies": vector_steps(4096),
+        two_threads: vector_steps(256, threads=2),
+        "rollout of uniform": agent_rollout("uniform"),
+        "rollout of gem": agent_rollout("gem"),
     }
-    times = timing.side_by_side(works, rounds)
-    rows = [[k, f"{1e6 * t:.2f}", f"{t / times['CartPole-v1']:.2f}"] for k, t in times.items()]
+    times = timing.side_by_side(workloads, rounds)
+    speed_up = times[one_thread] / times[two_threads]
     return Table(
-        "One step of one copy: the default environment, five sensors on",
-        ["way of stepping", "µs", "over CartPole-v1"],
-        rows,
-        [f"Throughput on two threads over one: {times[one] / times[two]:.2f}."],
+        title="One step of one copy: the default environment, five sensors on",
+        header=["way of stepping", "µs", "over CartPole-v1"],
+        rows=[
+            [name, f"{1e6 * seconds:.2f}", f"{seconds / times[_CARTPOLE]:.2f}"]
+            for name, seconds in times.items()
+        ],
+        notes=[f"Throughput on two threads over one: {speed_up:.2f}."],
     )
 
 
-def _parts(rounds: int) -> Table:
-    works = {
-        "whole": rolling_out("uniform"),
-        "unlearned": rolling_out("uniform", learn=()),
-        "exact": rolling_out("uniform", learn=(), estimator="bayes"),
+def _parts_table(rounds: int) -> Table:
+    workloads = {
+        "whole": agent_rollout("uniform"),
+        "no learner": agent_rollout("uniform", learn=()),
+        "exact filter only": agent_rollout("uniform", learn=(), estimator="bayes"),
     }
-    whole, unlearned, exact = timing.side_by_side(works, rounds).values()
+    whole, no_learner, filter_only = timing.side_by_side(workloads, rounds).values()
     parts = {
-        "online learner": whole - unlearned,
-        "Kalman-like estimator": unlearned - exact,
-        "world, exact filter, score and agent": exact,
+        "online learner": whole - no_learner,
+        "Kalman-like estimator": no_learner - filter_only,
+        "world, exact filter, score and agent": filter_only,
     }
     rows = [[name, f"{1e6 * part:.2f}", f"{part / whole:.0%}"] for name, part in parts.items()]
     return Table("A compiled step, by leaving parts out", ["part", "µs", "share"], rows)
 
 
-def _tasks(rounds: int) -> Table:
-    works = {"CartPole-v1": stepping("CartPole-v1")}
+def _tasks_table(rounds: int) -> Table:
+    workloads = {(_CARTPOLE, "step"): single_steps(_CARTPOLE)}
     for task, arguments in TASKS.items():
-        works |= {task: stepping(steps=1000, **arguments), f"{task}.": timing.planning(task)}
-    times = timing.side_by_side(works, rounds)
-    rows = [[task, f"{1 / times[task]:,.0f}", f"{1 / times[f'{task}.']:,.0f}"] for task in TASKS]
-    header = ["task", "gym.make, five sensors on", "rollout of planner"]
-    return Table("Steps a second", header, rows, [f"CartPole-v1: {1 / times['CartPole-v1']:,.0f}"])
+        workloads[task, "step"] = single_steps(steps=1000, **arguments)
+        workloads[task, "planner"] = timing.planner_rollout(task)
+    times = timing.side_by_side(workloads, rounds)
+    rates = {key: f"{1 / seconds:,.0f}" for key, seconds in times.items()}
+    return Table(
+        title="Steps a second",
+        header=["task", "gym.make, five sensors on", "rollout of planner"],
+        rows=[[task, rates[task, "step"], rates[task, "planner"]] for task in TASKS],
+        notes=[f"CartPole-v1: {rates[_CARTPOLE, 'step']}"],
+    )
 
 
-def _overheads(quick: bool) -> Table:
+def _overheads_table(quick: bool) -> Table:
     steps = 100_000 if quick else 10_000_000
-    rows = [
-        [
-            "import, make and first step, warm cache",
-            f"{seconds_a_step(starting(cold=False)):.2f} s",
-        ],
-        ["memory for each copy", f"{memory.bytes_per_copy() / 1e3:.2f} kB"],
-        [f"memory gained over {steps:,} steps", f"{memory.soak(steps).growth / 1e3:,.0f} kB"],
-    ]
+    warm_start = seconds_per_step(startup(cold=False))
+    bytes_per_copy = memory.bytes_per_copy()
+    bytes_gained = memory.soak(steps).bytes_gained
+
+    rows = [["import, make and first step, warm cache", f"{warm_start:.2f} s"]]
     if not quick:
-        rows.insert(1, ["the same, cold cache", f"{seconds_a_step(starting(cold=True)):.1f} s"])
+        cold_start = seconds_per_step(startup(cold=True))
+        rows.append(["the same, cold cache", f"{cold_start:.1f} s"])
+    rows.append(["memory for each copy", f"{bytes_per_copy / 1e3:.2f} kB"])
+    rows.append([f"memory gained over {steps:,} steps", f"{bytes_gained / 1e3:,.0f} kB"])
     if importlib.util.find_spec("stable_baselines3"):
         share = timing.share_of_training(steps // 50)
         rows.append(["share of PPO's training time in the environment", f"{share:.1%}"])
     return Table("Start-up, memory and training", ["measure", "value"], rows)
 
 
-def _decisions(rounds: int) -> Table:
-    works = {
-        (n, q, estimator): deciding(
-            12_000 // n, n_sensors=n, n_states=q, estimator=estimator, learn=()
+def _scaling_table(rounds: int) -> Table:
+    workloads = {
+        (n, q): single_steps(n_sensors=n, n_states=q, estimator="bayes", learner="block")
+        for n, q in _SIZES
+    }
+    title = "Growth in N and q: gym.make, exact filter, block learner, five sensors on"
+    return _table_against_default_step(title, ["N", "q"], workloads, rounds)
+
+
+def _decisions_table(rounds: int) -> Table:
+    workloads = {
+        (n, q, estimator): planner_decisions(
+            steps=12_000 // n, n_sensors=n, n_states=q, estimator=estimator, learn=()
         )
         for n, q in (_SIZES[0], _SIZES[-1])
         for estimator in FILTERS
     }
     title = "One decision of the planner on paper, at a budget of five"
-    return _over_default(title, ["N", "q", "estimator"], works, rounds)
+    return _table_against_default_step(title, ["N", "q", "estimator"], workloads, rounds)
 
 
-def _over_default(title: str, header: list[str], works: dict[Any, Any], rounds: int) -> Table:
-    times = timing.side_by_side({**works, (): stepping()}, rounds)
-    default = times.pop(())
-    rows = [[*map(str, key), f"{1e6 * t:.1f}", f"{t / default:.1f}"] for key, t in times.items()]
+def _table_against_default_step(
+    title: str, header: list[str], workloads: dict[Any, Workload], rounds: int
+) -> Table:
+    """Time workloads beside the default step. Each key is a tuple of its row's first cells."""
+    times = timing.side_by_side({**workloads, "default": single_steps()}, rounds)
+    default = times.pop("default")
+    rows = [
+        [*map(str, key), f"{1e6 * seconds:.1f}", f"{seconds / default:.1f}"]
+        for key, seconds in times.items()
+    ]
     return Table(title, [*header, "µs", "over the default step"], rows)
-
-
-def _growth(rounds: int) -> Table:
-    works = {
-        (n, q): stepping(n_sensors=n, n_states=q, estimator="bayes", learner="block")
-        for n, q in _SIZES
-    }
-    title = "Growth in N and q: gym.make, exact filter, block learner, five sensors on"
-    return _over_default(title, ["N", "q"], works, rounds)

@@ -1,4 +1,4 @@
-"""Times side by side, and the works that need this release."""
+"""How workloads are timed, and those that need private names and so only this release."""
 
 import os
 import time
@@ -16,42 +16,52 @@ from gem_env.environment import TASKS
 
 from ..learning import algorithm_settings
 from ..runs import Setting
-from . import works
+from . import workloads
 from .numpy_step import NumpyStep
-from .works import NAME, Work, five_on, seconds_a_step
+from .workloads import ENV_ID, N_SENSORS, Workload, random_actions, seconds_per_step
 
 Key = TypeVar("Key", bound=Hashable)
 
 
-def side_by_side(pieces: dict[Key, Work], rounds: int) -> dict[Key, float]:
-    """Return each work's median seconds a step. They take turns, so that load hits all alike."""
-    times: dict[Key, list[float]] = {name: [] for name in pieces}
+def side_by_side(named_workloads: dict[Key, Workload], rounds: int) -> dict[Key, float]:
+    """Time workloads by turns, so that the machine's load affects all alike.
+
+    Args:
+        named_workloads: The workloads, under any keys.
+        rounds: How many times each is timed, after one round to warm up.
+
+    Returns:
+        Each one's median seconds for a step, under its key.
+    """
+    times: dict[Key, list[float]] = {name: [] for name in named_workloads}
     for _ in range(1 + rounds):
-        for name, work in pieces.items():
-            times[name].append(seconds_a_step(work))
+        for name, workload in named_workloads.items():
+            times[name].append(seconds_per_step(workload))
     return {name: float(np.median(values[1:])) for name, values in times.items()}
 
 
-def numpy_stepping() -> Work:
+def numpy_steps() -> Workload:
     """Step the plain NumPy version."""
-    version, actions = NumpyStep(make_scenario()), five_on(300, 20)
+    version = NumpyStep(make_scenario())
+    actions = random_actions(300, N_SENSORS)
     return lambda: len([version.step(action) for action in actions])
 
 
-def planning(task: str) -> Work:
+def planner_rollout(task: str) -> Workload:
     """Run the planner on a task by the compiled loop."""
-    env = gym.make(NAME, **TASKS[task])
+    env = gym.make(ENV_ID, **TASKS[task])
     agent = gem_agents.make("planner", env, seed=0)
-    return lambda: len(gem_agents.rollout(env, agent, 40_000 // agent.n_sensors).reward)
+    steps = 40_000 // agent.n_sensors  # Larger tasks take fewer, since each step is slower.
+    return lambda: len(gem_agents.rollout(env, agent, steps).reward)
 
 
 @contextmanager
-def release(python: str) -> Iterator[Callable[[str], float]]:
+def release_timer(python: str) -> Iterator[Callable[[str], float]]:
     """Yield a function that times one of `WAITS` in the gem-env that this interpreter has."""
     variables = os.environ | {"OMP_NUM_THREADS": "1"}
-    command = [python, "-P", works.__file__]
+    command = [python, "-P", workloads.__file__]
     with Popen(command, stdin=PIPE, stdout=PIPE, bufsize=0, env=variables) as process:
-        pipes: Any = process
+        pipes: Any = process  # The type checker cannot tell that both pipes are open.
 
         def seconds(name: str) -> float:
             try:
@@ -74,17 +84,19 @@ def share_of_training(steps: int) -> float:
     from ..learning.run import Training
 
     with torch_alone():
-        model = Training(Setting(), 0, "ppo", algorithm_settings("ppo", {})).build().learn(1)
-        step, inside = model.env.step_wait, 0.0
+        model = Training(Setting(), 0, "ppo", algorithm_settings("ppo", {})).build()
+        model.learn(1)  # To warm up.
+        step = model.env.step_wait
+        seconds_in_env = 0.0
 
         def timed_step() -> Any:
-            nonlocal inside
+            nonlocal seconds_in_env
             start = time.perf_counter()
             result = step()
-            inside += time.perf_counter() - start
+            seconds_in_env += time.perf_counter() - start
             return result
 
         model.env.step_wait = timed_step
         start = time.perf_counter()
         model.learn(steps, reset_num_timesteps=False)
-        return inside / (time.perf_counter() - start)
+        return seconds_in_env / (time.perf_counter() - start)

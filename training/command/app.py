@@ -1,4 +1,4 @@
-"""The `gem-env` command."""
+"""The `gem-env` command: its subcommands, and how errors and interruptions are shown."""
 
 import io
 import signal
@@ -12,6 +12,11 @@ from gem_env.base import check, say
 
 from ..runs import version_line
 from . import experiments, fitting, live, studies
+
+# By the shells' convention, a program that a signal ends exits with 128 plus the signal's number.
+_SIGNAL_STATUS = 128
+_INTERRUPTED = _SIGNAL_STATUS + signal.SIGINT
+_RESUMABLE_COMMANDS = ("compare", "train", "suite", "frontier", "reproduce")
 
 app = typer.Typer(
     name="gem-env",
@@ -60,24 +65,25 @@ def run(arguments: Sequence[str]) -> int:
     except typer.Abort as abort:
         if isinstance(abort.__cause__, EOFError):  # Typer takes any for the end of a prompt.
             raise abort.__cause__ from None
-        status = 130
+        status = _INTERRUPTED
     except Exception as error:
-        if (cause := _explain(error)) is None:
+        cause = _explain(error)
+        if cause is None:
             raise
         say(f"error: {' '.join(cause.splitlines())}", stderr=True)
         return getattr(error, "exit_code", 1)
-    if status == 130:
-        resumes = arguments[0] in ("compare", "train", "suite", "frontier", "reproduce")
-        say(
-            "Interrupted." + " The same command goes on from what was saved." * resumes, stderr=True
-        )
+    if status == _INTERRUPTED:
+        message = "Interrupted."
+        if arguments[0] in _RESUMABLE_COMMANDS:
+            message += " The same command goes on from what was saved."
+        say(message, stderr=True)
     return int(status)
 
 
 def main() -> None:
-    """The entry point."""
+    """Run the process's command line, and exit with its status."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # Not every code page has λ.
         sys.stdout.reconfigure(errors="backslashreplace")
     # Leaving by an exception stops the workers, and removes any draft.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(_SIGNAL_STATUS + number))
     sys.exit(run(sys.argv[1:]))

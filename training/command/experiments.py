@@ -15,19 +15,24 @@ from ..runs import Setting, Workers, check_replaceable, check_target, read_recor
 from . import groups, parsing
 from .groups import Agents, Budget, Config, Out, Set, out_folder, with_groups
 
+_DEFAULT_STEPS = 20_000  # Of each run in a simulation.
+_DEFAULT_WATCH_SKIP = 5000  # Steps in which agents and trackers learn before they are drawn.
+_DEFAULT_BUDGET_TWENTIETHS = (1, 2, 3, 5, 8)  # Of all the sensors' energy: 5% to 40%.
+
 
 def _comparison(
     setting: Setting, protocol: dict[str, Any], agents: str | None, budget: float | None, ppo: bool
 ) -> Comparison:
+    """Return the comparison that the flags ask for. `ppo` adds PPO to the default agents."""
     names = default_agents(setting, ppo) if agents is None else parsing.words("--agents", agents)
     if setting.replay:
         names += [name for name in ("all", "prior") if name not in names]
     if protocol["steps"] is None:
-        protocol["steps"] = setting.most_steps or 20_000
+        protocol["steps"] = setting.most_steps or _DEFAULT_STEPS
     comparison = Comparison(setting, names, budget=budget, **protocol)
     comparison.validate()
-    for caution in setting.cautions:
-        warnings.warn(caution, stacklevel=1)
+    for message in setting.cautions:
+        warnings.warn(message, stacklevel=1)
     return comparison
 
 
@@ -79,13 +84,19 @@ def frontier(
 
     if budgets is not None and sensor_costs is not None:
         raise ValueError("give --budgets or --sensor-costs, not both")
-    levels = [] if budgets is None else parsing.numbers("--budgets", budgets)
-    costs = [] if sensor_costs is None else parsing.numbers("--sensor-costs", sensor_costs)
-    if not levels and not costs:
-        most = setting.most_energy
-        levels = sorted({min(math.ceil(most * share / 20), most) for share in (1, 2, 3, 5, 8)})
-    sweep = Frontier(_comparison(setting, protocol, agents, None, ppo=False), levels, costs)
+    budget_levels = [] if budgets is None else parsing.numbers("--budgets", budgets)
+    cost_levels = [] if sensor_costs is None else parsing.numbers("--sensor-costs", sensor_costs)
+    if not budget_levels and not cost_levels:
+        budget_levels = _default_budgets(setting.most_energy)
+    comparison = _comparison(setting, protocol, agents, budget=None, ppo=False)
+    sweep = Frontier(comparison, budget_levels, cost_levels)
     sweep.run(out_folder(out, sweep.config), workers)
+
+
+def _default_budgets(total_energy: float) -> list[float]:
+    """Return the budgets of a sweep: shares of all the energy, rounded up to whole numbers."""
+    budgets = (math.ceil(total_energy * n / 20) for n in _DEFAULT_BUDGET_TWENTIETHS)
+    return sorted({min(budget, total_energy) for budget in budgets})
 
 
 @with_groups(setting=groups.environment)
@@ -114,16 +125,20 @@ def watch(
 
     names = parsing.words("--agents", agents)
     check.whole("the number of agents", len(names), 1, MAX_AGENTS)
-    skip = check.whole("--skip", (0 if setting.replay else 5000) if skip is None else skip)
+    if skip is None:
+        skip = 0 if setting.replay else _DEFAULT_WATCH_SKIP
+    skip = check.whole("--skip", skip)
     check.whole("--steps", steps, 1, MAX_FRAMES)
     setting.check_steps("--skip plus --steps", skip + steps)
     if out.suffix.lower() != ".gif":
         raise ValueError(f"--out must name a .gif file, not {out}")
-    runs, given = {}, parsing.settings(None, assignments)
+    all_settings = parsing.settings(None, assignments)
+    runs = {}
     for name in names:
         env = setting.make(instance)
-        options = parsing.own_settings(given, name, names)
-        runs[name] = env, build_agent(source_of(name, budget), env, budget, options)
+        options = parsing.settings_for(name, all_settings, owners=names)
+        agent = build_agent(source_of(name, budget), env, budget, options)
+        runs[name] = env, agent
     check_target(out)
     check_replaceable(out, "an animation from watch", check_own)
     watch(runs, seed, skip, steps, out)
@@ -164,27 +179,41 @@ def train(
     from ..learning.run import Training, roams, training_setting
     from ..learning.train import train
 
-    own = parsing.own_settings(parsing.settings(config, assignments), algo, ALGORITHMS)
-    settings = algorithm_settings(
-        algo, own | ({} if steps is None else {"steps": steps}), setting.nearest_task
-    )
-    instance = instance or ("none" if roams(algo, setting) else "0")
-    chosen = [None] if instance.lower() == "none" else parsing.seeds("--instance", instance)
-    if len(chosen) > 1:
-        raise ValueError("--instance takes one number, or none")
+    overrides = parsing.settings_for(algo, parsing.settings(config, assignments), owners=ALGORITHMS)
+    if steps is not None:
+        overrides["steps"] = steps
+    settings = algorithm_settings(algo, overrides, setting.nearest_task)
+    if not instance:
+        instance = "none" if roams(algo, setting) else "0"
+    fixed_instance = _one_instance(instance)
     if keep_learning is None:
-        setting = training_setting(setting, chosen[0])
+        setting = training_setting(setting, fixed_instance)
     else:
         setting = setting.but(keep_learning=keep_learning)
-    run = Training(setting, chosen[0], algo, settings, seed, budget, max_episode_steps)
+    run = Training(setting, fixed_instance, algo, settings, seed, budget, max_episode_steps)
     folder = out_folder(out, run.config)
     train(run, folder, tensorboard)
-    best = read_record(folder / PROGRESS)["best"]
-    spent = best.get("validation_energy", best["validation_active"])
+    _report_best_checkpoint(read_record(folder / PROGRESS)["best"], setting, budget)
+    say(f"Saved in {folder}. Give that to `gem-env compare --agents`, with the same environment.")
+
+
+def _one_instance(text: str) -> int | None:
+    """Read the --instance of `train`: one number, or none."""
+    if text.lower() == "none":
+        return None
+    instances = parsing.seeds("--instance", text)
+    if len(instances) > 1:
+        raise ValueError("--instance takes one number, or none")
+    return instances[0]
+
+
+def _report_best_checkpoint(best: dict[str, Any], setting: Setting, budget: float | None) -> None:
+    """Say how the best checkpoint did in validation, and warn if it misses the budget."""
+    energy = best.get("validation_energy", best["validation_active"])
+    unit = "sensors" if setting.spending == "active" else "energy"
     say(
         f"Best checkpoint, at {best['steps']:,} steps: MSE {best['validation_mse']:.4f} with "
-        f"{spent:.2f} {'sensors' if setting.spending == 'active' else 'energy'} in validation."
+        f"{energy:.2f} {unit} in validation."
     )
-    if misses_budget(spent, budget):
+    if misses_budget(energy, budget):
         warnings.warn(f"the policy misses its budget of {budget:g}", stacklevel=1)
-    say(f"Saved in {folder}. Give that to `gem-env compare --agents`, with the same environment.")

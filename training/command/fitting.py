@@ -49,12 +49,14 @@ def fit(
     Example:
       gem-env fit log.csv --state occupied --budget 2 --out model.json --report fit.html
     """
-    labelled = bool({"state", "labels"} & set(reading))
+    labelled = "state" in reading or "labels" in reading
     if not labelled and n_states is None:
         raise ValueError("give --state COLUMN, or --n-states if the states were not recorded")
-    inputs = [*files, *filter(None, [reading.get("labels")])]
+    inputs = list(files)
+    if "labels" in reading:
+        inputs.append(reading["labels"])
     check_target(out, inputs)
-    replaces = check_replaceable(out, "a model", SensingModel.load)
+    replaces_model = check_replaceable(out, "a model", SensingModel.load)
     if report is not None:
         from ..reports.fitted import check_own, fit_page
 
@@ -72,21 +74,33 @@ def fit(
     if train_rows is not None:
         recording = recording[: check.whole("--train-rows", train_rows, 1, len(recording))]
     with progress_bar("fitting", STAGES, logged=budget is not None) as show:
-        found = fit_and_judge(recording, n_states, seed, budget, show, **hardware)
-    model, verdicts, cautions, *_ = found
-    model.save(out)
-    rows = [[str(sensor.name), _form(sensor), f"{sensor.weight:g}"] for sensor in model.sensors]
-    title = f"Fitted to {len(recording):,} rows. The filter does not trust a sensor of weight 0."
-    print_table(Table(title, ["sensor", "form", "weight"], rows, verdicts))
-    say(f"Wrote {out}" + ", replacing the model that was there" * replaces)
+        result = fit_and_judge(recording, n_states, seed, budget, show, **hardware)
+
+    result.model.save(out)
+    print_table(_sensors_table(result.model, len(recording), notes=result.verdicts))
+    if replaces_model:
+        say(f"Wrote {out}, replacing the model that was there")
+    else:
+        say(f"Wrote {out}")
     if report is not None:
-        write_file(report, fit_page(found))
+        write_file(report, fit_page(result))
         say(f"Wrote {report}")
-    for caution in cautions:
-        warnings.warn(caution, stacklevel=1)
+    for message in result.cautions:
+        warnings.warn(message, stacklevel=1)
+
+
+def _sensors_table(model: SensingModel, n_rows: int, notes: list[str]) -> Table:
+    return Table(
+        title=f"Fitted to {n_rows:,} rows. The filter does not trust a sensor of weight 0.",
+        header=["sensor", "form", "weight"],
+        rows=[[str(sensor.name), _form(sensor), f"{sensor.weight:g}"] for sensor in model.sensors],
+        notes=notes,
+    )
 
 
 def _form(sensor: Sensor) -> str:
+    """Describe a sensor's distribution, as in "normal" or "8 bins"."""
     if not isinstance(sensor, CategoricalSensor):
         return "normal"
-    return f"{sensor.probabilities.shape[1]} {'labels' if sensor.labels else 'bins'}"
+    n_symbols = sensor.probabilities.shape[1]
+    return f"{n_symbols} labels" if sensor.labels else f"{n_symbols} bins"

@@ -19,6 +19,11 @@ from ..runs import check_target
 from . import groups, parsing
 from .groups import Budget, Set, with_groups
 
+_MQTT_ONLY_FLAGS = ("period", "topic", "discovery", "prefix", "ca_file")
+_MIN_PERIOD, _MAX_PERIOD = 0.001, 1e7  # Seconds.
+_PERIOD_TOLERANCE = 0.1  # The share by which a period may differ from the model's step unremarked.
+_ENERGY_ROUNDING = 1e-9
+
 
 def connection(
     mqtt: Annotated[
@@ -103,53 +108,78 @@ def track(
       echo '{"light": 412.5}' | gem-env track --model model.json --budget 1
       gem-env track --model model.json --budget 2 --mqtt localhost --prefix gem/kitchen --period 30
     """
-    start, absent = (
-        SensingModel.load(model),
-        parsing.words("--missing", ",".join(missing)) if missing else [],
-    )
-    estimator = estimator or ("learned" if start.readout else "bayes")
+    initial_model = SensingModel.load(model)
+    missing_values = parsing.words("--missing", ",".join(missing)) if missing else []
+    if not estimator:
+        estimator = "learned" if initial_model.readout else "bayes"
     tracker = Tracker(
-        start, learn, estimator, learner, guess_steps=FITTED_STEPS, watch_health=watch_health
+        initial_model,
+        learn,
+        estimator,
+        learner,
+        guess_steps=FITTED_STEPS,
+        watch_health=watch_health,
     )
-    options = parsing.own_settings(parsing.settings(None, assignments), agent, ())
-    chooser = build_agent(source_of(agent, budget), tracker, budget, options)
-    least = start.readout.energy(costs(start)) if start.readout and estimator == "learned" else 0
-    if budget is not None and budget < least - 1e-9:
-        warnings.warn(
-            f"the model's readout needs a budget of {least:g}, so the filter may answer alone; "
-            f"fit again with --budget {budget:g}",
-            stacklevel=1,
-        )
-    chooser.reset(check.whole("--seed", seed))
+
+    options = parsing.settings_for(agent, parsing.settings(None, assignments), owners=())
+    policy = build_agent(source_of(agent, budget), tracker, budget, options)
+    if estimator == "learned" and budget is not None:
+        _warn_if_readout_is_unaffordable(initial_model, budget)
+    policy.reset(check.whole("--seed", seed))
     check.real("--sensor-cost", sensor_cost, 0, 1)
     if checkpoint is not None:
-        if not hasattr(chooser, "restore"):
+        if not hasattr(policy, "restore"):
             raise ValueError(f"the agent {agent} has no save and restore, which --checkpoint needs")
         check_target(checkpoint, [model])
-    held = Hysteresis(hysteresis, start.n_states)
+    announcer = Hysteresis(hysteresis, initial_model.n_states)
+
+    # Every flag is checked before the checkpoint is touched.
     if connection is None:
-        for flag in "period", "topic", "discovery", "prefix", "ca_file":
-            if getattr(context.get_parameter_source(flag), "name", None) != "DEFAULT":
-                raise ValueError(f"--{flag.replace('_', '-')} needs --mqtt")
+        _refuse_mqtt_flags(context)
     else:
         from gem_agents.live.mqtt import Topics, serve_periods
 
         broker, prefix = connection
-        topics, seconds = Topics(prefix, tracker.health, topic or ()), _period(period, start)
-    with checkpointing(checkpoint, chooser, seed, sensor_cost, held) as save:
-        session = Session(tracker, chooser, sensor_cost, save, held, absent)
+        topics = Topics(prefix, keys=tracker.health, redirected=topic or ())
+        seconds = _checked_period(period, initial_model)
+
+    with checkpointing(checkpoint, policy, seed, sensor_cost, announcer) as save:
+        session = Session(tracker, policy, sensor_cost, save, announcer, missing_values)
         if connection is None:
             serve(session, sys.stdin.buffer, sys.stdout)
         else:
-            last = checkpoint.stat().st_mtime if checkpoint and checkpoint.exists() else None
-            serve_periods(session, broker, topics, seconds, discovery, last)
+            last_step_time = None
+            if checkpoint is not None and checkpoint.exists():
+                last_step_time = checkpoint.stat().st_mtime
+            serve_periods(session, broker, topics, seconds, discovery, last_step_time)
 
 
-def _period(given: float | None, model: SensingModel) -> float:
-    if (period := model.step if given is None else given) is None:
+def _warn_if_readout_is_unaffordable(model: SensingModel, budget: float) -> None:
+    needed = model.readout.energy(costs(model)) if model.readout else 0
+    if budget < needed - _ENERGY_ROUNDING:
+        warnings.warn(
+            f"the model's readout needs a budget of {needed:g}, so the filter may answer alone; "
+            f"fit again with --budget {budget:g}",
+            stacklevel=1,
+        )
+
+
+def _refuse_mqtt_flags(context: Context) -> None:
+    """Refuse any flag that was typed and means nothing without --mqtt."""
+    for flag in _MQTT_ONLY_FLAGS:
+        source = context.get_parameter_source(flag)
+        if source is None or source.name != "DEFAULT":
+            raise ValueError(f"--{flag.replace('_', '-')} needs --mqtt")
+
+
+def _checked_period(period: float | None, model: SensingModel) -> float:
+    """Return the seconds of a step: --period, or else the model's."""
+    if period is None:
+        period = model.step
+    if period is None:
         raise ValueError("the model does not know its step, so give --period SECONDS")
-    check.real("--period", period, 0.001, 1e7)
-    if model.step and not math.isclose(period, model.step, rel_tol=0.1):
+    check.real("--period", period, _MIN_PERIOD, _MAX_PERIOD)
+    if model.step and not math.isclose(period, model.step, rel_tol=_PERIOD_TOLERANCE):
         warnings.warn(
             f"the model was fitted to steps of {model.step:g} s, so at {period:g} s it misjudges "
             "how fast real states change",

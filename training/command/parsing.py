@@ -1,4 +1,7 @@
-"""Lists and settings as they are written on the command line."""
+"""Lists and settings as they are written on the command line.
+
+A function's `flag` is the flag that is being read, such as "--seeds", for its error messages.
+"""
 
 import re
 import tomllib
@@ -10,6 +13,9 @@ from typing import Any
 from gem_env.base import check, decode, error_context, read_bytes
 
 _MAX_ITEMS = 10_000
+_MAX_SEED = 2**32 - 1
+_MAX_CONFIG_BYTES = 2**20
+_NUMBER_OR_RANGE = re.compile(r"([0-9]{1,20})(?:-([0-9]{1,20}))?")
 
 
 def words(flag: str, text: str) -> list[str]:
@@ -22,15 +28,24 @@ def words(flag: str, text: str) -> list[str]:
 
 def seeds(flag: str, text: str) -> list[int]:
     """Read whole numbers and ranges, such as 0,3,10-19."""
-    numbers: list[int] = []
+    values: list[int] = []
     for item in words(flag, text):
-        match = re.fullmatch(r"([0-9]{1,20})(?:-([0-9]{1,20}))?", item)
-        if not match or int(match[1]) > int(match[2] or match[1]):
-            raise ValueError(f"{flag} takes whole numbers like 0,1,2 or 0-9, not {item!r}")
-        last = check.whole(flag, int(match[2] or match[1]), 0, 2**32 - 1)
-        check.whole(f"the count of {flag}", len(numbers) + last - int(match[1]) + 1, 1, _MAX_ITEMS)
-        numbers += range(int(match[1]), last + 1)
-    return _distinct(flag, numbers)
+        first, last = _range_ends(flag, item)
+        check.whole(flag, last, 0, _MAX_SEED)
+        check.whole(f"the count of {flag}", len(values) + last - first + 1, 1, _MAX_ITEMS)
+        values += range(first, last + 1)
+    return _distinct(flag, values)
+
+
+def _range_ends(flag: str, item: str) -> tuple[int, int]:
+    """Return the first and last numbers of a range such as 10-19. A lone number is both."""
+    match = _NUMBER_OR_RANGE.fullmatch(item)
+    if match:
+        first = int(match[1])
+        last = int(match[2]) if match[2] else first
+        if first <= last:
+            return first, last
+    raise ValueError(f"{flag} takes whole numbers like 0,1,2 or 0-9, not {item!r}")
 
 
 def numbers(flag: str, text: str) -> list[float]:
@@ -44,7 +59,7 @@ def numbers(flag: str, text: str) -> list[float]:
 
 
 def groups(assignments: list[str]) -> dict[str, list[str]]:
-    """Read each NAME=A,B,C."""
+    """Read each NAME=A,B,C of --group, and return the columns under each name."""
     parts = [assignment.partition("=") for assignment in assignments]
     for name, _, columns in parts:
         if not name.strip() or not columns.strip():
@@ -54,6 +69,7 @@ def groups(assignments: list[str]) -> dict[str, list[str]]:
 
 
 def _distinct(flag: str, items: list[Any]) -> list[Any]:
+    """Return the items, or refuse them if one is repeated."""
     seen = set()
     for item in items:
         if item in seen:
@@ -66,58 +82,94 @@ def settings(file: Path | None, assignments: list[str] | None) -> dict[str, Any]
     """Read a TOML file, and put each KEY=VALUE on top. A dotted key reaches into a table."""
     result: dict[str, Any] = {}
     if file is not None:
-        data = read_bytes(file, 2**20)
+        data = read_bytes(file, _MAX_CONFIG_BYTES)
         with error_context(file):
             result = _toml(decode(data)[0])
     for assignment in assignments or []:
-        key, value = _assigned("--set", assignment)
+        key, value = _key_and_value("--set", assignment)
         for part in reversed(key.split(".")):
             value = {part: value}
         result = merged(result, value)
     return result
 
 
-def _assigned(flag: str, assignment: str) -> tuple[str, Any]:
+def settings_for(
+    name: str, all_settings: dict[str, Any], owners: Collection[str]
+) -> dict[str, Any]:
+    """Pick out the settings of one agent or algorithm.
+
+    Args:
+        name: The agent or algorithm.
+        all_settings: What `settings` returned.
+        owners: The names under which others may have settings, which are left out.
+
+    Returns:
+        A new dictionary of the settings under `name`, with those that name no owner on top.
+    """
+    unowned = {
+        key: value for key, value in all_settings.items() if key != name and key not in owners
+    }
+    if isinstance(all_settings.get(name), dict):
+        return merged(all_settings[name], unowned)
+    return unowned
+
+
+def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """Return nested settings with changes on top. Tables are merged, and other values replaced."""
+    result = dict(base)
+    for key, value in changes.items():
+        if isinstance(value, dict) and isinstance(base.get(key), dict):
+            result[key] = merged(base[key], value)
+        else:
+            result[key] = value
+    return result
+
+
+def fields(flag: str, texts: list[str]) -> dict[str, Any]:
+    """Read KEY=NUMBER,KEY=NUMBER, where a number may be none. The word default gives no keys."""
+    items = [item for text in texts if text != "default" for item in text.split(",")]
+    pairs = [_key_and_value(flag, item) for item in items]
+    _distinct(flag, [key for key, _ in pairs])
+    return {key: _as_number(value) for key, value in pairs}
+
+
+def per_sensor(flag: str, texts: list[str] | None) -> Any:
+    """Read a flag that sets something for each sensor, such as --cost.
+
+    Returns:
+        None if the flag was not given. Otherwise one value for all sensors, a list with one for
+        each, or a dictionary of some by name.
+    """
+    if not texts:
+        return None
+    if any("=" in text for text in texts):
+        return fields(flag, texts)
+    values = [_as_number(_toml_value(item)) for item in ",".join(texts).split(",")]
+    return values if len(values) > 1 else values[0]
+
+
+def _key_and_value(flag: str, assignment: str) -> tuple[str, Any]:
     key, _, text = assignment.partition("=")
     if not key.strip() or not text.strip():
         raise ValueError(f"{flag} takes KEY=VALUE, not {check.show(assignment)}")
-    return key.strip(), _value(text)
+    return key.strip(), _toml_value(text)
 
 
-def _value(text: str) -> Any:
+def _toml_value(text: str) -> Any:
+    """Read a value as TOML, or as Python's True or False. Anything else stays text."""
     try:
         return _toml(f"value = {text}")["value"]
     except ValueError:
         return {"True": True, "False": False}.get(text, text)
 
 
-def fields(flag: str, texts: list[str]) -> dict[str, Any]:
-    """Read KEY=NUMBER,KEY=NUMBER, where a number may be none. The word default gives no keys."""
-    items = [item for text in texts if text != "default" for item in text.split(",")]
-    pairs = [_assigned(flag, item) for item in items]
-    _distinct(flag, [key for key, _ in pairs])
-    return {key: _number(value) for key, value in pairs}
-
-
-def _number(value: Any) -> Any:
-    """Also read what TOML does not, such as .5. Whoever takes the value checks it."""
+def _as_number(value: Any) -> Any:
+    """Read what TOML leaves as text, such as .5 or none. Whoever takes the value checks it."""
+    if not isinstance(value, str):
+        return value
     with suppress(ValueError):
-        return float(value) if isinstance(value, str) else value
+        return float(value)
     return None if value.lower() == "none" else value
-
-
-def per_sensor(flag: str, texts: list[str] | None) -> Any:
-    """Read one value for all sensors, one for each, or some by name."""
-    if not texts or "=" in "".join(texts):
-        return fields(flag, texts) if texts else None
-    values = [_number(_value(item)) for item in ",".join(texts).split(",")]
-    return values if len(values) > 1 else values[0]
-
-
-def own_settings(given: dict[str, Any], name: str, others: Collection[str]) -> dict[str, Any]:
-    """Return the settings under this name, with those that name no owner on top."""
-    bare = {key: value for key, value in given.items() if key != name and key not in others}
-    return merged(given[name], bare) if isinstance(given.get(name), dict) else bare
 
 
 def _toml(text: str) -> dict[str, Any]:
@@ -125,12 +177,3 @@ def _toml(text: str) -> dict[str, Any]:
         return tomllib.loads(text)
     except RecursionError:
         raise ValueError("the TOML is nested too deeply") from None
-
-
-def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    """Put changes on top of nested settings."""
-    result = dict(base)
-    for key, value in changes.items():
-        both = isinstance(value, dict) and isinstance(base.get(key), dict)
-        result[key] = merged(base[key], value) if both else value
-    return result

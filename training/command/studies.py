@@ -35,8 +35,9 @@ def suite(
     from ..suite.report import run_suite
 
     names = parsing.words("--agents", agents or "")
-    chosen = Suite(QUICK if quick else FULL, names, parsing.words("--tasks", tasks))
-    run_suite(chosen, out_folder(out, chosen.config), workers)
+    protocol = QUICK if quick else FULL
+    study = Suite(protocol, names, parsing.words("--tasks", tasks))
+    run_suite(study, out_folder(out, study.config), workers)
 
 
 suite.__doc__ = (suite.__doc__ or "").format(protocol=FULL)
@@ -57,9 +58,9 @@ def reproduce(
     """
     from ..paper import Experiment, reproduce
 
-    chosen = parsing.seeds("--instances", instances)
-    check.whole("the number of instances, for an interval,", len(chosen), 2)
-    experiment = Experiment(chosen, check.whole("--steps", steps, 100, 10**8))
+    instance_numbers = parsing.seeds("--instances", instances)
+    check.whole("the number of instances, for an interval,", len(instance_numbers), 2)
+    experiment = Experiment(instance_numbers, check.whole("--steps", steps, 100, 10**8))
     reproduce(experiment, out_folder(out, experiment.config), workers)
 
 
@@ -84,16 +85,18 @@ def bench(
     Example:
       gem-env bench
     """
-    from ..bench import against, benchmarks, hardware, soak_table
+    from ..bench import benchmarks, describe_machine, release_table, soak_table
 
-    tables: Iterable[Table] = benchmarks(quick)
     if soak is not None and other is not None:
         raise ValueError("give --soak or --against, not both")
+    tables: Iterable[Table]
     if soak is not None:
         tables = [soak_table(check.whole("--soak", soak, 1))]
     elif other is not None:
-        tables = [against(other, quick)]
-    say(hardware())
+        tables = [release_table(other, quick)]
+    else:
+        tables = benchmarks(quick)
+    say(describe_machine())
     for table in tables:
         say("")
         print_table(table)

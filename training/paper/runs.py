@@ -16,20 +16,37 @@ from ..console import Row
 from ..evaluation import averages
 from ..runs import Job
 
+
+class Method(NamedTuple):
+    """One of the paper's methods: an agent, and what its tracker learns."""
+
+    agent: str
+    learn: list[str]
+
+
 BUDGET = 5
-FAMILIES = ("paper", "sticky")
-METHODS = {  # The agent, and what its tracker learns.
-    "GEM-K": ("gem", ["transition"]),
-    "GEM-UK": ("gem", ["transition", "means"]),
-    "GEM-FO": ("all", ["transition"]),
-    "GEM-U": ("uniform", ["transition"]),
-    "GEM-FI": ("gem", []),
+PAPER_SCENARIOS = ("paper", "sticky")
+METHODS = {
+    "GEM-K": Method("gem", learn=["transition"]),
+    "GEM-UK": Method("gem", learn=["transition", "means"]),
+    "GEM-FO": Method("all", learn=["transition"]),
+    "GEM-U": Method("uniform", learn=["transition"]),
+    "GEM-FI": Method("gem", learn=[]),
 }
-SPREADS, BETAS, INITIAL_FS = (1, 16, 64, 256), (3, 10, 30, 100), (0.0, 0.5, 1.0)
+# The sweep's values: of the ratio of the largest noise scale to the smallest, and of GEM's options.
+SPREADS = (1, 16, 64, 256)
+BETAS = (3, 10, 30, 100)
+INITIAL_FS = (0.0, 0.5, 1.0)
+
+_CURVE_POINTS = 80  # Spaced evenly in the logarithm of the step.
 
 
 class Experiment(NamedTuple):
-    """GEM's own defaults are the paper's settings. A run's seed is its instance."""
+    """The paper's experiment, on some instances and with so many steps in each run.
+
+    GEM's own defaults are the paper's settings. A run's seed is its instance, and its second half
+    is scored.
+    """
 
     instances: Sequence[int]
     steps: int
@@ -41,58 +58,79 @@ class Experiment(NamedTuple):
 
     def jobs(self) -> Iterator[Job]:
         """Yield a job for each row of results.csv."""
-        for family, instance in itertools.product(FAMILIES, self.instances):
-            labels = {"scenario": family, "instance": instance, "seed": instance}
+        for scenario, instance in itertools.product(PAPER_SCENARIOS, self.instances):
+            labels = {"scenario": scenario, "instance": instance, "seed": instance}
             for method in METHODS:
-                call = partial(_trace, family, instance, method, self.steps)
+                call = partial(_method_row, scenario, instance, method, self.steps)
                 yield Job(labels | {"agent": method}, call)
-            yield Job(labels | {"agent": "GEN"}, partial(_genie, family, instance))
+            yield Job(labels | {"agent": "GEN"}, partial(_genie_row, scenario, instance))
 
     def sweep(self) -> Iterator[Job]:
-        """Yield a job for each row of sweep.csv."""
-        variants = [{}, *({"beta": b, "initial_f": f} for b in BETAS for f in INITIAL_FS)]
-        for family, spread, instance in itertools.product(FAMILIES, SPREADS, self.instances):
-            labels = {"scenario": family, "spread": spread, "instance": instance, "seed": instance}
-            for options in variants:
-                method = "GEM-K" if options else "GEM-U"
-                call = partial(_variant, family, spread, instance, method, options, self.steps)
+        """Yield a job for each row of sweep.csv: uniform, and GEM-K with each pair of options."""
+        variants: list[tuple[str, Row]] = [("GEM-U", {})]
+        for beta, initial_f in itertools.product(BETAS, INITIAL_FS):
+            variants.append(("GEM-K", {"beta": beta, "initial_f": initial_f}))
+        for scenario, spread, instance in itertools.product(
+            PAPER_SCENARIOS, SPREADS, self.instances
+        ):
+            labels = {
+                "scenario": scenario,
+                "spread": spread,
+                "instance": instance,
+                "seed": instance,
+            }
+            for method, options in variants:
+                call = partial(_sweep_row, scenario, spread, instance, method, options, self.steps)
                 yield Job(labels | options | {"agent": method}, call)
 
 
-def _genie(family: str, instance: int) -> Row:
-    mse = genie_mse(make_scenario(family, instance))
+def _genie_row(scenario: str, instance: int) -> Row:
+    mse = genie_mse(make_scenario(scenario, instance))
     return {"mse": mse, "posterior_mse": mse, "active": 0.0, "cost": mse}
 
 
-def _variant(family: str, spread: int, instance: int, method: str, options: Row, steps: int) -> Row:
-    env = ActiveTrackingEnv(model=SCENARIOS[family].draw(instance, spread=spread))
-    run = rollout(env, make(METHODS[method][0], env, BUDGET, **options), steps, instance)
+def _sweep_row(
+    scenario: str, spread: int, instance: int, method: str, options: Row, steps: int
+) -> Row:
+    env = ActiveTrackingEnv(model=SCENARIOS[scenario].draw(instance, spread=spread))
+    agent = make(METHODS[method].agent, env, BUDGET, **options)
+    run = rollout(env, agent, steps, seed=instance)
     return averages(run, steps // 2, env.sensor_cost)
 
 
-def _trace(family: str, instance: int, method: str, steps: int) -> Row:
-    """Run a method, and look at its matrix and its λ from time to time."""
-    name, learn = METHODS[method]
-    env = ActiveTrackingEnv(scenario=family, instance=instance, learn=learn)
-    agent, truth = make(name, env, BUDGET), env.true_model.transition
-    times = np.unique([*np.geomspace(1, steps, 80).round().astype(int), steps // 10])
-    parts, errors, multipliers = [rollout(env, agent, 0, instance)], [], []
-    for span in np.diff(times, prepend=0):
-        parts.append(rollout(env, agent, span))
-        learned, names = env.tracker.model.transition, simulation_of(env).episode.names
-        errors.append(float(np.linalg.norm(learned - truth[np.ix_(names, names)])))
+def _method_row(scenario: str, instance: int, method: str, steps: int) -> Row:
+    """Run a method, pausing from time to time to record its learned matrix's error and its λ."""
+    env = ActiveTrackingEnv(scenario=scenario, instance=instance, learn=METHODS[method].learn)
+    agent = make(METHODS[method].agent, env, BUDGET)
+    true_matrix = env.true_model.transition
+    early_time = steps // 10
+    times = np.unique([*np.geomspace(1, steps, _CURVE_POINTS).round().astype(int), early_time])
+
+    segments = [rollout(env, agent, steps=0, seed=instance)]  # This only resets them.
+    matrix_errors = []
+    multipliers = []
+    for length in np.diff(times, prepend=0):
+        segments.append(rollout(env, agent, length))
+        learned_matrix = env.tracker.model.transition
+        true_states = simulation_of(env).episode.names  # The one that each learned state matches.
+        matched_matrix = true_matrix[np.ix_(true_states, true_states)]
+        matrix_errors.append(float(np.linalg.norm(learned_matrix - matched_matrix)))
         multipliers.append(getattr(agent, "multiplier", 0.0))
-    run = Rollout(*np.hstack(parts))
+    run = Rollout(*np.hstack(segments))
+
+    def running_mean(series: Any) -> Any:
+        return (np.cumsum(series)[times - 1] / times).tolist()
+
     return averages(run, steps // 2, env.sensor_cost) | {
         "unmatched_mse": float(run.unmatched_error[steps // 2 :].mean()),
-        "matrix_error": errors[-1],
-        "early_matrix_error": errors[times.tolist().index(steps // 10)],
-        "unmatched_matrix_error": float(np.linalg.norm(learned - truth)),
+        "matrix_error": matrix_errors[-1],
+        "early_matrix_error": matrix_errors[times.tolist().index(early_time)],
+        "unmatched_matrix_error": float(np.linalg.norm(learned_matrix - true_matrix)),
         "curves": {
             "time": times.tolist(),
-            "matrix_error": errors,
+            "matrix_error": matrix_errors,
             "multiplier": multipliers,
-            "active": (np.cumsum(run.active)[times - 1] / times).tolist(),
-            "mse": (np.cumsum(run.squared_error)[times - 1] / times).tolist(),
+            "active": running_mean(run.active),
+            "mse": running_mean(run.squared_error),
         },
     }

@@ -15,12 +15,15 @@ from gem_env.base import COLOURS, STYLE
 
 _MARKERS = "os^DvP*X<>h"
 _LINES = ("-", "--", "-.")
+_REFERENCE_LINES = (":", "--", "-.")
+_WIDTH_INCHES = 8.5
+_DOTS_PER_INCH = 120
 
 
 class Picture(NamedTuple):
     """A finished figure."""
 
-    name: str
+    name: str  # of its file, without the suffix
     caption: str
     png: bytes
 
@@ -38,21 +41,32 @@ def series_style(n: int, **changes: Any) -> dict[str, Any]:
 
 def reference_style(n: int) -> dict[str, Any]:
     """Return the look of reference line n."""
-    return {"color": "#555555", "linestyle": (":", "--", "-.")[n % 3], "linewidth": 1.3}
+    linestyle = _REFERENCE_LINES[n % len(_REFERENCE_LINES)]
+    return {"color": "#555555", "linestyle": linestyle, "linewidth": 1.3}
 
 
 @contextmanager
 def figure_of(pictures: list[Picture], name: str, caption: str, height: float) -> Iterator[Figure]:
-    """Yield an empty figure, and then add it to the pictures."""
+    """Open an empty figure, and add it to the pictures once it is drawn.
+
+    Args:
+        pictures: The list to which the finished picture is appended.
+        name: The name of its file, without the suffix.
+        caption: The text below it in the report.
+        height: In inches.
+
+    Yields:
+        The figure to draw on.
+    """
     with matplotlib.rc_context(STYLE):
-        figure = Figure((8.5, height), layout="constrained")
+        figure = Figure((_WIDTH_INCHES, height), layout="constrained")
         yield figure
         for axes in figure.axes:
             for axis in axes.xaxis, axes.yaxis:
                 if axis.get_scale() == "log":
                     _plain_log_ticks(axis)
         png = io.BytesIO()
-        figure.savefig(png, format="png", dpi=120)
+        figure.savefig(png, format="png", dpi=_DOTS_PER_INCH)
     pictures.append(Picture(name, caption, png.getvalue()))
 
 
@@ -60,17 +74,37 @@ def figure_of(pictures: list[Picture], name: str, caption: str, height: float) -
 def drawing(
     pictures: list[Picture], name: str, caption: str, x: str, y: str, height: float = 4.2
 ) -> Iterator[Axes]:
-    """Yield labelled axes, and then add the figure, with its legend, to the pictures."""
+    """Open a figure with one pair of axes, and add it to the pictures once it is drawn.
+
+    Args:
+        pictures: The list to which the finished picture is appended.
+        name: The name of its file, without the suffix.
+        caption: The text below it in the report.
+        x: The label of the horizontal axis.
+        y: The label of the vertical axis.
+        height: In inches.
+
+    Yields:
+        The axes to draw on. Whatever is drawn with a label goes into a legend.
+    """
     with figure_of(pictures, name, caption, height) as figure:
-        yield (axes := figure.add_subplot(xlabel=x, ylabel=y))
-        if axes.get_legend_handles_labels()[0]:
+        axes = figure.add_subplot(xlabel=x, ylabel=y)
+        yield axes
+        handles, _ = axes.get_legend_handles_labels()
+        if handles:
             figure.legend(loc="outside right upper", frameon=False)
 
 
 def _plain_log_ticks(axis: Axis) -> None:
     """Number a logarithmic axis without formulas, which the style shows as their source."""
     low, high = axis.get_view_interval()
-    subs = (1,) if high > 1e3 * low else (1, 2, 5) if high > 8 * low else range(1, 10)
-    axis.set_major_locator(LogLocator(subs=list(subs)))
+    # The wider the range, the fewer ticks in each decade.
+    if high > 1e3 * low:
+        multiples = [1]
+    elif high > 8 * low:
+        multiples = [1, 2, 5]
+    else:
+        multiples = list(range(1, 10))
+    axis.set_major_locator(LogLocator(subs=multiples))
     axis.set_major_formatter(StrMethodFormatter("{x:,g}"))
     axis.set_minor_formatter(NullFormatter())

@@ -15,7 +15,7 @@ from .figures import Picture
 
 
 def publish(out: Path, title: str, tables: Sequence[Table], pictures: Sequence[Picture]) -> None:
-    """Write the figures and a self-contained report.html, and print the tables."""
+    """Write the figures and report.html into the run's folder `out`, and print the tables."""
     for picture in pictures:
         write_output(out / f"{picture.name}.png", picture.png)
     config = (out / CONFIG).read_text("utf-8")
@@ -27,8 +27,8 @@ def publish(out: Path, title: str, tables: Sequence[Table], pictures: Sequence[P
 
 
 def page_of(title: str, tables: Sequence[Table], pictures: Sequence[Picture], config: str) -> str:
-    """Return a self-contained page."""
+    """Return an HTML page with the pictures embedded. `config` is the text of its settings."""
     source = resources.files(__package__).joinpath("report.html").read_text("utf-8")
     template = jinja2.Template(source, autoescape=True, trim_blocks=True)
-    figures = [(p.caption, base64.b64encode(p.png).decode()) for p in pictures]
+    figures = [(picture.caption, base64.b64encode(picture.png).decode()) for picture in pictures]
     return template.render(title=title, tables=tables, figures=figures, config=config)

@@ -10,6 +10,8 @@ from scipy.special import stdtrit
 
 from ..console import Row
 
+_TINY = 1e-12  # Added to both sides of a ratio, so that a sum of zero has a logarithm.
+
 
 class Estimate(NamedTuple):
     """A mean, and half the width of its 95% interval: NaN if there was one value."""
@@ -28,26 +30,35 @@ class Estimate(NamedTuple):
         return self.mean + self.margin
 
     def __format__(self, spec: str) -> str:
-        margin = "" if math.isnan(self.margin) else f" ± {self.margin:{spec.lstrip('+')}}"
-        return f"{self.mean:{spec.replace('.', 'z.')}}{margin}"
+        mean_spec = spec.replace(".", "z.")  # So that nothing is shown as -0.00.
+        text = format(self.mean, mean_spec)
+        if not math.isnan(self.margin):
+            text += f" ± {self.margin:{spec.lstrip('+')}}"
+        return text
 
 
 def estimate(values: Sequence[float]) -> Estimate:
-    """Return Student's interval for the mean of independent values."""
+    """Return the mean of independent values, with Student's 95% interval."""
     n = len(values)
-    margin = stdtrit(n - 1, 0.975) * np.std(values, ddof=1) / n**0.5 if n > 1 else math.nan
+    margin = math.nan
+    if n > 1:
+        t_quantile = stdtrit(n - 1, 0.975)
+        margin = t_quantile * np.std(values, ddof=1) / n**0.5
     return Estimate(float(np.mean(values)), float(margin))
 
 
 def select(rows: Sequence[Row], **labels: Any) -> list[Row]:
-    """Return the rows with these labels."""
-    return [row for row in rows if all(row.get(k) == value for k, value in labels.items())]
+    """Return the rows that have all these values, as in `select(rows, agent="gem")`."""
+    return [row for row in rows if all(row.get(key) == value for key, value in labels.items())]
 
 
 def unit_of(rows: Sequence[Row]) -> str:
-    """Return the label by which one agent's rows are independent.
+    """Find the unit of replication: the label by which one agent's rows are independent.
 
     Runs on one instance share a model, and runs of one policy share its training.
+
+    Returns:
+        "instance" if that varies, or else "train_seed" if that does, or else "seed".
     """
     for label in ("instance", "train_seed"):
         if len({row.get(label) for row in rows}) > 1:
@@ -55,27 +66,37 @@ def unit_of(rows: Sequence[Row]) -> str:
     return "seed"
 
 
-def _units(rows: Sequence[Row], unit: str) -> list[list[Row]]:
-    groups = defaultdict(list)
-    for row in rows:
-        groups[row.get(unit)].append(row)
-    return list(groups.values())
-
-
 def mean_of(rows: Sequence[Row], column: str) -> Estimate:
-    """Return the mean of a column over one agent's rows."""
-    groups = _units(rows, unit_of(rows))
-    return estimate([float(np.mean([row[column] for row in group])) for group in groups])
+    """Return the mean of a column over one agent's rows, with an interval over `unit_of` them."""
+    unit = unit_of(rows)
+    values_by_unit = defaultdict(list)
+    for row in rows:
+        values_by_unit[row.get(unit)].append(row[column])
+    return estimate([float(np.mean(values)) for values in values_by_unit.values()])
 
 
 def paired_db(rows: Sequence[Row], baseline: Sequence[Row], column: str) -> Estimate:
-    """Return 10 log₁₀(rows / baseline) on the same instances and seeds; below 0 is lower."""
-    others = {(row["instance"], row["seed"]): row for row in baseline}
-    pairs = [(row, others[row["instance"], row["seed"]]) for row in rows]
+    """Compare an agent with a baseline on the same instances and seeds, in decibels.
+
+    Args:
+        rows: The agent's rows.
+        baseline: The baseline's rows, with one for each instance and seed in `rows`.
+        column: The score to compare.
+
+    Returns:
+        The mean, over independent units, of 10 log₁₀(agent / baseline). It is negative if the
+        agent's score is the lower.
+    """
+    baseline_by_run = {(row["instance"], row["seed"]): row for row in baseline}
+    partners = [baseline_by_run[row["instance"], row["seed"]] for row in rows]
     # If only the baseline's policy varies, its training seeds are what is independent.
-    side = int(unit_of(rows) == "seed")
-    unit = unit_of([pair[side] for pair in pairs])
-    sums: dict[Any, Any] = defaultdict(lambda: np.full(2, 1e-12))
-    for pair in pairs:
-        sums[pair[side].get(unit)] += pair[0][column], pair[1][column]
-    return estimate([10 * math.log10(ours / theirs) for ours, theirs in sums.values()])
+    labelled_rows = partners if unit_of(rows) == "seed" else rows
+    unit = unit_of(labelled_rows)
+
+    agent_sums: dict[Any, float] = defaultdict(lambda: _TINY)
+    baseline_sums: dict[Any, float] = defaultdict(lambda: _TINY)
+    for row, partner, labelled in zip(rows, partners, labelled_rows, strict=True):
+        key = labelled.get(unit)
+        agent_sums[key] += row[column]
+        baseline_sums[key] += partner[column]
+    return estimate([10 * math.log10(agent_sums[key] / baseline_sums[key]) for key in agent_sums])

@@ -1,4 +1,4 @@
-"""Where the broker is, and how to be let in."""
+"""The broker's address, and the login and TLS settings with which to connect to it."""
 
 import os
 import ssl
@@ -8,40 +8,51 @@ from urllib.parse import unquote, urlsplit
 
 from paho.mqtt.client import Client
 
-PASSWORD = "GEM_ENV_MQTT_PASSWORD"
-_PORTS = {"mqtt": 1883, "mqtts": 8883}
-_FORM = "--mqtt takes [USER@]HOST[:PORT], with mqtts:// in front for TLS"
+PASSWORD_VARIABLE = "GEM_ENV_MQTT_PASSWORD"
+_LOOPBACK_HOSTS = ("localhost", "127.0.0.1", "::1")
+_DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
+_USAGE = "--mqtt takes [USER@]HOST[:PORT], with mqtts:// in front for TLS"
 
 
 class Broker:
-    """An address from the command line. No error repeats it, since it may hold a password."""
+    """An MQTT broker, as given on the command line.
+
+    No error repeats the address, since it may hold a password.
+
+    Args:
+        address: [USER@]HOST[:PORT], with mqtts:// in front for TLS.
+        ca_file: The certificate authority to trust for TLS, or None for the system's.
+    """
 
     def __init__(self, address: str, ca_file: Path | None) -> None:
         try:
             parts = urlsplit(address if "://" in address else f"mqtt://{address}")
-            self.port = _PORTS[parts.scheme] if parts.port is None else parts.port
+            self.port = _DEFAULT_PORTS[parts.scheme] if parts.port is None else parts.port
             self.host = (parts.hostname or "").encode("idna").decode()
         except (ValueError, KeyError):
-            raise ValueError(_FORM) from None
+            raise ValueError(_USAGE) from None
         if parts.password is not None:
-            raise ValueError(f"other users can read a command line; put the password in {PASSWORD}")
-        rest = parts.path.strip("/") or parts.query or parts.fragment
-        if parts.scheme not in _PORTS or not self.host or not self.port or rest:
-            raise ValueError(_FORM)
+            raise ValueError(
+                f"other users can read a command line; put the password in {PASSWORD_VARIABLE}"
+            )
+        trailing = parts.path.strip("/") or parts.query or parts.fragment
+        if parts.scheme not in _DEFAULT_PORTS or not self.host or not self.port or trailing:
+            raise ValueError(_USAGE)
+
         self._user = unquote(parts.username or "")
-        self._tls = _trusting(ca_file) if parts.scheme == "mqtts" else None
+        self._tls = _tls_context(ca_file) if parts.scheme == "mqtts" else None
         if ca_file is not None and not self._tls:
             raise ValueError("--ca-file is for TLS: begin --mqtt with mqtts://")
-        if os.environ.get(PASSWORD):
+        if os.environ.get(PASSWORD_VARIABLE):
             if not self._user:
-                raise ValueError(f"{PASSWORD} is set, so name the user: --mqtt USER@HOST")
-            if not self._tls and self.host not in ("localhost", "127.0.0.1", "::1"):
+                raise ValueError(f"{PASSWORD_VARIABLE} is set, so name the user: --mqtt USER@HOST")
+            if not self._tls and self.host not in _LOOPBACK_HOSTS:
                 warnings.warn("without mqtts:// the password is sent in the clear", stacklevel=1)
 
-    def dial(self, client: Client, keepalive: int) -> None:
-        """Have a client connect once its loop starts."""
+    def connect(self, client: Client, keepalive: int) -> None:
+        """Have a client connect once its loop starts. `keepalive` is in seconds."""
         if self._user:
-            client.username_pw_set(self._user, os.environ.get(PASSWORD) or None)
+            client.username_pw_set(self._user, os.environ.get(PASSWORD_VARIABLE) or None)
         if self._tls:
             client.tls_set_context(self._tls)
         client.connect_async(self.host, self.port, keepalive)
@@ -50,8 +61,8 @@ class Broker:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
 
-def _trusting(ca_file: Path | None) -> ssl.SSLContext:
-    """Check the certificate and its name, against this file or else the system's authorities."""
+def _tls_context(ca_file: Path | None) -> ssl.SSLContext:
+    """Return a context that checks certificates against this file, or the system's authorities."""
     try:
         return ssl.create_default_context(cafile=ca_file)
     except ssl.SSLError:

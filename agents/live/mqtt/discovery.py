@@ -10,8 +10,14 @@ from .. import Session
 from .topics import Topics
 
 
-def announcements(topics: Topics, session: Session) -> dict[str, dict[str, Any]]:
-    """Return each entity's discovery topic and payload. No name is written into a template."""
+def discovery_messages(topics: Topics, session: Session) -> dict[str, dict[str, Any]]:
+    """Describe the tracker's state, its probability and each sensor's health as entities.
+
+    Home Assistant evaluates templates, so no name from the user's model is written into one.
+
+    Returns:
+        Each entity's payload, under its discovery topic.
+    """
     entities: dict[str, dict[str, Any]] = {
         "state": {
             "name": "State",

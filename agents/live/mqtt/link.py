@@ -1,4 +1,4 @@
-"""A connection to the broker that mends itself."""
+"""A connection to the broker that reconnects by itself."""
 
 import ssl
 import sys
@@ -13,23 +13,35 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from gem_env.base import check, say
 
-from .broker import PASSWORD, Broker
+from .broker import PASSWORD_VARIABLE, Broker
 
 KEEPALIVE = 15  # Seconds. A dead peer is noticed within two of these.
 BACK_OFF = 1, 30  # Seconds between tries, doubling from the first to the second.
+_GOODBYE_SECONDS = 2  # The longest wait, on leaving, for "offline" to be delivered.
+# Two clients with one name keep throwing each other out. So many brief connections in a row
+# suggest that.
+_SUSPICIOUS_DROPS = 3
 
 
 class Link:
-    """Subscribes again after each connection, and publishes again all that is kept.
+    """A connection that subscribes again, and publishes its retained messages again, after a drop.
 
     Messages go at most once, with no stored session: a reading or a call that came late would
     be taken for a new one. A refusal ends the program only if the broker has never let it in.
+    It is a context manager, and runs the network in a thread of its own.
 
     Args:
-        receive: Called for each message, in the network's thread and holding `changed`.
-        name: A client's lasting name. The broker then drops what a killed run left open, whose
-            will would otherwise come after the new run's "online".
-        presence: The topic that says "online" or "offline".
+        broker: Where to connect.
+        topics: The topics to subscribe to.
+        receive: Called for each message, in the network's thread and holding `condition`.
+        client_id: A client's lasting name. The broker then drops what a killed run left open,
+            whose will would otherwise come after the new run's "online".
+        availability_topic: The topic that says "online" or "offline".
+
+    Attributes:
+        condition: Guards all that the two threads share, and is notified after each event.
+        connected: Whether the broker has accepted the connection and answered the subscriptions.
+        responsive: Whether the broker has answered the latest `probe`.
     """
 
     def __init__(
@@ -37,61 +49,73 @@ class Link:
         broker: Broker,
         topics: Iterable[str],
         receive: Callable[[MQTTMessage], None],
-        name: str = "",
-        presence: str | None = None,
+        client_id: str = "",
+        availability_topic: str | None = None,
     ) -> None:
-        self._broker, self._topics = broker, list(topics)
-        self._presence, self._retained = presence, dict[str, str]()
-        self._failure: BaseException | None = None
-        self._trouble = ""
-        self.changed = threading.Condition()
-        self.up = self.alive = self._admitted = self._closed = False
-        self._probe: int | None = None
-        self._since, self._brief = 0.0, 0  # The last connection's start; brief ones in a row.
-        self._client = client = Client(CallbackAPIVersion.VERSION2, name)
-        client.on_connect = self._guarded(self._connected)
-        client.on_connect_fail = self._guarded(self._unreachable)
-        client.on_subscribe = self._guarded(self._subscribed)
-        client.on_unsubscribe = self._guarded(self._echoed)
-        client.on_disconnect = self._guarded(self._dropped)
+        self.condition = threading.Condition()
+        self.connected = False
+        self.responsive = False
+
+        self._broker = broker
+        self._topics = list(topics)
+        self._availability_topic = availability_topic
+        self._retained: dict[str, str] = {}  # What to publish again after each connection.
+        self._failure: BaseException | None = None  # The first error in the network's thread.
+        self._last_problem = ""  # So that a problem is reported once, and not at each try.
+        self._ever_connected = False
+        self._closed = False
+        self._probe_id: int | None = None
+        self._connected_at = 0.0
+        self._brief_connections = 0  # In a row.
+
+        client = Client(CallbackAPIVersion.VERSION2, client_id)
+        client.on_connect = self._guarded(self._on_connect)
+        client.on_connect_fail = self._guarded(self._on_connect_fail)
+        client.on_subscribe = self._guarded(self._on_subscribe)
+        client.on_unsubscribe = self._guarded(self._on_unsubscribe)
+        client.on_disconnect = self._guarded(self._on_disconnect)
         client.on_message = self._guarded(receive)
         client.reconnect_delay_set(*BACK_OFF)
-        if presence:
-            client.will_set(presence, "offline", qos=1, retain=True)
-            self._retained[presence] = "online"
+        if availability_topic:
+            client.will_set(availability_topic, "offline", qos=1, retain=True)
+            self._retained[availability_topic] = "online"
+        self._client = client
 
     def __enter__(self) -> "Link":
-        self._broker.dial(self._client, KEEPALIVE)
+        self._broker.connect(self._client, KEEPALIVE)
         self._client.loop_start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        with self.changed:
+        with self.condition:
             self._closed = True
-        if self._presence and self.up:
+        if self._availability_topic and self.connected:
             with suppress(RuntimeError):  # The connection has just gone, so the will says it.
-                self._client.publish(self._presence, "offline", 1, True).wait_for_publish(2)
+                sent = self._client.publish(self._availability_topic, "offline", qos=1, retain=True)
+                sent.wait_for_publish(_GOODBYE_SECONDS)
         self._client.disconnect()
-        if self.up:  # Otherwise its thread may be stuck in a handshake, and ends by itself.
+        if self.connected:  # Otherwise its thread may be stuck in a handshake, and ends by itself.
             self._client.loop_stop()
 
-    def send(self, topic: str, payload: str, retain: bool = False) -> None:
-        """Publish now or never."""
-        with self.changed:
+    def publish(self, topic: str, payload: str, retain: bool = False) -> None:
+        """Publish a message if connected, and otherwise drop it."""
+        with self.condition:
             self._retained.pop(topic, None)
-            if self.up:
+            if self.connected:
                 self._client.publish(topic, payload, retain=retain)
 
-    def keep(self, topic: str, payload: str) -> None:
-        """Have the broker retain a message, even if it forgets in a restart."""
-        with self.changed:
-            self.send(topic, payload, retain=True)
+    def keep_published(self, topic: str, payload: str) -> None:
+        """Publish a retained message, and again after each connection: a broker may forget it."""
+        with self.condition:
+            self.publish(topic, payload, retain=True)
             self._retained[topic] = payload
 
     def probe(self) -> None:
-        """Ask for a sign of life, which sets `alive`. A frozen broker long seems to be `up`."""
-        with self.changed:
-            self.alive, self._probe = False, self._client.unsubscribe("gem-env/probe")[1]
+        """Ask for a sign of life, which sets `responsive`. A frozen broker long seems connected."""
+        with self.condition:
+            # A broker acknowledges any request to unsubscribe, and this one changes nothing.
+            _, self._probe_id = self._client.unsubscribe("gem-env/probe")
+            self.responsive = False
 
     def sleep(self, seconds: float | None = None) -> None:
         """Wait for so long, or for ever."""
@@ -99,70 +123,84 @@ class Link:
 
     def wait(self, until: Callable[[], bool], seconds: float | None = None) -> None:
         """Wait for a condition, or for so long. Raise whatever went wrong in the other thread."""
-        with self.changed:
-            self.changed.wait_for(lambda: self._failure or until(), seconds)
+        with self.condition:
+            self.condition.wait_for(lambda: self._failure or until(), seconds)
         if self._failure:
             raise self._failure
 
     def _guarded(self, handle: Callable[..., None]) -> Callable[..., None]:
+        """Return a paho callback that holds the lock, and keeps any error for `wait` to raise."""
+
         def callback(_client: Client, _data: Any, *arguments: Any) -> None:
-            with self.changed:
+            with self.condition:
                 try:
                     if not self._closed:
                         handle(*arguments)
                 except Exception as error:
                     self._failure = self._failure or error
-                self.changed.notify_all()
+                self.condition.notify_all()
 
         return callback
 
-    def _connected(self, _flags: Any, reason: Any, _properties: Any) -> None:
+    def _on_connect(self, _flags: Any, reason: Any, _properties: Any) -> None:
         if reason in ("Not authorized", "Bad user name or password"):
-            self._refused(f"refused the login; check the user in --mqtt, and {PASSWORD}")
+            self._refused(f"refused the login; check the user in --mqtt, and {PASSWORD_VARIABLE}")
         elif reason.is_failure:
-            self._complain(f"refused the connection ({reason})")
+            self._report_problem(f"refused the connection ({reason})")
         else:
-            self._client.subscribe([(topic, 0) for topic in self._topics])
+            qos = 0  # At most once.
+            self._client.subscribe([(topic, qos) for topic in self._topics])
 
-    def _subscribed(self, _id: int, reasons: list[Any], _properties: Any) -> None:
+    def _on_subscribe(self, _message_id: int, reasons: list[Any], _properties: Any) -> None:
         for topic, reason in zip(self._topics, reasons, strict=False):
             if reason.is_failure:
                 refusal = f"the broker {self._broker} forbids reading {check.show(topic)}"
-                if not self._admitted:
+                if not self._ever_connected:
                     raise ValueError(refusal)
                 say(refusal, stderr=True)
-        self.up = self._admitted = True
-        self._trouble, self._since = "", time.monotonic()
+        self.connected = True
+        self._ever_connected = True
+        self._last_problem = ""
+        self._connected_at = time.monotonic()
         say(f"connected to {self._broker}", stderr=True)
         for topic, payload in self._retained.items():
             self._client.publish(topic, payload, retain=True)
 
-    def _echoed(self, number: int, *_: Any) -> None:
-        self.alive |= number == self._probe
+    def _on_unsubscribe(self, message_id: int, *_: Any) -> None:
+        if message_id == self._probe_id:
+            self.responsive = True
 
-    def _unreachable(self) -> None:
+    def _on_connect_fail(self) -> None:
         error = sys.exception()  # paho calls this while it handles the error.
         if isinstance(error, ssl.SSLCertVerificationError):
             cause = error.verify_message.rstrip(".")
             self._refused(f"has a certificate that fails ({cause}); see --ca-file")
         else:
-            self._complain(f"cannot be reached ({getattr(error, 'strerror', None) or error})")
+            self._report_problem(f"cannot be reached ({getattr(error, 'strerror', None) or error})")
 
-    def _dropped(self, *_: Any) -> None:
-        if self.up:
-            self._brief = (self._brief + 1) * (time.monotonic() - self._since < BACK_OFF[1])
-            rival = self._presence and self._brief >= 3
-            self._complain("was lost" + " again (has another tracker this --prefix?)" * bool(rival))
-        elif not self._trouble and not self._failure:
-            self._complain("hung up; check the login, and whether its port needs mqtts://")
-        self.up = self.alive = False
+    def _on_disconnect(self, *_: Any) -> None:
+        if self.connected:
+            longest_back_off = max(BACK_OFF)
+            if time.monotonic() - self._connected_at < longest_back_off:
+                self._brief_connections += 1
+            else:
+                self._brief_connections = 0
+            if self._availability_topic and self._brief_connections >= _SUSPICIOUS_DROPS:
+                self._report_problem("was lost again (has another tracker this --prefix?)")
+            else:
+                self._report_problem("was lost")
+        elif not self._last_problem and not self._failure:
+            self._report_problem("hung up; check the login, and whether its port needs mqtts://")
+        self.connected = False
+        self.responsive = False
 
-    def _refused(self, trouble: str) -> None:
-        if not self._admitted:
-            raise ValueError(f"the broker {self._broker} {trouble}")
-        self._complain(trouble)
+    def _refused(self, problem: str) -> None:
+        """End the program, unless the broker has accepted these settings before."""
+        if not self._ever_connected:
+            raise ValueError(f"the broker {self._broker} {problem}")
+        self._report_problem(problem)
 
-    def _complain(self, trouble: str) -> None:
-        if trouble != self._trouble:
-            say(f"the broker {self._broker} {trouble}; trying again", stderr=True)
-        self._trouble = trouble
+    def _report_problem(self, problem: str) -> None:
+        if problem != self._last_problem:
+            say(f"the broker {self._broker} {problem}; trying again", stderr=True)
+        self._last_problem = problem

@@ -1,4 +1,4 @@
-"""A reading in a message."""
+"""How a sensor's reading is taken from the payload of a message."""
 
 import math
 from contextlib import suppress
@@ -10,15 +10,27 @@ from gem_env.model import Sensor, as_number
 MAX_PAYLOAD_BYTES = 2**16
 
 
-def reading_in(payload: bytes | bytearray, field: str, sensor: Sensor) -> Any:
-    """Return the bare number, word or list in a payload, or what its JSON has under a key."""
+def parse_reading(payload: bytes | bytearray, field: str, sensor: Sensor) -> Any:
+    """Take the reading out of a payload.
+
+    Args:
+        payload: A bare number, word or list, or a JSON object.
+        field: The reading's key in the JSON object, or "" if the whole payload is the reading.
+        sensor: The sensor that sent it. Text that is one of its labels stays text.
+
+    Returns:
+        The reading, not yet checked against the sensor.
+
+    Raises:
+        ValueError: If the payload is too long, is not text, lacks the key or needs one.
+    """
     if len(payload) > MAX_PAYLOAD_BYTES:
         raise ValueError(f"the payload is longer than {MAX_PAYLOAD_BYTES // 2**10} KiB")
     try:
         text = payload.decode("utf-8-sig").strip("\0 \t\r\n")
     except UnicodeDecodeError:
         raise ValueError("the payload is not text in UTF-8") from None
-    value = _under(parse_json(text), field) if field else text
+    value = _look_up(parse_json(text), field) if field else text
     labels = getattr(sensor, "labels", None) or ()
     if isinstance(value, str) and fold_case(value) not in map(fold_case, labels):
         with suppress(ValueError):
@@ -30,20 +42,32 @@ def reading_in(payload: bytes | bytearray, field: str, sensor: Sensor) -> Any:
     return value
 
 
-def by_label(value: Any, sensor: Sensor) -> Any:
-    """Keep a number from being taken for a word's index, which no device knows. 1 may be "on"."""
+def as_label(value: Any, sensor: Sensor) -> Any:
+    """Keep a number from being taken for the index of a label, which no device knows.
+
+    Args:
+        value: A reading from `parse_reading`.
+        sensor: The sensor that sent it.
+
+    Returns:
+        The value as it is, unless it is a number and the sensor's labels are all words. Then 0
+        and 1 become booleans, which may mean "off" and "on", and NaN becomes None.
+
+    Raises:
+        ValueError: For any other number from such a sensor.
+    """
     labels = getattr(sensor, "labels", None) or ()
-    words = labels and all(math.isnan(as_number(label)) for label in labels)
-    if not words or isinstance(value, str | bool | None):
+    labels_are_words = labels and all(math.isnan(as_number(label)) for label in labels)
+    if not labels_are_words or isinstance(value, str | bool | None):
         return value
     if value in (0, 1):
         return bool(value)
-    if value != value:
+    if isinstance(value, float) and math.isnan(value):
         return None
     raise ValueError(f"{check.show(value)} is not among the labels {check.show(labels)}")
 
 
-def _under(document: Any, field: str) -> Any:
+def _look_up(document: Any, field: str) -> Any:
     """Return the value of a key, or else of a path of keys with dots between them."""
     if isinstance(document, dict):
         if field in document:
@@ -51,5 +75,5 @@ def _under(document: Any, field: str) -> Any:
         for key, inner in document.items():
             if field.startswith(f"{key}."):
                 with suppress(ValueError):
-                    return _under(inner, field[len(key) + 1 :])
+                    return _look_up(inner, field[len(key) + 1 :])
     raise ValueError(f"the payload has no key {check.show(field)}")

@@ -13,42 +13,125 @@ from gem_env.model import take_reading
 
 from .. import Session
 from .broker import Broker
-from .discovery import announcements
+from .discovery import discovery_messages
 from .link import Link
-from .payloads import by_label, reading_in
+from .payloads import as_label, parse_reading
 from .topics import Topics
 
 
 class _Inbox:
-    """The first good answer of each sensor that is awaited. Nothing else is kept."""
+    """Collects the first good answer of each sensor that is awaited. Nothing else is kept."""
 
     def __init__(self, session: Session, topics: Topics) -> None:
-        self._session, self._fields = session, topics.fields
+        self._session = session
+        self._fields = topics.fields
         self._sensors = session.tracker.model.sensors
-        self.senders: dict[str, list[int]] = defaultdict(list)
+        # Several sensors may share a topic, each under its own key.
+        self.sensors_by_topic: dict[str, list[int]] = defaultdict(list)
         for k, topic in enumerate(topics.reading):
-            self.senders[topic].append(k)
+            self.sensors_by_topic[topic].append(k)
         self.expect([])
 
     def expect(self, woken: list[int]) -> None:
-        self.awaited, self.heard, self._blamed = set(woken), dict[int, Any](), set[int]()
+        """Forget the last period's answers, and await these sensors."""
+        self.awaited = set(woken)
+        self.readings: dict[int, Any] = {}
+        self._already_logged: set[int] = set()  # One bad answer a period is logged for a sensor.
 
     def receive(self, message: MQTTMessage) -> None:
+        """Take what a message holds for the awaited sensors."""
         if message.retain or message.dup:
-            return
-        for k in self.awaited.intersection(self.senders.get(message.topic, ())):
+            return  # It may be from an earlier period.
+        for k in self.awaited.intersection(self.sensors_by_topic.get(message.topic, ())):
             sensor = self._sensors[k]
             try:
-                value = reading_in(message.payload, self._fields.get(k, ""), sensor)
-                value = by_label(self._session.unless_missing(value), sensor)
-                take_reading(sensor, value)
+                value = parse_reading(message.payload, self._fields.get(k, ""), sensor)
+                value = as_label(self._session.unless_missing(value), sensor)
+                take_reading(sensor, value)  # Only to check it.
             except ValueError as error:
-                if k not in self._blamed:
+                if k not in self._already_logged:
                     self._session.log(f"sensor {check.show(self._session.keys[k])}: {error}")
-                self._blamed.add(k)
+                self._already_logged.add(k)
             else:
-                self.heard[k] = value
+                self.readings[k] = value
                 self.awaited.remove(k)
+
+
+class _PeriodLoop:
+    """In each period, wakes the chosen sensors, collects their answers and publishes the state."""
+
+    def __init__(
+        self, session: Session, link: Link, inbox: _Inbox, topics: Topics, period: float
+    ) -> None:
+        self._session = session
+        self._link = link
+        self._inbox = inbox
+        self._topics = topics
+        self._period = period
+        # The sensors that may be on. At the start that is all, since an earlier run may have died.
+        self._switched_on = list(range(len(topics.wake)))
+
+    def run(self, last_step_time: float | None) -> None:
+        """Take steps until interrupted, and then switch the sensors off."""
+        link, period = self._link, self._period
+        link.wait(lambda: link.connected)
+        due = 0.0  # When the next period begins.
+        if last_step_time is not None:
+            due = last_step_time + period
+            self._session.reset_warmup()
+            self._skip_missed_steps(due)
+        self._publish_state()
+        due = max(time(), due)
+        try:
+            while True:
+                link.sleep(min(due - time(), period))
+                link.wait(lambda: link.connected)
+                if self._skip_missed_steps(due):
+                    self._publish_state()
+                if abs(time() - due) > period / 2:  # After a gap, or a clock that was set back.
+                    due = time()
+                due += period
+                self._session.update(self._collect_readings(deadline=due))
+                self._publish_state()
+        finally:
+            self._switch_on_only([])
+
+    def _collect_readings(self, deadline: float) -> dict[int, Any]:
+        """Wake the chosen sensors, and return their answers, with None for each silent one."""
+        link, inbox = self._link, self._inbox
+        with link.condition:
+            inbox.expect(self._session.woken)
+            self._switch_on_only(self._session.woken)
+            link.probe()
+        timeout = min(deadline - time(), self._period)
+        link.wait(lambda: not inbox.awaited or not link.connected, timeout)
+        with link.condition:
+            readings = dict(inbox.readings)
+            # A sensor is not to blame for an answer that had no way to come.
+            if link.responsive:
+                readings |= dict.fromkeys(inbox.awaited)
+            inbox.expect([])
+        return readings
+
+    def _switch_on_only(self, sensors: list[int]) -> None:
+        """Send ON to these sensors, and OFF to any others that may be on."""
+        for k in sorted(set(self._switched_on) - set(sensors)):
+            self._link.keep_published(self._topics.wake[k], "OFF")
+        for k in sensors:
+            self._link.publish(self._topics.wake[k], "ON", retain=True)
+        self._switched_on = sensors
+
+    def _publish_state(self) -> None:
+        self._link.keep_published(self._topics.state, json.dumps(self._session.answer()))
+
+    def _skip_missed_steps(self, due: float) -> bool:
+        """Predict across the periods that went by since one was due. Return whether any did."""
+        missed = round((time() - due) / self._period)
+        if missed <= 0:
+            return False
+        self._session.log(f"{missed:,} step(s) were missed")
+        self._session.skip_steps(missed)
+        return True
 
 
 def serve_periods(
@@ -57,60 +140,29 @@ def serve_periods(
     topics: Topics,
     period: float,
     discovery: bool,
-    last: float | None,
+    last_step_time: float | None,
 ) -> None:
-    """Track until interrupted. `last` is the time of a checkpoint's last step."""
+    """Track over MQTT, until interrupted.
+
+    Args:
+        session: The tracker and its agent.
+        broker: Where to connect.
+        topics: The tracker's topics.
+        period: The seconds of a step.
+        discovery: Whether to announce the tracker to Home Assistant.
+        last_step_time: The Unix time of a checkpoint's last step, or None for a fresh start.
+    """
     inbox = _Inbox(session, topics)
     copy.copy(session.tracker).update({})  # So that no period is spent on compiling.
-    link = Link(broker, inbox.senders, inbox.receive, topics.identity, topics.availability)
+    link = Link(
+        broker,
+        topics=inbox.sensors_by_topic,
+        receive=inbox.receive,
+        client_id=topics.identity,
+        availability_topic=topics.availability,
+    )
     if discovery:
-        for topic, config in announcements(topics, session).items():
-            link.keep(topic, json.dumps(config))
-
-    def call(woken: list[int], before: list[int]) -> None:
-        for k in sorted(set(before) - set(woken)):
-            link.keep(topics.wake[k], "OFF")
-        for k in woken:
-            link.send(topics.wake[k], "ON", retain=True)
-
-    def announce() -> None:
-        link.keep(topics.state, json.dumps(session.answer()))
-
-    def catch_up(due: float) -> int:
-        """Predict across the periods that went by since one was due."""
-        if (missed := round((time() - due) / period)) <= 0:
-            return 0
-        session.log(f"{missed:,} step(s) were missed")
-        session.miss(missed)
-        return missed
-
+        for topic, config in discovery_messages(topics, session).items():
+            link.keep_published(topic, json.dumps(config))
     with link:
-        link.wait(lambda: link.up)
-        if last is not None:
-            session.cool()
-            catch_up(last + period)
-        announce()
-        due, on = max(time(), 0 if last is None else last + period), list(range(len(topics.wake)))
-        try:
-            while True:
-                link.sleep(min(due - time(), period))
-                link.wait(lambda: link.up)
-                if catch_up(due):
-                    announce()
-                if abs(time() - due) > period / 2:  # After a gap, or a clock that was set back.
-                    due = time()
-                due += period
-                with link.changed:
-                    inbox.expect(session.woken)
-                    call(session.woken, on)
-                    on = session.woken
-                    link.probe()
-                link.wait(lambda: not (inbox.awaited and link.up), min(due - time(), period))
-                with link.changed:
-                    # A sensor is not to blame for an answer that had no way to come.
-                    readings = inbox.heard | dict.fromkeys(inbox.awaited if link.alive else ())
-                    inbox.expect([])
-                session.update(readings)
-                announce()
-        finally:
-            call([], on)
+        _PeriodLoop(session, link, inbox, topics, period).run(last_step_time)

@@ -16,41 +16,54 @@ from .topics import Topics
 
 
 def play_recording(recording: Recording, broker: Broker, topics: Topics) -> None:
-    """Answer from the row of the tracker's step, until interrupted. The rows go round."""
-    sensors = {topic: k for k, topic in enumerate(topics.wake)}
-    step, answered, strangers = -1, dict[str, None](), set[str]()
+    """Answer each woken sensor from the row of the tracker's step, until interrupted.
+
+    After the last row it starts again from the first.
+    """
+    sensor_by_topic = {topic: k for k, topic in enumerate(topics.wake)}
+    step = -1  # The tracker's, once it has published its state.
+    answered: list[str] = []  # The sensors that were woken in this step.
+    unknown_sensors: set[str] = set()  # Those that were reported as not in the recording.
 
     def receive(message: MQTTMessage) -> None:
         if message.topic == topics.state:
             with suppress(ValueError, KeyError, TypeError):  # Not a tracker's, or cleared.
-                follow(parse_json(message.payload.decode()))
+                follow_tracker(parse_json(message.payload.decode()))
         elif message.payload == b"ON" and step >= 0:
-            k = sensors[message.topic]
-            link.send(topics.reading[k], _payload(recording, k, step % len(recording)))
-            answered[recording.sensors[k]] = None
+            k = sensor_by_topic[message.topic]
+            link.publish(topics.reading[k], _payload(recording, k, step % len(recording)))
+            if recording.sensors[k] not in answered:
+                answered.append(recording.sensors[k])
 
-    def follow(now: Any) -> None:
+    def follow_tracker(answer: Any) -> None:
         nonlocal step
-        if answered and now["step"] == step + 1:
-            say(_report(recording, step % len(recording), [*answered], str(now["state"])))
+        if answered and answer["step"] == step + 1:
+            say(_describe_step(recording, step % len(recording), answered, str(answer["state"])))
         answered.clear()
-        step = check.whole("step", now["step"])
-        if absent := set(map(str, now["wake"])) - {*recording.sensors, *strangers}:
-            say(f"the recording has no sensor {list_briefly(sorted(absent))}", stderr=True)
-            strangers.update(absent)
+        step = check.whole("step", answer["step"])
+        newly_unknown = set(map(str, answer["wake"])) - set(recording.sensors) - unknown_sensors
+        if newly_unknown:
+            say(f"the recording has no sensor {list_briefly(sorted(newly_unknown))}", stderr=True)
+            unknown_sensors.update(newly_unknown)
 
-    with Link(broker, [topics.state, *sensors], receive) as link:
+    with Link(broker, [topics.state, *sensor_by_topic], receive) as link:
         link.sleep()
 
 
 def _payload(recording: Recording, k: int, row: int) -> str:
-    values, labels = recording.readings[k][row], recording.labels[k]
+    """Return sensor k's reading in a row, as a device would send it."""
+    values = recording.readings[k][row]
     if np.isnan(values).any():
         return "nan"
-    return labels[int(values[0])] if labels else json.dumps(values.squeeze().tolist())
+    labels = recording.labels[k]
+    if labels:
+        return labels[int(values[0])]
+    return json.dumps(values.squeeze().tolist())
 
 
-def _report(recording: Recording, row: int, answered: list[str], state: str) -> str:
-    known = -1 if recording.states is None else recording.states[row]
-    truth = f", recorded {recording.state_names[known]}" if known >= 0 else ""
-    return f"row {row + 1}: woke {list_briefly(answered)}; tracked {state}{truth}"
+def _describe_step(recording: Recording, row: int, answered: list[str], tracked: str) -> str:
+    """Return a line that says which sensors were woken, and the tracked and recorded states."""
+    line = f"row {row + 1}: woke {list_briefly(answered)}; tracked {tracked}"
+    if recording.states is not None and recording.states[row] >= 0:
+        line += f", recorded {recording.state_names[recording.states[row]]}"
+    return line

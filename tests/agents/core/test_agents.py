@@ -68,7 +68,7 @@ def test_predict_takes_a_batch_from_a_vector_environment(name):
         actions, _ = agent.predict(observations)
         assert actions in envs.action_space
         observations = envs.step(actions)[0]
-    assert [twin.tracker for twin in agent._twins] == list(envs.get_attr("tracker")[1:])
+    assert [other.tracker for other in agent._batch_agents] == list(envs.get_attr("tracker")[1:])
 
 
 def test_bad_input_is_named():

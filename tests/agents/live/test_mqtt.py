@@ -134,7 +134,7 @@ def test_a_played_recording_gives_the_lines_beliefs_and_outlives_the_broker(
         if number == 30:
             peer.wait("state", '"step": 30')
             broker.__exit__()
-            connection.wait(lambda: not connection.up, PATIENCE)
+            connection.wait(lambda: not connection.connected, PATIENCE)
             broker.__enter__()
             connects(player)
             peer.wait("state", '"step": 30')
@@ -303,7 +303,7 @@ def test_a_frozen_broker_is_not_held_against_the_sensors(server, track):
 @pytest.mark.parametrize(("payload", "symbol"), [(b"1", 0), (b"0", 1), (b"true", 0), (b"OFF", 1)])
 def test_a_number_is_a_truth_and_never_the_index_of_a_word(payload, symbol):
     sensor = CategoricalSensor([[0.8, 0.2], [0.3, 0.7]], labels=["on", "off"])
-    value = payloads.by_label(payloads.reading_in(payload, "", sensor), sensor)
+    value = payloads.as_label(payloads.parse_reading(payload, "", sensor), sensor)
     assert take_reading(sensor, value) == [symbol]
 
 
@@ -354,13 +354,13 @@ def test_tls_checks_the_certificate_and_the_password_stays_secret(track, monkeyp
 
 
 def test_a_broker_that_starts_late_is_waited_for(track, monkeypatch):
-    broker, complain = Server(), link.Link._complain
+    broker, complain = Server(), link.Link._report_problem
 
     def start(self, trouble):
         complain(self, trouble)
         broker.__enter__()
 
-    monkeypatch.setattr(link.Link, "_complain", start)
+    monkeypatch.setattr(link.Link, "_report_problem", start)
     try:
         log = track(broker.address, "", 0)
     finally:

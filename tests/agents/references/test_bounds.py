@@ -105,7 +105,7 @@ def test_what_is_too_costly_gives_no_number(monkeypatch):
         lower_bound(make_scenario(n_sensors=200))
     with pytest.raises(ValueError, match="at most 3 states"):
         optimal(make_scenario())
-    monkeypatch.setattr(_lower_bound, "_MAX_WORK", 10_000)
+    monkeypatch.setattr(_lower_bound, "_MAX_OPERATIONS", 10_000)
     with pytest.raises(ValueError, match="too costly"):
         lower_bound(make_scenario())
 
