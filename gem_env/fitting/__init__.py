@@ -1,8 +1,29 @@
-"""From a recording to a model. `steps` has the whole way, in order."""
+"""From a recording to a model. `steps` has the whole way, in order.
 
+The filter's chain and sensors are fitted in `filtering`. With a budget, `fit` also chooses sensors:
+
+    selection    ranks the sensors by forward selection
+    schedules    turns the ranking into four candidate fixed schedules
+    readouts     trains tree ensembles (`trees`) on what a schedule reads (`features`)
+    stacking     weighs the filter, the prior and the ensembles against each other
+    nested_cv    picks the best candidate, and estimates the error of all this on held-out `folds`
+    assessment   puts that error in words
+
+docs/methods.md, "Choosing sensors in fit", has the equations.
+"""
+
+from .assessment import ErrorRange, FitResult, error_range
 from .folds import run_numbers
 from .nested_cv import HeldOut
 from .steps import STAGES, fit, fit_and_judge
-from .verdict import Fit, error_range
 
-__all__ = ["STAGES", "Fit", "HeldOut", "error_range", "fit", "fit_and_judge", "run_numbers"]
+__all__ = [
+    "STAGES",
+    "ErrorRange",
+    "FitResult",
+    "HeldOut",
+    "error_range",
+    "fit",
+    "fit_and_judge",
+    "run_numbers",
+]

@@ -1,6 +1,11 @@
-"""The whole of `fit`, done again without each fold of the rows, and tried on that fold."""
+"""Nested cross-validation: all of `fit` is done again without each fold, and tested on that fold.
 
-from collections.abc import Callable
+The inner loops choose the sensors' forms and weights (`filtering`) and rank the sensors
+(`selection`). The outer loop, here, compares the candidate schedules and estimates the error.
+docs/methods.md, "Choosing sensors in fit", has the procedure.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,138 +14,205 @@ import numpy as np
 from ..base import Floats, RowIndices
 from ..model import PerSensor, Readout, SensingModel, altered_model, costs, with_hardware
 from ..recordings import Recording, has_previous_row, some_rows
-from .filtering import fit_filter
-from .folds import folds_of
+from .filtering import States, fit_filter
+from .folds import split_into_folds
 from .playing import play
-from .readouts import FILTER, Groves, bare_readout, best_blend
-from .rotas import Rota, candidate_rotas, rank_sensors
+from .readouts import ScheduleEnsembles, readout_without_trees
+from .schedules import NO_FIXED_SENSORS, Schedule, candidate_schedules
+from .selection import rank_sensors
+from .stacking import PRIOR, fit_stacking, stacked_estimates
 
 OUTER_FOLDS = 3
-_CHOOSING_ROWS = 2000
+# Within an outer fold, choices are made on less than in the final model, to save time.
+_INNER_RANKING_FOLDS = 2
+_MAX_INNER_ROWS = 2000  # On which a fold's filter chooses its forms and weights.
 
 
 class HeldOut(NamedTuple):
-    """What was answered and woken in each labelled row, by choices made without that row."""
+    """The estimate and the action in each of T labelled rows, from a model fitted without it."""
 
-    states: RowIndices  # (T,)
-    folds: RowIndices  # (T,)
-    answers: Floats  # (T, q)
+    states: States  # (T,)
+    folds: RowIndices  # (T,) the outer fold of each row
+    estimates: Floats  # (T, q)
     actions: Floats  # (T, N)
 
     @property
     def errors(self) -> Floats:
-        """Each row's squared error."""
-        return np.asarray(((self.answers - np.eye(self.answers.shape[1])[self.states]) ** 2).sum(1))
+        """(T,) each row's squared error."""
+        one_hot = np.eye(self.estimates.shape[1])[self.states]
+        return np.asarray(((self.estimates - one_hot) ** 2).sum(axis=1))
 
 
-class _Tried(NamedTuple):
-    """One candidate on one fold."""
+class Choice(NamedTuple):
+    """What cross-validation chooses for a budget."""
 
-    answers: Floats  # (kinds, rows, q)
-    actions: Floats
+    candidate: int  # an index into `candidate_schedules`
+    weights: Floats  # from stacking
+
+
+class _FoldRun(NamedTuple):
+    """What a model did in the labelled rows of one fold."""
+
+    estimates: Floats  # (rows, q)
+    actions: Floats  # (rows, N)
+
+
+class _CandidateRun(NamedTuple):
+    """What each base estimator made of one fold, under one candidate schedule."""
+
+    estimates: Floats  # (estimators, rows, q) in `stacking`'s order; no ensembles if it is empty
+    actions: Floats  # (rows, N)
 
 
 class NestedCrossValidation:
-    """The folds of a recording, each with a filter that never saw it. `tick` counts the work."""
+    """The outer folds of a recording, each with a filter that was fitted without it.
+
+    Args:
+        recording: Rows with states.
+        cleaned: The same rows without their glitches.
+        hardware: The arguments of `with_hardware`.
+        on_progress: Called when a fold's filter is fitted, and when its candidates have been run.
+    """
 
     def __init__(
         self,
         recording: Recording,
         cleaned: Recording,
         hardware: dict[str, PerSensor],
-        tick: Callable[[], None],
+        on_progress: Callable[[], None],
     ) -> None:
-        self._rows, self._states, self._tick = cleaned, np.asarray(cleaned.states), tick
-        self._folds = folds_of(self._states, OUTER_FOLDS)
-        self._labelled, self._models = np.flatnonzero(self._states >= 0), list[SensingModel]()
-        self._orders: dict[float, list[list[int]]] = {}  # Each fold's, by budget.
-        for held in map(self._with_lead, self._folds):
-            rest = np.delete(np.arange(len(cleaned)), held)
-            model = fit_filter(some_rows(recording, rest), some_rows(cleaned, rest), _CHOOSING_ROWS)
-            self._models.append(with_hardware(model, **hardware))
-            tick()
+        self._recording = cleaned
+        self._on_progress = on_progress
+        self._states = np.asarray(cleaned.states)
+        self._labelled_rows = np.flatnonzero(self._states >= 0)
+        self._folds = split_into_folds(self._states, OUTER_FOLDS)
+        self._fold_rankings: dict[float, list[list[int]]] = {}  # By budget.
+        self._fold_models: list[SensingModel] = []
+        for test_rows in self._folds:
+            train_rows = np.delete(np.arange(len(cleaned)), self._with_lead_in(test_rows))
+            model = fit_filter(
+                some_rows(recording, train_rows), some_rows(cleaned, train_rows), _MAX_INNER_ROWS
+            )
+            self._fold_models.append(with_hardware(model, **hardware))
+            on_progress()
 
-    def quieten(self) -> None:
-        """Stop counting."""
-        self._tick = lambda: None
+    def stop_reporting_progress(self) -> None:
+        """Make no more calls to `on_progress`, so that other budgets can be tried after the fit."""
+        self._on_progress = lambda: None
 
-    def with_all_on(self) -> HeldOut:
-        """Return how the filter does with every sensor."""
+    def evaluate_all_on(self) -> HeldOut:
+        """Return how the filter does on held-out rows with every sensor on."""
         runs = [
-            self._play(m, held, None) for m, held in zip(self._models, self._folds, strict=True)
+            self._run_filter(model, test_rows, budget=None)
+            for model, test_rows in zip(self._fold_models, self._folds, strict=True)
         ]
-        return self._gathered(runs)
+        return self._in_row_order(runs)
 
-    def choose(self, budget: float) -> tuple[int, Floats, HeldOut]:
-        """Return the best candidate and its blend, and how choosing in that way does."""
-        tried = [self._try_all(fold, budget) for fold in range(len(self._folds))]
+    def choose_schedule(self, budget: float) -> tuple[Choice, HeldOut]:
+        """Choose a candidate schedule and its stacking weights.
 
-        def best(folds: list[int]) -> tuple[int, Floats]:
-            states = self._states[np.concatenate([self._folds[n] for n in folds])]
-            blends = []
-            for own in zip(*(tried[n] for n in folds), strict=True):
-                kinds = min(len(each.answers) for each in own)
-                blends.append(best_blend(np.hstack([x.answers[:kinds] for x in own]), states))
-            choice = int(np.argmin([error for error, _ in blends]))
-            return choice, blends[choice][1]
+        Returns:
+            The choice that is best over all the folds, and an estimate of how choosing in this way
+            does: each fold is scored with the choice that is best over the other folds.
+        """
+        folds = range(len(self._folds))
+        runs = [self._run_candidates(fold, budget) for fold in folds]
+        test_runs = []
+        for test_fold in folds:
+            choice = self._best_candidate(runs, [fold for fold in folds if fold != test_fold])
+            run = runs[test_fold][choice.candidate]
+            estimates = stacked_estimates(run.estimates, choice.weights)
+            test_runs.append(_FoldRun(estimates, run.actions))
+        return self._best_candidate(runs, folds), self._in_row_order(test_runs)
 
-        every, runs = list(range(len(tried))), []
-        for fold in every:
-            choice, shares = best([n for n in every if n != fold])
-            answers, actions = tried[fold][choice]
-            missing = shares[len(answers) :].sum()  # This fold's rota may have had no room.
-            blend = np.tensordot(shares[: len(answers)], answers, 1) + missing * answers[FILTER]
-            runs.append((blend, actions))
-        return *best(every), self._gathered(runs)
+    def fit_readout(self, model: SensingModel, budget: float, choice: Choice) -> Readout:
+        """Rank the sensors and train the trees on all folds, after `choose_schedule(budget)`."""
+        ranking = []
+        if choice.candidate != NO_FIXED_SENSORS:
+            ranking = rank_sensors(
+                self._recording,
+                self._labelled_rows,
+                costs(model),
+                budget,
+                n_folds=OUTER_FOLDS,
+                other_rankings=self._fold_rankings[budget],
+            )
+        schedule = candidate_schedules(ranking, model, budget)[choice.candidate]
+        if not schedule.any():
+            return readout_without_trees(budget, schedule, prior_weight=choice.weights[PRIOR])
+        ensembles = ScheduleEnsembles(self._recording, self._labelled_rows, schedule, final=True)
+        return ensembles.readout(budget, choice.weights)
 
-    def readout(self, model: SensingModel, budget: float, choice: int, shares: Floats) -> Readout:
-        """Return a candidate's readout, from all the rows."""
-        cost = costs(model)
-        known = self._orders[budget]
-        order = (
-            rank_sensors(self._rows, self._labelled, cost, budget, OUTER_FOLDS, known)
-            if choice
-            else []
+    def _best_candidate(self, runs: list[list[_CandidateRun]], folds: Sequence[int]) -> Choice:
+        """Stack each candidate over these folds, given `runs[fold][candidate]`. Keep the best."""
+        states = self._states[np.concatenate([self._folds[fold] for fold in folds])]
+        stackings = []
+        for candidate in range(len(runs[0])):
+            estimates = [runs[fold][candidate].estimates for fold in folds]
+            # The ensembles take part only if every fold has them.
+            n_estimators = min(len(in_fold) for in_fold in estimates)
+            pooled = np.concatenate([in_fold[:n_estimators] for in_fold in estimates], axis=1)
+            stackings.append(fit_stacking(pooled, states))
+        best = int(np.argmin([stacking.error for stacking in stackings]))
+        return Choice(candidate=best, weights=stackings[best].weights)
+
+    def _run_candidates(self, fold: int, budget: float) -> list[_CandidateRun]:
+        """Rank the sensors without a fold, and run each candidate schedule on that fold."""
+        model = self._fold_models[fold]
+        train_rows = np.setdiff1d(self._labelled_rows, self._folds[fold])
+        ranking = rank_sensors(
+            self._recording, train_rows, costs(model), budget, n_folds=_INNER_RANKING_FOLDS
         )
-        if (rota := candidate_rotas(order, model, budget)[choice]).any():
-            return Groves(self._rows, self._labelled, rota, final=True).readout(budget, shares)
-        return Readout(bare_readout(budget, rota, np.array([1 - shares[1], shares[1]])))
+        self._fold_rankings.setdefault(budget, []).append(ranking)
+        schedules = candidate_schedules(ranking, model, budget)
+        runs = {}  # Candidates that turn out equal are run once.
+        for schedule in schedules:
+            if schedule.tobytes() not in runs:
+                runs[schedule.tobytes()] = self._run_schedule(fold, train_rows, schedule, budget)
+        self._on_progress()
+        return [runs[schedule.tobytes()] for schedule in schedules]
 
-    def _try_all(self, fold: int, budget: float) -> list[_Tried]:
-        model, used = self._models[fold], np.setdiff1d(self._labelled, self._folds[fold])
-        order = rank_sensors(self._rows, used, costs(model), budget, 2)
-        self._orders.setdefault(budget, []).append(order)
-        rotas, found = candidate_rotas(order, model, budget), {}
-        for rota in rotas:
-            if rota.tobytes() not in found:
-                found[rota.tobytes()] = self._try(fold, used, rota, budget)
-        self._tick()
-        return [found[rota.tobytes()] for rota in rotas]
+    def _run_schedule(
+        self, fold: int, train_rows: RowIndices, schedule: Schedule, budget: float
+    ) -> _CandidateRun:
+        """Return the estimates of the filter, the prior and the ensembles in a fold."""
+        model = self._fold_models[fold]
+        test_rows = self._folds[fold]
+        # The planner takes its fixed schedule from the model's readout.
+        readout = readout_without_trees(budget, schedule, prior_weight=0.0)
+        filtered = self._run_filter(altered_model(model, readout=readout), test_rows, budget)
+        estimates = [filtered.estimates, np.tile(model.initial, (len(test_rows), 1))]
+        if schedule.any():
+            ensembles = ScheduleEnsembles(self._recording, train_rows, schedule)
+            estimates += ensembles.predict(test_rows)
+        return _CandidateRun(np.array(estimates), filtered.actions)
 
-    def _try(self, fold: int, used: RowIndices, rota: Rota, budget: float) -> _Tried:
-        model, held = self._models[fold], self._folds[fold]
-        steering = Readout(bare_readout(budget, rota, np.array([1.0, 0.0])))
-        beliefs, actions = self._play(altered_model(model, readout=steering), held, budget)
-        trees = Groves(self._rows, used, rota).predict(held) if rota.any() else []
-        return _Tried(np.array([beliefs, np.tile(model.initial, (len(held), 1)), *trees]), actions)
+    def _run_filter(
+        self, model: SensingModel, test_rows: RowIndices, budget: float | None
+    ) -> _FoldRun:
+        """Filter a fold, with the planner choosing the sensors if there is a budget."""
+        rows = self._with_lead_in(test_rows)
+        # The filter restarts only where the recording's own segments begin. A restart at each
+        # run of one state would tell it that the state has changed.
+        starts = np.flatnonzero(has_previous_row(self._recording)[rows] == 0)
+        joined = replace(some_rows(self._recording, rows), starts=tuple(starts.tolist()))
+        beliefs, actions = play(model, joined, budget)
+        is_labelled = self._states[rows] >= 0
+        return _FoldRun(beliefs[is_labelled], actions[is_labelled])
 
-    def _with_lead(self, held: RowIndices) -> RowIndices:
-        """Add the unlabelled rows that lead up to these."""
-        rows = np.arange(self._labelled[-1] + 1)
-        return rows[np.isin(self._labelled[np.searchsorted(self._labelled, rows)], held)]
+    def _with_lead_in(self, test_rows: RowIndices) -> RowIndices:
+        """Return these labelled rows, and the unlabelled rows that come just before each."""
+        rows = np.arange(self._labelled_rows[-1] + 1)
+        next_labelled = self._labelled_rows[np.searchsorted(self._labelled_rows, rows)]
+        return rows[np.isin(next_labelled, test_rows)]
 
-    def _play(
-        self, model: SensingModel, held: RowIndices, budget: float | None
-    ) -> tuple[Floats, Floats]:
-        """Join a fold's spells with no restart, so that the filter must notice each change."""
-        rows = self._with_lead(held)
-        starts = np.flatnonzero(has_previous_row(self._rows)[rows] == 0).tolist()
-        found = play(model, replace(some_rows(self._rows, rows), starts=tuple(starts)), budget)
-        scored = self._states[rows] >= 0
-        return found[0][scored], found[1][scored]
-
-    def _gathered(self, runs: list[tuple[Floats, Floats]]) -> HeldOut:
+    def _in_row_order(self, runs: list[_FoldRun]) -> HeldOut:
+        """Join the runs of all the folds, in the order of the recording."""
         order = np.argsort(np.concatenate(self._folds))
-        folds = np.repeat(range(len(runs)), [len(held) for held in self._folds])
-        answers, actions = (np.concatenate(part)[order] for part in zip(*runs, strict=True))
-        return HeldOut(self._states[self._labelled], folds[order], answers, actions)
+        fold_of_row = np.repeat(range(len(runs)), [len(rows) for rows in self._folds])
+        return HeldOut(
+            states=self._states[self._labelled_rows],
+            folds=fold_of_row[order],
+            estimates=np.concatenate([run.estimates for run in runs])[order],
+            actions=np.concatenate([run.actions for run in runs])[order],
+        )

@@ -1,4 +1,10 @@
-"""A readout for one rota: its groves, and the blend of what can answer."""
+"""Building a `Readout`: tree ensembles that estimate the state from what a fixed schedule reads.
+
+docs/methods.md, "Choosing sensors in fit", describes them. The constants are empirical.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,87 +12,128 @@ from ..base import Floats, RowIndices
 from ..estimators import AGE, COVERAGE, LAST, RECENT
 from ..model import HISTORY_FEATURES, Readout
 from ..recordings import Recording
-from .folds import thinned
-from .rotas import Rota, summaries
-from .trees import Grove, Growth, joined
+from .features import history_features
+from .folds import subsample
+from .schedules import PERIOD, Schedule, scheduled_sensors
+from .stacking import FILTER, FIRST_ENSEMBLE, PRIOR
+from .trees import EnsembleSettings, TreeEnsemble, concatenate_forests
 
-# A blend's shares are for the filter, the prior, and then each grove.
-FILTER, PRIOR, TREES = range(3)
-# Each grove's features, and its growth in the model and in trials. Long spans help where a state
-# lasts, and mislead where it is brief or the sensors drift, so the blend gets to choose.
-_SMOOTH = Growth(32, True, 0.3, 3, 256), Growth(10, True, 0.3, 3, 192)
-_GROVES = (
-    (range(HISTORY_FEATURES), *_SMOOTH),
-    (RECENT, *_SMOOTH),
-    ([LAST], Growth(24, False, 0.7, 2, 96), Growth(6, False, 0.7, 2, 64)),
+
+class _EnsembleDesign(NamedTuple):
+    """One of a readout's ensembles."""
+
+    columns: Sequence[int]  # which of each sensor's history features it sees
+    final: EnsembleSettings  # in the model that `fit` returns
+    in_fold: EnsembleSettings  # in cross-validation, where it is smaller to save time
+
+
+_EXTRA_TREES = EnsembleSettings(
+    n_trees=32, extra_trees=True, max_features=0.3, min_leaf_rows=3, max_leaves=256
 )
-_FINAL_ROWS, _TRIAL_ROWS = 8000, 2000
-_UNUSUAL = 0.005  # The share of training rows whose pattern of readings is beyond the limits.
-_LEAST_SHARE = 0.03
+_SMALL_EXTRA_TREES = _EXTRA_TREES._replace(n_trees=10, max_leaves=192)
+_RANDOM_FOREST = EnsembleSettings(
+    n_trees=24, extra_trees=False, max_features=0.7, min_leaf_rows=2, max_leaves=96
+)
+_SMALL_RANDOM_FOREST = _RANDOM_FOREST._replace(n_trees=6, max_leaves=64)
+# A long memory helps where a state lasts, and misleads where it is brief or the sensors drift.
+# So there are three lengths of memory, and stacking chooses among them.
+_DESIGNS = (
+    _EnsembleDesign(range(HISTORY_FEATURES), final=_EXTRA_TREES, in_fold=_SMALL_EXTRA_TREES),
+    _EnsembleDesign(RECENT, final=_EXTRA_TREES, in_fold=_SMALL_EXTRA_TREES),
+    _EnsembleDesign([LAST], final=_RANDOM_FOREST, in_fold=_SMALL_RANDOM_FOREST),
+)
+_MAX_FINAL_ROWS = 8000
+_MAX_FOLD_ROWS = 2000
+_LIMIT_QUANTILE = 0.005  # The share of the training rows that may lie beyond each limit.
+_COVERAGE_SLACK = 0.8  # The limit on coverage is lowered by this factor.
 
 
-class Groves:
-    """Trees on the histories that a rota gives, trained on the used rows."""
+class ScheduleEnsembles:
+    """The three tree ensembles, trained on the history features that one schedule gives.
 
-    def __init__(self, rows: Recording, used: RowIndices, rota: Rota, final: bool = False) -> None:
-        self._rota, self._followed = rota, np.flatnonzero(rota[:, 0]).tolist()
-        own = [summaries(rows, k, *rota[k]) for k in self._followed]
-        self._limits = np.zeros(rota.shape)
-        for k, each in zip(self._followed, own, strict=True):
-            least = 0.8 * np.quantile(each[used, 0, COVERAGE], _UNUSUAL)
-            self._limits[k] = (
-                round(least, 3),
-                np.ceil(np.quantile(each[used, 0, AGE], 1 - _UNUSUAL)),
+    Args:
+        recording: Rows with states.
+        train_rows: The rows whose labels may be used.
+        schedule: It must read at least one sensor.
+        final: Whether to grow the full ensembles, or the smaller ones of cross-validation.
+    """
+
+    def __init__(
+        self, recording: Recording, train_rows: RowIndices, schedule: Schedule, final: bool = False
+    ) -> None:
+        self._schedule = schedule
+        self._limits = np.zeros(schedule.shape)
+        histories = []
+        for k in scheduled_sensors(schedule):
+            period, phase = schedule[k]
+            history = history_features(recording, k, period, phase)
+            self._limits[k] = _usual_limits(history[train_rows, 0])
+            histories.append(history)
+        features = np.concatenate(histories, axis=1)[..., :HISTORY_FEATURES]
+        self._features = features.reshape(len(recording), -1)
+
+        # A `Forest` numbers the features of every sensor, whether it is scheduled or not.
+        dimensions = [readings.shape[1] for readings in recording.readings]
+        period_of_slot = np.repeat(schedule[:, PERIOD], dimensions)
+        self._feature_ids = np.flatnonzero(np.repeat(period_of_slot, HISTORY_FEATURES))
+        columns = self._feature_ids % HISTORY_FEATURES
+        self._masks = [np.isin(columns, design.columns) for design in _DESIGNS]
+
+        rows = subsample(train_rows, _MAX_FINAL_ROWS if final else _MAX_FOLD_ROWS)
+        self._ensembles = [
+            TreeEnsemble(
+                features=self._features[rows][:, mask],
+                states=np.asarray(recording.states)[rows],
+                n_states=len(recording.state_names),
+                settings=design.final if final else design.in_fold,
             )
-        self._inputs = np.concatenate(own, axis=1)[..., :HISTORY_FEATURES].reshape(len(rows), -1)
-        followed = np.repeat(rota[:, 0], [values.shape[1] for values in rows.readings])
-        self._features = np.flatnonzero(np.repeat(followed, HISTORY_FEATURES))
-        self._views = [np.isin(self._features % HISTORY_FEATURES, grove[0]) for grove in _GROVES]
-        used = thinned(used, _FINAL_ROWS if final else _TRIAL_ROWS)
-        states, q = np.asarray(rows.states)[used], len(rows.state_names)
-        self._groves = [
-            Grove(self._inputs[used][:, view], states, q, growth if final else trial)
-            for view, (_, growth, trial) in zip(self._views, _GROVES, strict=True)
+            for design, mask in zip(_DESIGNS, self._masks, strict=True)
         ]
 
     def predict(self, rows: RowIndices) -> list[Floats]:
-        """Return each grove's answers in these rows."""
-        pairs = zip(self._groves, self._views, strict=True)
-        return [grove.predict(self._inputs[rows][:, view]) for grove, view in pairs]
+        """Return each ensemble's probabilities (rows, q) in these rows of the recording."""
+        return [
+            ensemble.predict(self._features[rows][:, mask])
+            for ensemble, mask in zip(self._ensembles, self._masks, strict=True)
+        ]
 
-    def readout(self, budget: float, shares: Floats) -> Readout:
-        """Return the readout with this blend."""
+    def readout(self, budget: float, weights: Floats) -> Readout:
+        """Return the readout with these stacking weights. Ensembles of weight 0 are left out."""
         trees = []
-        for grove, view, share in zip(self._groves, self._views, shares[TREES:], strict=True):
-            trees += grove.plain_trees(self._features[view], share) if share else []
-        limits = self._limits * bool(trees)
+        ensemble_weights = weights[FIRST_ENSEMBLE:]
+        for ensemble, mask, weight in zip(
+            self._ensembles, self._masks, ensemble_weights, strict=True
+        ):
+            if weight:
+                trees += ensemble.export(self._feature_ids[mask], weight)
         return Readout(
-            bare_readout(budget, self._rota, shares) | joined(trees) | {"limits": limits}
+            {
+                "budget": budget,
+                "rota": self._schedule,
+                "limits": self._limits if trees else np.zeros_like(self._limits),
+                "filter": weights[FILTER],
+                "prior": weights[PRIOR],
+                **concatenate_forests(trees),
+            }
         )
 
 
-def bare_readout(budget: float, rota: Rota, shares: Floats) -> dict[str, object]:
-    """Return the fields of a readout with no trees."""
-    blend = {"filter": shares[FILTER], "prior": shares[PRIOR]}
-    return {"budget": budget, "rota": rota, "limits": 0 * rota, **blend, **joined([])}
+def readout_without_trees(budget: float, schedule: Schedule, prior_weight: float) -> Readout:
+    """Return a readout that keeps a schedule, and mixes only the filter and the prior."""
+    return Readout(
+        {
+            "budget": budget,
+            "rota": schedule,
+            "limits": np.zeros_like(schedule),
+            "filter": 1 - prior_weight,
+            "prior": prior_weight,
+            **concatenate_forests([]),
+        }
+    )
 
 
-def best_blend(answers: Floats, states: RowIndices) -> tuple[float, Floats]:
-    """Return the least error of a mixture of answers (kinds, T, q), and the shares to use.
-
-    The trials had fewer rows and trees than the model will, and chose their sensors on fewer. So
-    the prior's share is squared: it stays whole for noise, and fades where the sensors have merit.
-    """
-    from scipy.optimize import nnls
-
-    misses = (answers - np.eye(answers.shape[2])[states]).reshape(len(answers), -1)
-    misses /= len(states) ** 0.5
-    # With a row of ones, non-negative least squares gives the shares in proportion.
-    shares, _ = nnls(np.r_[misses.T, np.ones((1, len(misses)))], np.r_[0 * misses[0], 1])
-    error = float(((shares @ misses) ** 2).sum() / shares.sum() ** 2)
-    shares = np.r_[shares / shares.sum(), np.zeros(TREES + len(_GROVES) - len(shares))]
-    prior, shares[PRIOR] = shares[PRIOR] ** 2, 0
-    shares *= shares >= _LEAST_SHARE
-    shares *= (1 - prior) / (shares.sum() or 1)
-    shares[PRIOR] = max(1 - shares.sum(), 0)
-    return error, np.minimum(shares, 1)
+def _usual_limits(history: Floats) -> tuple[float, float]:
+    """Return a sensor's row of `Readout.limits`, from its training features (T, WIDTH)."""
+    min_coverage = _COVERAGE_SLACK * np.quantile(history[:, COVERAGE], _LIMIT_QUANTILE)
+    max_age = np.ceil(np.quantile(history[:, AGE], 1 - _LIMIT_QUANTILE))
+    return round(min_coverage, 3), max_age

@@ -2,7 +2,7 @@
 
 import itertools
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
@@ -17,12 +17,17 @@ from ..model import (
     with_hardware,
 )
 from ..recordings import Recording, fingerprint_rows, name_rows, sample_rows
+from .assessment import MIN_ROWS, FitResult, assess
 from .filtering import States, fit_filter, fit_habits, fit_loss, fit_unlabelled, without_glitches
 from .nested_cv import OUTER_FOLDS, NestedCrossValidation
-from .verdict import FEWEST_ROWS, Fit, judge
 
-_MOST_ROWS, _MOST_NUMBERS = 20_000, 2**22  # On which choices are made.
+# The units of progress: the filter, each fold's filter, each fold's candidates, and the readout.
 STAGES = 2 + 2 * OUTER_FOLDS
+
+# Choices are made on a sample of the rows. These empirical limits bound its time and memory.
+_MAX_SAMPLE_ROWS = 20_000
+_MAX_SAMPLE_VALUES = 2**22  # Rows times (N + q),
+_MIN_SAMPLE_ROWS = 500  # unless that would leave fewer rows than this.
 
 
 def fit(
@@ -40,18 +45,51 @@ def fit(
     cross-validation. Without them, EM finds `n_states` states. Glitches and outages are left out,
     each with a warning, and each sensor's `loss` is how often it was silent otherwise.
 
+    With a budget, `fit` also chooses which sensors to read on a fixed schedule. It ranks them by
+    forward selection, and builds four candidate schedules from the ranking. For each, it trains
+    tree ensembles on the scheduled readings, and stacks them with the filter and the prior. The
+    candidate with the least cross-validated error becomes the model's `readout`.
+    docs/methods.md, "Choosing sensors in fit", has the details.
+
     Args:
-        recording: To fit to the first rows alone, give `recording[:rows]`.
+        recording: The rows to fit to. For the first rows alone, give `recording[:rows]`.
         n_states: The number of states, for a recording without a state column.
-        seed: Seeds EM's restarts.
-        budget: The mean energy of a step. With it, `fit` also chooses which sensors stay on, and
-            trains the readout that `estimator="learned"` answers from.
-        cost: The sensors' energy for a step: by name, as in {"co2": 5}, or one for all.
-        warmup: The steps that they must be on before they answer, given likewise.
+        seed: Seeds EM's restarts. With known states it has no effect.
+        budget: The mean energy of a step, from 0 to the sum of the costs. With it, `fit` trains
+            the readout that `estimator="learned"` answers from. It needs the state column.
+        cost: The sensors' energy for a step: by name, as in {"co2": 5}, or one for all. The
+            default is 1.
+        warmup: The steps that they must be on before they answer, given likewise. The default is 0.
+
+    Returns:
+        A model with the recording's sensors, in order, and its states. It has a `readout` only if
+        there was a budget.
+
+    Raises:
+        ValueError: If there are fewer than 10 usable rows; if `n_states` disagrees with the state
+            column, or both are missing; if there is a budget but no state column; or if an
+            argument is out of range or names no sensor.
+        ModuleNotFoundError: If trees must be trained and scikit-learn is not installed.
+
+    Example:
+        >>> import numpy as np
+        >>> from gem_env import Recording, Tracker, fit
+        >>> rng = np.random.default_rng(0)
+        >>> states = np.arange(600) // 20 % 2
+        >>> recording = Recording(
+        ...     sensors=("light", "hum"),
+        ...     readings=(rng.normal(states, 0.2), rng.normal(size=600)),
+        ...     states=states,
+        ...     state_names=("empty", "occupied"),
+        ... )
+        >>> model = fit(recording, budget=1)
+        >>> belief = Tracker(model, estimator="learned").update({"light": 1.1})
+        >>> model.states[belief.argmax()]
+        'occupied'
     """
     result = fit_and_judge(recording, n_states, seed, budget, cost=cost, warmup=warmup)
-    for caution in result.cautions:
-        warnings.warn(caution, stacklevel=2)
+    for message in result.cautions:
+        warnings.warn(message, stacklevel=2)
     return result.model
 
 
@@ -62,81 +100,125 @@ def fit_and_judge(
     budget: float | None = None,
     show: Callable[[int], None] = lambda done: None,
     **hardware: PerSensor,
-) -> Fit:
-    """`fit`, with its findings as text. `show` is told how many of `STAGES` are done."""
+) -> FitResult:
+    """Do the work of `fit`, but return its findings with the model, and issue no warnings.
+
+    Args:
+        recording: As for `fit`.
+        n_states: As for `fit`.
+        seed: As for `fit`.
+        budget: As for `fit`.
+        show: Called with the number of `STAGES` that are done.
+        **hardware: `cost` and `warmup`, as for `fit`.
+
+    Returns:
+        The model, its summary and warnings, and what it did on held-out rows.
+
+    Raises:
+        ValueError: As for `fit`.
+    """
+    _check_recording(recording)
+    budget = _checked_budget_and_hardware(recording, budget, hardware)
+    cleaned, glitch_warnings = without_glitches(recording)
+    if recording.states is None:
+        if budget is not None:
+            raise ValueError("a budget trains a readout, which needs the state column")
+        result = _fit_without_states(cleaned, n_states, check.whole("seed", seed))
+    else:
+        q = len(recording.state_names)
+        if n_states not in (None, q):
+            raise ValueError(f"n_states is {check.show(n_states)}, but the state column has {q}")
+        stages_done = itertools.count(1)
+        result = _fit_with_states(
+            recording, cleaned, budget, hardware, on_progress=lambda: show(next(stages_done))
+        )
+    show(STAGES)
+    model = with_hardware(result.model, **hardware)
+    model = altered_model(model, fitted_on=fingerprint_rows(recording, model), step=recording.step)
+    return result._replace(model=model, cautions=[*result.cautions, *glitch_warnings])
+
+
+def _check_recording(recording: Recording) -> None:
     if not isinstance(recording, Recording):
         raise ValueError(
             f"expected a Recording, as from Recording.load; got {check.show(recording)}"
         )
     usable = len(recording) if recording.states is None else np.sum(recording.states >= 0)
-    if usable < FEWEST_ROWS:
+    if usable < MIN_ROWS:
         kind = "rows" if usable == len(recording) else "labelled rows"
-        raise ValueError(f"fitting needs at least {FEWEST_ROWS} {kind}, not {usable}")
-    blanks = [GaussianSensor([0], [1], name) for name in recording.sensors]
-    # A mistake in these need not wait.
-    budget = checked_budget(budget, with_hardware(SensingModel([[1]], blanks), **hardware))
-    cleaned, notes = without_glitches(recording)
-    if recording.states is None:
-        if budget is not None:
-            raise ValueError("a budget trains a readout, which needs the state column")
-        found = _without_states(cleaned, n_states, check.whole("seed", seed))
-    elif n_states not in (None, q := len(recording.state_names)):
-        raise ValueError(f"n_states is {check.show(n_states)}, but the state column has {q}")
-    else:
-        done = itertools.count(1)
-        found = _with_states(recording, cleaned, budget, hardware, lambda: show(next(done)))
-    show(STAGES)
-    model = with_hardware(found.model, **hardware)
-    model = altered_model(model, fitted_on=fingerprint_rows(recording, model), step=recording.step)
-    return found._replace(model=model, cautions=[*found.cautions, *notes])
+        raise ValueError(f"fitting needs at least {MIN_ROWS} {kind}, not {usable}")
 
 
-def _with_states(
+def _checked_budget_and_hardware(
+    recording: Recording, budget: float | None, hardware: dict[str, PerSensor]
+) -> float | None:
+    """Try these arguments on a placeholder model, so that a mistake shows before the slow work."""
+    sensors = [GaussianSensor([0], [1], name) for name in recording.sensors]
+    placeholder = with_hardware(SensingModel([[1]], sensors), **hardware)
+    return checked_budget(budget, placeholder)
+
+
+def _fit_with_states(
     recording: Recording,
     cleaned: Recording,
     budget: float | None,
     hardware: dict[str, PerSensor],
-    tick: Callable[[], None],
-) -> Fit:
-    model = with_hardware(fit_filter(recording, cleaned, _MOST_ROWS), **hardware)
-    model, states = _with_habits(model, cleaned), np.asarray(recording.states)
-    tick()
-    most = min(_MOST_ROWS, max(_MOST_NUMBERS // (model.n_sensors + model.n_states), 500))
+    on_progress: Callable[[], None],
+) -> FitResult:
+    """Fit the filter, cross-validate it, and add a readout if there is a budget."""
+    model = fit_filter(recording, cleaned, _MAX_SAMPLE_ROWS)
+    model = with_hardware(model, **hardware)
+    model = _with_habits(model, cleaned)
+    on_progress()
+
+    rows_in_memory = _MAX_SAMPLE_VALUES // (model.n_sensors + model.n_states)
+    max_rows = min(_MAX_SAMPLE_ROWS, max(rows_in_memory, _MIN_SAMPLE_ROWS))
     cross_validation = NestedCrossValidation(
-        sample_rows(recording, most), sample_rows(cleaned, most), hardware, tick
+        sample_rows(recording, max_rows), sample_rows(cleaned, max_rows), hardware, on_progress
     )
     if budget is None:
-        held_out = cross_validation.with_all_on()
+        held_out = cross_validation.evaluate_all_on()
     else:
-        choice, shares, held_out = cross_validation.choose(budget)
-        model = altered_model(
-            model, readout=cross_validation.readout(model, budget, choice, shares)
-        )
-    cross_validation.quieten()
-    found = judge(model, held_out, states)
-    notes = _outages(recording, states)
-    return found._replace(cautions=[*found.cautions, *notes], cross_validation=cross_validation)
+        choice, held_out = cross_validation.choose_schedule(budget)
+        readout = cross_validation.fit_readout(model, budget, choice)
+        model = altered_model(model, readout=readout)
+    cross_validation.stop_reporting_progress()
+
+    states = np.asarray(recording.states)
+    result = assess(model, held_out, states)
+    return result._replace(
+        cautions=[*result.cautions, *_outage_warnings(recording, states)],
+        cross_validation=cross_validation,
+    )
 
 
 def _with_habits(model: SensingModel, cleaned: Recording) -> SensingModel:
-    columns = zip(model.sensors, cleaned.readings, cleaned.labels, strict=True)
-    sensors = [altered(s, habits=fit_habits(s, x, words is not None)) for s, x, words in columns]
+    """Give each sensor the thresholds of its health checks."""
+    sensors = []
+    for sensor, values, labels in zip(model.sensors, cleaned.readings, cleaned.labels, strict=True):
+        habits = fit_habits(sensor, values, reads_words=labels is not None)
+        sensors.append(altered(sensor, habits=habits))
     return altered_model(model, sensors=sensors)
 
 
-def _outages(recording: Recording, states: States) -> Iterator[str]:
+def _outage_warnings(recording: Recording, states: States) -> list[str]:
+    """Return a warning for each sensor with silences that were left out of its `loss`."""
+    messages = []
     for name, values in zip(recording.sensors, recording.readings, strict=True):
-        _, outage = fit_loss(np.isnan(values[:, 0]), states, len(recording.state_names))
-        if outage.any():
-            where = name_rows(recording, np.flatnonzero(outage))
-            yield f"taken as an outage: {check.show(name)} is silent at {where}"
+        _, in_outage = fit_loss(np.isnan(values[:, 0]), states, len(recording.state_names))
+        if in_outage.any():
+            where = name_rows(recording, np.flatnonzero(in_outage))
+            messages.append(f"taken as an outage: {check.show(name)} is silent at {where}")
+    return messages
 
 
-def _without_states(recording: Recording, n_states: int | None, seed: int) -> Fit:
+def _fit_without_states(recording: Recording, n_states: int | None, seed: int) -> FitResult:
+    """Find the states by EM, and warn if they explain the readings no better than one state."""
     if n_states is None:
         raise ValueError("name the state column, or give the number of states to look for")
-    q = check.whole("n_states", n_states, 2, min(check.MAX_FITTED_STATES, len(recording) // 2))
+    max_states = min(check.MAX_FITTED_STATES, len(recording) // 2)
+    q = check.whole("n_states", n_states, 2, max_states)
     model, gain = fit_unlabelled(recording, q, seed)
-    verdict = f"{q} states gain {gain:.3f} a row over one state, in penalised log-likelihood."
+    summary = f"{q} states gain {gain:.3f} a row over one state, in penalised log-likelihood."
     warning = "the fit does not beat the prior, a single state; the readings show no clear states"
-    return Fit(model, [verdict], [] if gain > 0 else [warning])
+    return FitResult(model, [summary], [] if gain > 0 else [warning])

@@ -1,4 +1,4 @@
-"""Decision trees from scikit-learn, and their plain numbers."""
+"""Ensembles of scikit-learn's decision trees, and their export as the arrays of a `Forest`."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -8,75 +8,113 @@ from numpy.typing import NDArray
 
 from ..base import Floats, check
 from ..model import Forest
+from .filtering import States
+
+_MEDIAN_ROWS = 200  # A feature's centre is its median in at most this many rows.
+_MAX_SCALED = 1e30  # Well inside the range of single precision.
+_LEAF_RESOLUTION = 1000  # A leaf's probabilities are stored as whole thousandths.
 
 
-class Growth(NamedTuple):
-    """How a grove is grown."""
+class EnsembleSettings(NamedTuple):
+    """The hyperparameters of a tree ensemble."""
 
-    trees: int
-    random_cuts: bool  # Extremely randomised trees, or else best cuts on a bootstrap sample.
-    features: float  # the share that is tried at each cut
-    leaf: int  # the fewest rows in one
-    leaves: int | None = None  # the most in a tree
+    n_trees: int
+    extra_trees: bool  # True for extremely randomised trees, and False for a random forest
+    max_features: float  # the share of the features that is tried at each split
+    min_leaf_rows: int
+    max_leaves: int | None = None  # in each tree
 
 
-class Grove:
-    """Trees that answer with the states' shares in a leaf."""
+class TreeEnsemble:
+    """Regression trees fitted to one-hot states, so that a leaf holds the states' probabilities.
 
-    def __init__(self, inputs: Floats, states: NDArray[np.int64], q: int, growth: Growth) -> None:
+    Args:
+        features: (T, F) the training inputs.
+        states: (T,) their labels.
+        n_states: q.
+        settings: How the trees are grown. The seed is fixed.
+    """
+
+    def __init__(
+        self, features: Floats, states: States, n_states: int, settings: EnsembleSettings
+    ) -> None:
         with check.needing_extras():
             from sklearn import config_context
             from sklearn.tree import DecisionTreeRegressor
 
         # scikit-learn works in single precision, and takes values within 1e-7 for the same.
-        self._centre = np.median(inputs[:: 1 + len(inputs) // 200], axis=0)
-        spread = np.abs(inputs - self._centre).mean(axis=0)
-        self._scale, truth = np.where(spread > 1e-100, spread, 1), np.eye(q)[states]
-        scaled, rng, self._trees = self._scaled(inputs), np.random.RandomState(0), []
+        # So each feature is centred and scaled first.
+        n_rows = len(states)
+        self._centre = np.median(features[:: 1 + n_rows // _MEDIAN_ROWS], axis=0)
+        spread = np.abs(features - self._centre).mean(axis=0)
+        self._scale = np.where(spread > 1e-100, spread, 1)
+        scaled = self._scaled(features)
+        targets = np.eye(n_states)[states]
+
+        rng = np.random.RandomState(0)
+        self._trees = []
         with config_context(skip_parameter_validation=True):
-            for _ in range(growth.trees):
+            for _ in range(settings.n_trees):
                 tree = DecisionTreeRegressor(
-                    splitter="random" if growth.random_cuts else "best",
-                    max_features=growth.features,
-                    min_samples_leaf=growth.leaf,
-                    max_leaf_nodes=growth.leaves,
+                    splitter="random" if settings.extra_trees else "best",
+                    max_features=settings.max_features,
+                    min_samples_leaf=settings.min_leaf_rows,
+                    max_leaf_nodes=settings.max_leaves,
                     random_state=rng,
                 )
-                counts = np.bincount(rng.randint(len(states), size=len(states)), None, len(states))
-                tree.fit(scaled, truth, None if growth.random_cuts else counts, check_input=False)
+                # Extra trees do not use this sample, but their seeds depend on its being drawn.
+                bootstrap_counts = np.bincount(rng.randint(n_rows, size=n_rows), minlength=n_rows)
+                row_weights = None if settings.extra_trees else bootstrap_counts
+                tree.fit(scaled, targets, sample_weight=row_weights, check_input=False)
                 self._trees.append(tree.tree_)
 
-    def _scaled(self, inputs: Floats) -> NDArray[np.float32]:
-        scaled = np.clip((inputs - self._centre) / self._scale, -1e30, 1e30)
+    def predict(self, features: Floats) -> Floats:
+        """Return the states' probabilities (T, q): the mean over the trees."""
+        scaled = self._scaled(features)
+        total = sum(tree.predict(scaled)[..., 0] for tree in self._trees)
+        return np.asarray(total) / len(self._trees)
+
+    def export(self, feature_ids: NDArray[np.int64], weight: float) -> list[Forest]:
+        """Return the trees as plain arrays, which run without scikit-learn.
+
+        Args:
+            feature_ids: (F,) the number by which a `Forest` knows each of the training features.
+            weight: The ensemble's weight in the estimate. Its trees share it equally.
+
+        Returns:
+            A `Forest` of one tree for each tree, with thresholds in the features' own units.
+        """
+        tree_weight = weight / len(self._trees)
+        return [self._export_tree(tree, feature_ids, tree_weight) for tree in self._trees]
+
+    def _scaled(self, features: Floats) -> NDArray[np.float32]:
+        scaled = np.clip((features - self._centre) / self._scale, -_MAX_SCALED, _MAX_SCALED)
         return np.ascontiguousarray(scaled, np.float32)
 
-    def predict(self, inputs: Floats) -> Floats:
-        """Return the probabilities (T, q)."""
-        scaled = self._scaled(inputs)
-        return np.asarray(sum(x.predict(scaled)[..., 0] for x in self._trees)) / len(self._trees)
-
-    def plain_trees(self, columns: NDArray[np.int64], share: float) -> list[Forest]:
-        """Return each tree alone, with `columns` as the numbers of its inputs."""
-        return [self._plain(tree, columns, share / len(self._trees)) for tree in self._trees]
-
-    def _plain(self, tree: Any, columns: NDArray[np.int64], weight: float) -> Forest:
-        inner = tree.children_left >= 0
-        places = np.where(inner, np.cumsum(inner) - 1, -np.cumsum(~inner))
-        children = places[np.c_[tree.children_left, tree.children_right][inner]]
-        feature, leaves = tree.feature[inner], np.round(1000 * tree.value[~inner, :, 0]).astype(int)
-        thresholds = self._centre[feature] + self._scale[feature] * tree.threshold[inner]
+    def _export_tree(self, tree: Any, feature_ids: NDArray[np.int64], weight: float) -> Forest:
+        is_split = tree.children_left >= 0
+        # A `Forest` numbers its splits 0, 1, ... and its leaves -1, -2, ...
+        node_ids = np.where(is_split, np.cumsum(is_split) - 1, -np.cumsum(~is_split))
+        children = np.column_stack([tree.children_left, tree.children_right])[is_split]
+        feature = tree.feature[is_split]
         return Forest(
-            places[:1], np.array([weight]), columns[feature], thresholds, children, leaves
+            roots=node_ids[:1],
+            weights=np.array([weight]),
+            features=feature_ids[feature],
+            thresholds=self._centre[feature] + self._scale[feature] * tree.threshold[is_split],
+            children=node_ids[children],
+            leaves=np.round(_LEAF_RESOLUTION * tree.value[~is_split, :, 0]).astype(int),
         )
 
 
-def joined(forests: Sequence[Forest]) -> dict[str, Any]:
-    """Return the fields of one forest with all their trees."""
+def concatenate_forests(forests: Sequence[Forest]) -> dict[str, Any]:
+    """Return the fields, as lists, of one `Forest` that holds all the trees of several."""
     fields: dict[str, list[Any]] = {name: [] for name in Forest._fields}
     for forest in forests:
-        nodes, leaves = len(fields["features"]), len(fields["leaves"])
+        earlier_splits = len(fields["features"])
+        earlier_leaves = len(fields["leaves"])
         for name, values in forest._asdict().items():
-            if name in ("roots", "children"):
-                values = values + np.where(values < 0, -leaves, nodes)
+            if name in ("roots", "children"):  # These hold the numbers of nodes.
+                values = values + np.where(values < 0, -earlier_leaves, earlier_splits)
             fields[name] += values.tolist()
     return fields

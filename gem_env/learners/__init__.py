@@ -12,7 +12,7 @@ from .online_em import (
     learn_with_sensors,
     new_online,
 )
-from .search import find_states, merit, pooled_model
+from .search import penalised_log_likelihood, pooled_model, split_merge_em
 
 __all__ = [
     "BLOCK_STEPS",
@@ -26,14 +26,14 @@ __all__ = [
     "OnlineEM",
     "ReadingSequence",
     "backward_kernel",
-    "find_states",
     "learn_chain",
     "learn_with_sensors",
     "learns_sensors",
-    "merit",
     "new_online",
     "new_prior",
+    "penalised_log_likelihood",
     "pooled_model",
     "remember",
+    "split_merge_em",
     "statistic_rows",
 ]

@@ -1,8 +1,10 @@
-"""The block learner: forward-backward on each block of steps, and a search at doubling times.
+"""The block learner: stepwise EM on blocks of steps, with a refit at doubling times.
 
-Two tables of statistics take in each block. The recent one forgets quickly, so its model keeps
-moving, and it is that model which smooths the next block. The averaged one weights a block by
-its time, and gives the model that the tracker uses.
+Forward-backward gives each block's sufficient statistics, and two tables take them in. The recent
+one forgets quickly, so its model keeps moving, and it is that model which smooths the next block.
+The averaged one weights a block by its time, and gives the model that the tracker uses.
+
+docs/methods.md, "Block learner", has the equations. The constants are empirical.
 """
 
 import math
@@ -17,26 +19,39 @@ from ..compiled import Indices, Matrix, Packed, Vector, inline
 from ..model import Parameters, Prior, SensingModel, unpack_parameters
 from .batch_em import BatchEM, ReadingSequence, maximise
 from .m_step import learns_sensors
-from .search import find_states, merit, pooled_model
+from .search import penalised_log_likelihood, pooled_model, split_merge_em
 
-BLOCK_STEPS, HISTORY_STEPS = 128, 4096
+BLOCK_STEPS = 128
+HISTORY_STEPS = 4096  # A multiple of `BLOCK_STEPS`, so that no block wraps round the ring buffer.
 _MEMORY_EXPONENT = 0.6  # After n blocks, the recent statistics span about n^0.6 of them.
+_MIN_REFIT_STEPS_PER_STATE = 32
+_ASSIGNMENT_STARTS = 40  # Random starts in matching states to a known transition matrix.
 
 
 class History(Packed):
-    """A ring of the latest steps."""
+    """A ring buffer of the latest steps."""
 
-    values: Matrix  # rows of readings, NaN where there was none
-    has_previous: Indices  # 0 where a stretch begins
+    values: Matrix  # (steps, slots) readings, NaN where there was none
+    has_previous: Indices  # (steps,) 0 where a segment begins
 
 
 @inline
 def remember(
     history: History, step: int, has_previous: int, slot: Indices, read: Indices, values: Vector
 ) -> None:
-    """Store a step's readings."""
-    row = history.values[step % len(history.has_previous)]
-    history.has_previous[step % len(history.has_previous)] = has_previous
+    """Store a step's readings in the ring buffer.
+
+    Args:
+        history: The buffer, which is written in place.
+        step: The number of the step.
+        has_previous: 0 if the step begins a segment, and otherwise 1.
+        slot: (N + 1,) where each sensor starts in a row of readings.
+        read: The sensors whose readings count.
+        values: The row of readings.
+    """
+    position = step % len(history.has_previous)
+    history.has_previous[position] = has_previous
+    row = history.values[position]
     for s in range(len(row)):
         row[s] = math.nan
     for n in range(len(read)):
@@ -44,7 +59,7 @@ def remember(
             row[s] = values[s]
 
 
-class Learning(Protocol):
+class LearnerState(Protocol):
     """The parts of a tracker's state that the learner works on."""
 
     steps: int
@@ -55,96 +70,155 @@ class Learning(Protocol):
 
 
 class BlockLearner:
-    """Improves the model inside a tracker's state, from the ring of readings kept there."""
+    """Improves the model inside a tracker's state, from the readings that are stored there.
 
-    def __init__(self, state: Learning, learn: Sequence[str], reviews: bool) -> None:
-        self._learn, self._reviews = learn, reviews
-        self.em = BatchEM(state.model, state.prior, _history(state).take(slice(BLOCK_STEPS)))
+    Args:
+        state: The tracker's state.
+        learn: Which of `PARTS` are learned.
+        refits: Whether to refit the stored steps at doubling times, which may renumber the states.
+
+    Attributes:
+        em: Smooths each block, with the model of the recent statistics.
+        recent: A table of statistics that forgets quickly, laid out as in `m_step`.
+        averaged: A table that forgets slowly, and gives the tracker's model.
+        seen: For each row of those tables, the number of moves or readings so far.
+    """
+
+    def __init__(self, state: LearnerState, learn: Sequence[str], refits: bool) -> None:
+        self._learn = learn
+        self._refits = refits
+        self.em = BatchEM(state.model, state.prior, _stored_rows(state).take(slice(BLOCK_STEPS)))
         self.recent, self.averaged = np.zeros((2, *self.em.statistics.shape))
-        self.seen = np.zeros(len(self.recent))  # The moves, or readings, behind each row.
-        # Where each row of statistics has its count in [moves, readings in each slot].
-        sizes = np.diff(state.model.statistic, prepend=0)
-        self._sources = np.repeat([0, *(1 + state.model.slot[:-1])], sizes)[: len(self.seen)]
+        self.seen = np.zeros(len(self.recent))
+        # `_observation_counts` lists the moves, and then the readings in each slot. The chain's
+        # rows of statistics take the first entry, and a sensor's take that of its first slot.
+        entries = [0, *(1 + state.model.slot[:-1])]
+        rows_per_entry = np.diff(state.model.statistic, prepend=0)
+        self._count_index = np.repeat(entries, rows_per_entry)[: len(self.seen)]
 
-    def learn(self, state: Learning, guess: SensingModel) -> None:
-        """Take in the block that has just ended."""
-        steps, history = state.steps, _history(state)
-        start = (steps - BLOCK_STEPS) % len(history.has_previous)
-        self._take_block(history.take(slice(start, start + BLOCK_STEPS)))
-        due = steps & (steps - 1) == 0 and steps >= max(2 * BLOCK_STEPS, 32 * guess.n_states)
-        if due and self._reviews:
-            ring = np.arange(max(steps - len(history.has_previous), 0), steps) % len(
-                history.has_previous
-            )
-            self._review(state, guess, history.take(ring))
+    def learn(self, state: LearnerState, guess: SensingModel) -> None:
+        """Take in the block that has just ended, and update the tracker's model in place.
+
+        Args:
+            state: The tracker's state, after a multiple of `BLOCK_STEPS` steps.
+            guess: The model that the tracker started from. It gives the sensors' forms.
+        """
+        stored = _stored_rows(state)
+        capacity = len(stored.has_previous)
+        start = (state.steps - BLOCK_STEPS) % capacity
+        self._add_block(stored.take(slice(start, start + BLOCK_STEPS)))
+        if self._refits and _is_refit_due(state.steps, guess.n_states):
+            oldest_first = np.arange(max(state.steps - capacity, 0), state.steps) % capacity
+            self._refit(state, guess, stored.take(oldest_first))
         maximise(self.em.model, self.em.prior, self.recent.ravel())
         maximise(state.model, state.prior, self.averaged.ravel())
 
-    def _counts(self, rows: ReadingSequence) -> NDArray[Any]:
+    def _observation_counts(self, rows: ReadingSequence) -> NDArray[Any]:
+        """Return, for each row of statistics, how many moves or readings these steps give it."""
+        moves = rows.has_previous.sum()
         readings = (~np.isnan(rows.values)).sum(axis=0) if learns_sensors(self.em.prior) else []
-        return np.concatenate([[rows.has_previous.sum()], readings])[self._sources]
+        return np.concatenate([[moves], readings])[self._count_index]
 
-    def _take_block(self, rows: ReadingSequence) -> None:
-        em, new = self.em, self._counts(rows)
+    def _add_block(self, rows: ReadingSequence) -> None:
+        """Run the E-step on a block, and add its statistics to both tables after they decay."""
+        em = self.em
         em.rows = rows
-        em.expect()
+        em.e_step()
         em.start[: em.model.n_states] = em.beliefs[-1]
         # Each sensor forgets by its own readings, so an idle one keeps what it knows.
-        self.seen += new
-        span = BLOCK_STEPS * np.maximum(self.seen / BLOCK_STEPS, 1) ** _MEMORY_EXPONENT
-        for table, kept in (
-            (self.recent, np.exp(-new / span)),
-            (self.averaged, 1 - new / np.maximum(self.seen, 1)),
-        ):
-            table *= kept[:, None]
-            table += em.statistics
+        added = self._observation_counts(rows)
+        self.seen += added
+        memory = BLOCK_STEPS * np.maximum(self.seen / BLOCK_STEPS, 1) ** _MEMORY_EXPONENT
+        self.recent *= np.exp(-added / memory)[:, None]
+        self.recent += em.statistics
+        self.averaged *= (1 - added / np.maximum(self.seen, 1))[:, None]
+        self.averaged += em.statistics
 
-    def _review(self, state: Learning, guess: SensingModel, rows: ReadingSequence) -> None:
-        """Fit the stored rows afresh, and go on from there if that is clearly better."""
-        searches = "means" in self._learn
-        best = BatchEM(state.model, state.prior, rows)
-        standing = best.score()
-        best.pace().fit(10 if searches else 2)
-        # A fit to the stored rows alone gains about half a unit for each parameter from noise.
-        noise = len(best.statistics) * guess.n_states
-        adopt = len(rows.has_previous) == state.steps or best.log_likelihood > standing + noise
-        if searches:
-            rival = self._search(unpack_parameters(state.model, guess), best, state.steps)
-            if merit(rival) > merit(best) + len(best.statistics) / 2:
-                best, adopt = rival, True
-        if adopt:
-            for model, prior in (state.model, state.prior), (self.em.model, self.em.prior):
-                model.memory[:], prior.memory[:] = best.model.memory, best.prior.memory
-            self.recent[:] = self.averaged[:] = best.statistics
-            self.seen[:] = self._counts(rows)
-            state.belief[: guess.n_states] = self.em.start[: guess.n_states] = best.beliefs[-1]
+    def _refit(self, state: LearnerState, guess: SensingModel, rows: ReadingSequence) -> None:
+        """Run batch EM on the stored steps, and go on from its model if that is clearly better."""
+        learns_means = "means" in self._learn
+        refit = BatchEM(state.model, state.prior, rows)
+        current_log_likelihood = refit.score()
+        refit.slow_down_chain().fit(max_iterations=10 if learns_means else 2)
+        # A fit to the stored steps alone gains about half a nat for each parameter from noise.
+        n_statistics = len(refit.statistics) * guess.n_states
+        is_better = refit.log_likelihood > current_log_likelihood + n_statistics
+        covers_every_step = len(rows.has_previous) == state.steps
+
+        if learns_means:  # Then EM may be stuck at a local optimum.
+            searched = self._search(unpack_parameters(state.model, guess), refit, seed=state.steps)
+            score_to_beat = penalised_log_likelihood(refit) + len(refit.statistics) / 2
+            if penalised_log_likelihood(searched) > score_to_beat:
+                self._adopt(state, searched)
+                return
+        if covers_every_step or is_better:
+            self._adopt(state, refit)
+
+    def _adopt(self, state: LearnerState, refit: BatchEM) -> None:
+        """Replace both models, both tables and the belief by those of a fit to the stored steps."""
+        for model in (state.model, self.em.model):
+            model.memory[:] = refit.model.memory
+        for prior in (state.prior, self.em.prior):
+            prior.memory[:] = refit.prior.memory
+        self.recent[:] = refit.statistics
+        self.averaged[:] = refit.statistics
+        self.seen[:] = self._observation_counts(refit.rows)
+        q = refit.model.n_states
+        state.belief[:q] = refit.beliefs[-1]
+        self.em.start[:q] = refit.beliefs[-1]
 
     def _search(self, model: SensingModel, current: BatchEM, seed: int) -> BatchEM:
-        """Find the states with every part free, then name them to suit the parts that are known."""
-        rows, learn, rng = current.rows, self._learn, np.random.default_rng(seed)
-        free = find_states(model, rows, rng, rounds=3, start=current.beliefs)
-        guess = pooled_model(model, rows, model.n_states, learn)
-        named = (
-            BatchEM.around(guess, learn, rows).assume(free.beliefs[:, order])
-            for order in {tuple(order): order for order in _namings(free, current, rng)}.values()
+        """Find the states with every part learned, then order them to suit the known parts."""
+        rows = current.rows
+        rng = np.random.default_rng(seed)
+        unconstrained = split_merge_em(model, rows, rng, start=current.beliefs)
+        guess = pooled_model(model, rows, model.n_states, self._learn)
+        distinct = {tuple(order): order for order in _state_orders(unconstrained, current, rng)}
+        fits = (
+            BatchEM.from_guess(guess, self._learn, rows).fit_to_beliefs(
+                unconstrained.beliefs[:, order]
+            )
+            for order in distinct.values()
         )
-        return max(named, key=BatchEM.score).fit(6)
+        return max(fits, key=BatchEM.score).fit(max_iterations=6)
 
 
-def _history(state: Learning) -> ReadingSequence:
+def _stored_rows(state: LearnerState) -> ReadingSequence:
+    """Return a view of the ring buffer, in the order of its memory."""
     return ReadingSequence(state.history.values, state.history.has_previous)
 
 
-def _namings(free: BatchEM, current: BatchEM, rng: Generator) -> Iterator[NDArray[np.int64]]:
-    """Yield orders of the free model's states: as they were, then to fit each known part."""
+def _is_refit_due(steps: int, n_states: int) -> bool:
+    is_power_of_two = steps.bit_count() == 1
+    return is_power_of_two and steps >= max(2 * BLOCK_STEPS, _MIN_REFIT_STEPS_PER_STATE * n_states)
+
+
+def _state_orders(
+    unconstrained: BatchEM, current: BatchEM, rng: Generator
+) -> Iterator[NDArray[np.int64]]:
+    """Match the states of an unconstrained fit to those of the current model.
+
+    Yields:
+        Permutations (q,) that give the unconstrained state for each current state. The first
+        matches their beliefs. The others match the variances and the transitions, if known.
+    """
     from scipy.optimize import linear_sum_assignment, quadratic_assignment
 
-    q, known = free.model.n_states, current.model
-    yield linear_sum_assignment(current.beliefs.T @ free.beliefs, maximize=True)[1]
+    q = unconstrained.model.n_states
+    shared_rows = current.beliefs.T @ unconstrained.beliefs
+    _, order = linear_sum_assignment(shared_rows, maximize=True)
+    yield order
     if not current.prior.learns_covariances:
-        yield linear_sum_assignment(-(known.log_scales.T @ free.model.log_scales)[:q, :q])[1]
+        similarity = current.model.log_scales.T @ unconstrained.model.log_scales
+        _, order = linear_sum_assignment(-similarity[:q, :q])
+        yield order
     if not current.prior.learns_transition:
-        logs, moves = np.log(known.transition[:, :q] + 1e-3 / q), free.statistics[:q, :q]
+        # Maximise the log-likelihood of the expected moves under the known matrix.
+        log_transition = np.log(current.model.transition[:, :q] + 1e-3 / q)
+        moves = unconstrained.statistics[:q, :q]
         options = {"maximize": True, "P0": "randomized", "rng": rng}
-        tries = [quadratic_assignment(logs, moves, options=options) for _ in range(40)]
-        yield max(tries, key=lambda result: result.fun).col_ind
+        results = [
+            quadratic_assignment(log_transition, moves, options=options)
+            for _ in range(_ASSIGNMENT_STARTS)
+        ]
+        yield max(results, key=lambda result: result.fun).col_ind

@@ -6,6 +6,7 @@ followed by those that its type's `reading_statistics` gives.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -17,24 +18,30 @@ PARTS = ("transition", "means", "covariances")
 
 
 def statistic_rows(packed: Parameters, learns_sensors: bool) -> int:
-    """Return the number of rows of sufficient statistics."""
-    return int(packed.statistic[-1 if learns_sensors else 0])
+    """Return the number of rows of sufficient statistics: the chain's, and perhaps the sensors'."""
+    return int(packed.statistic[-1] if learns_sensors else packed.statistic[0])
 
 
 def new_prior(packed: Parameters, learn: Sequence[str], guess_steps: float = 0) -> Prior:
-    """Return a prior at these parameters: one move from each state, plus `guess_steps` in all."""
-    share = guess_steps / packed.n_states
-    sensors = {
-        "means": packed.means,
-        "covariances": packed.covariances,
-        "features": (np.diff(packed.statistic).max(), len(packed.mask)),
-    }
-    return Prior(
-        **{f"learns_{part}": part in learn for part in PARTS},
-        moves=(1 + share) * packed.transition,
-        readings=share * packed.mask,
-        **(sensors if set(learn) - {"transition"} else {}),
-    )
+    """Return a prior that is centred on a guess.
+
+    Args:
+        packed: The guess.
+        learn: Which of `PARTS` are learned.
+        guess_steps: How many steps of data the guess counts for, shared equally by the states.
+
+    Returns:
+        The pseudo-counts. Each state has one move besides, so that its row is always defined.
+    """
+    steps_per_state = guess_steps / packed.n_states
+    fields: dict[str, Any] = {f"learns_{part}": part in learn for part in PARTS}
+    fields["moves"] = (1 + steps_per_state) * packed.transition
+    fields["readings"] = steps_per_state * packed.mask
+    if set(learn) - {"transition"}:
+        fields["means"] = packed.means
+        fields["covariances"] = packed.covariances
+        fields["features"] = (np.diff(packed.statistic).max(), len(packed.mask))
+    return Prior(**fields)
 
 
 @inline
@@ -47,14 +54,24 @@ def learns_sensors(prior: Prior) -> bool:
 def maximise_transition(
     model: Parameters, prior: Prior, statistics: Vector, stride: int, steps: float
 ) -> None:
-    """M-step 2. The statistics times `steps` are counts."""
+    """Take the paper's M-step 2 in place: A(i, j) ∝ expected moves + the prior's pseudo-counts.
+
+    Args:
+        model: Its transition matrix is written.
+        prior: It gives the pseudo-counts.
+        statistics: The flat table.
+        stride: The distance between the table's rows.
+        steps: The factor that turns the statistics into counts.
+    """
     for i in range(model.n_states):
-        row, mass = model.transition[i], splat(0.0)
+        row = model.transition[i]
+        sums = splat(0.0)
         for j in range(0, len(row), SIMD_WIDTH):
-            seen = load(statistics, i * stride + j) * load(model.mask, j)
-            counts = fma(steps, seen, load(prior.moves[i], j))
+            # With a stride of q, a load runs on into the next row. The mask clears that part.
+            moves = load(statistics, i * stride + j) * load(model.mask, j)
+            counts = fma(steps, moves, load(prior.moves[i], j))
             store(row, j, counts)
-            mass = mass + counts
-        share = 1.0 / total(mass)
+            sums = sums + counts
+        normaliser = 1.0 / total(sums)
         for j in range(0, len(row), SIMD_WIDTH):
-            store(row, j, share * load(row, j))
+            store(row, j, normaliser * load(row, j))

@@ -9,59 +9,97 @@ from ...base import Floats, check
 from ...learners import BatchEM, ReadingSequence
 from ...model import CategoricalSensor, SensingModel, altered, altered_model
 from ...recordings import Recording, encoded_readings, has_previous_row, sample_rows
-from .answers import fit_loss
-from .choice import choose_forms
+from .choice import choose_forms_and_weights
 from .forms import States, fit_forms
-from .validation import Validation
+from .losses import fit_loss
+from .validation import BlockedCrossValidation
 
-_MOST_NUMBERS = 2**24  # Of the evidence on which forms and weights are chosen.
-_EM_ROWS = 100_000
+# Empirical limits on time and memory.
+_MAX_SAMPLE_VALUES = 2**24  # Rows times N times q, where forms and weights are chosen,
+_MIN_SAMPLE_ROWS = 500  # unless that would leave fewer rows than this.
+_MAX_EM_ROWS = 100_000
+_MAX_EM_ITERATIONS = 20
+_EM_TOLERANCE = 1e-5
+
+_LABEL_NOISE = 1e-9  # It keeps the label's log-probabilities finite.
 
 
-def fit_filter(recording: Recording, cleaned: Recording, most_rows: int) -> SensingModel:
-    """Fit the chain and the sensors. Forms and weights are chosen on at most this many rows."""
-    q, n, states = len(recording.state_names), len(recording.sensors), np.asarray(recording.states)
-    transition, initial = _chain(recording, states, q)
-    rows = sample_rows(cleaned, min(most_rows, max(_MOST_NUMBERS // (n * q), 500)))
-    forms, weights = choose_forms(Validation(rows, transition, initial), n)
+def fit_filter(recording: Recording, cleaned: Recording, max_rows: int) -> SensingModel:
+    """Fit the chain, and each sensor's form, parameters, weight and loss.
+
+    Args:
+        recording: Rows with states. Losses are counted here, so that a glitch is not a silence.
+        cleaned: The same rows without their glitches, to which the sensors are fitted.
+        max_rows: The most rows on which forms and weights are chosen. Parameters use all.
+
+    Returns:
+        A model with no habits, hardware or readout.
+    """
+    q = len(recording.state_names)
+    n_sensors = len(recording.sensors)
+    states = np.asarray(recording.states)
+    transition, initial = _fit_chain(recording, states, q)
+
+    rows_in_memory = max(_MAX_SAMPLE_VALUES // (n_sensors * q), _MIN_SAMPLE_ROWS)
+    sample = sample_rows(cleaned, min(max_rows, rows_in_memory))
+    forms, weights = choose_forms_and_weights(
+        BlockedCrossValidation(sample, transition, initial), n_sensors
+    )
+
     sensors = []
     for k, name in enumerate(recording.sensors):
         values = cleaned.readings[k]
-        fitted = next(islice(fit_forms(values, states, q, recording.labels[k]), forms[k], None))
+        fitted_forms = fit_forms(values, states, q, recording.labels[k])
+        sensor = next(islice(fitted_forms, forms[k], None))  # The later forms are never fitted.
         loss, _ = fit_loss(np.isnan(recording.readings[k][:, 0]), states, q)
-        varies = (np.fmax.reduce(values) > np.fmin.reduce(values)).any() or np.ptp(loss) > 0
-        sensors.append(altered(fitted, name=name, weight=weights[k] * varies, loss=loss))
+        readings_vary = (np.fmax.reduce(values) > np.fmin.reduce(values)).any()
+        loss_varies = np.ptp(loss) > 0
+        weight = weights[k] if readings_vary or loss_varies else 0.0
+        sensors.append(altered(sensor, name=name, weight=weight, loss=loss))
     model = SensingModel(transition, sensors, initial, recording.state_names)
-    return _through_unlabelled(model, cleaned) if (states < 0).any() else model
+    if (states < 0).any():
+        return _refit_chain_by_em(model, cleaned)
+    return model
 
 
-def _through_unlabelled(model: SensingModel, rows: Recording) -> SensingModel:
-    """Improve the chain by EM on all rows, with the label as one more sensor that never errs."""
+def _fit_chain(recording: Recording, states: States, q: int) -> tuple[Floats, Floats]:
+    """Count the moves from each label to the next label in the same segment.
+
+    Returns:
+        The transition matrix, and the states' overall shares. Each row of the matrix has one
+        pseudo-count, which is spread by those shares.
+    """
+    labelled_rows = np.flatnonzero(states >= 0)
+    labels = states[labelled_rows]
+    segments = np.cumsum(1 - has_previous_row(recording))[labelled_rows]
+    shares = (np.bincount(labels, minlength=q) + 0.5) / (len(labels) + 0.5 * q)  # Jeffreys' prior.
+    before = np.flatnonzero(np.diff(segments) == 0)
+    moves = np.bincount(labels[before] * q + labels[before + 1], minlength=q * q).reshape(q, q)
+    transition = (moves + shares) / (moves.sum(axis=1, keepdims=True) + 1)
+    return transition, shares
+
+
+def _refit_chain_by_em(model: SensingModel, recording: Recording) -> SensingModel:
+    """Let unlabelled rows improve the chain, by EM with the label as a sensor that never errs."""
     q = model.n_states
-    if rows.states is None or q > check.MAX_SYMBOLS:
+    if recording.states is None or q > check.MAX_SYMBOLS:
         return model
-    marked = replace(
-        rows,
+    labels_as_readings = replace(
+        recording,
         states=None,
         sensors=("label",),
         labels=(),
-        readings=(np.where(rows.states < 0, np.nan, rows.states),),
+        readings=(np.where(recording.states < 0, np.nan, recording.states),),
     )
-    marks, part = (sample_rows(each, _EM_ROWS) for each in (marked, replace(rows, states=None)))
-    label = CategoricalSensor(np.eye(q) * (1 - 1e-9) + 1e-9 / q)
-    guess = altered_model(model, sensors=[*model.sensors, label])
-    values = ReadingSequence(
-        np.hstack([encoded_readings(part, model), *marks.readings]), has_previous_row(part)
+    # Neither has states, so the same rows are sampled from both.
+    label_sample = sample_rows(labels_as_readings, _MAX_EM_ROWS)
+    sample = sample_rows(replace(recording, states=None), _MAX_EM_ROWS)
+    rows = ReadingSequence(
+        values=np.hstack([encoded_readings(sample, model), *label_sample.readings]),
+        has_previous=has_previous_row(sample),
     )
-    em = BatchEM.around(guess, ["transition"], values).fit(20, tolerance=1e-5)
+    label_sensor = CategoricalSensor(np.eye(q) * (1 - _LABEL_NOISE) + _LABEL_NOISE / q)
+    guess = altered_model(model, sensors=[*model.sensors, label_sensor])
+    em = BatchEM.from_guess(guess, ["transition"], rows)
+    em.fit(_MAX_EM_ITERATIONS, tolerance=_EM_TOLERANCE)
     return altered_model(model, transition=em.model.transition[:, :q])
-
-
-def _chain(recording: Recording, states: States, q: int) -> tuple[Floats, Floats]:
-    """Count moves between labels, plus one from each state that goes by the overall shares."""
-    known = np.flatnonzero(states >= 0)
-    stretch, states = np.cumsum(1 - has_previous_row(recording))[known], states[known]
-    shares = (np.bincount(states, minlength=q) + 0.5) / (len(states) + 0.5 * q)
-    later = np.flatnonzero(np.diff(stretch) == 0) + 1
-    moves = np.bincount(states[later - 1] * q + states[later], minlength=q * q).reshape(q, q)
-    return (moves + shares) / (moves.sum(axis=1, keepdims=True) + 1), shares

@@ -6,7 +6,7 @@ from helpers import ESTIMATORS, as_hmm, make_env, public_data, random_model
 
 import gem_agents
 from gem_env import CategoricalSensor, GaussianSensor, Recording, fit, make_scenario
-from gem_env.fitting.filtering.validation import Validation
+from gem_env.fitting.filtering.validation import BlockedCrossValidation
 
 TINY = make_scenario("tiny")
 
@@ -39,10 +39,10 @@ def test_readings_that_follow_a_model_give_that_model():
 
 def test_the_gradient_agrees_with_differences():
     rows = replace(Recording.simulate(TINY, 30), starts=(0, 11))
-    validation = Validation(rows, TINY.transition, TINY.initial)
+    validation = BlockedCrossValidation(rows, TINY.transition, TINY.initial)
     evidence, direction = np.random.default_rng(0).normal(size=(2, 30, 3))
-    up, down = (validation.errors(evidence + h * direction).mean() for h in (1e-6, -1e-6))
-    slope = np.sum(validation.descent(evidence)[1] * direction)
+    up, down = (validation.mean_error(evidence + h * direction) for h in (1e-6, -1e-6))
+    slope = np.sum(validation.error_and_gradient(evidence)[1] * direction)
     assert slope == pytest.approx((up - down) / 2e-6, rel=1e-5)
 
 

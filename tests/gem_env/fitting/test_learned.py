@@ -14,8 +14,9 @@ import gem_agents
 from gem_env import Recording, SensingModel, Tracker, fit
 from gem_env.estimators import WIDTH, summarise
 from gem_env.fitting import error_range, fit_and_judge
-from gem_env.fitting.folds import folds_of, run_numbers
-from gem_env.fitting.readouts import Groves, best_blend
+from gem_env.fitting.folds import run_numbers, split_into_folds
+from gem_env.fitting.readouts import ScheduleEnsembles
+from gem_env.fitting.stacking import fit_stacking
 from gem_env.model import altered_model
 
 TRAIN = 1500
@@ -97,15 +98,15 @@ def test_no_answer_depends_on_later_rows_unpaid_readings_or_labels(fitted):
 def test_the_kernel_answers_as_scikit_learn_does(fitted):
     rows, rota = interacting(400), np.array([[2, 0], [1, 0], [0, 0], [2, 1], [0, 0]])
     rows = replace(rows, starts=(0, 251))
-    groves = Groves(rows, np.arange(200), rota)
+    ensembles = ScheduleEnsembles(rows, np.arange(200), rota)
     shares = np.array([0, 0.1, 0.2, 0.3, 0.4])
-    model = altered_model(fitted.model, readout=groves.readout(2, shares))
+    model = altered_model(fitted.model, readout=ensembles.readout(2, shares))
     tracker, found = Tracker(model, estimator="learned", watch_health=False), []
     for t in range(400):
         if t == 251:
             tracker.restart()
         found.append(tracker.update({k: rows.readings[k][t] for k in (1, 3 * (t % 2))}))
-    expected = 0.1 * model.initial + np.tensordot(shares[2:], groves.predict(np.arange(400)), 1)
+    expected = 0.1 * model.initial + np.tensordot(shares[2:], ensembles.predict(np.arange(400)), 1)
     np.testing.assert_allclose(
         np.array(found)[np.r_[5:251, 256:400]], expected[np.r_[5:251, 256:400]], atol=1e-3
     )
@@ -128,12 +129,12 @@ def test_a_blend_has_the_least_error_of_any_mixture():
     answers[2] = 0.7 * answers[2] + 0.3 * np.eye(3)[states]
     mixtures = np.tensordot(rng.dirichlet(np.ones(3), 3000), answers, 1)
     least = ((mixtures - np.eye(3)[states]) ** 2).sum(axis=2).mean(axis=1).min()
-    assert least - 5e-3 < best_blend(answers, states)[0] <= least
+    assert least - 5e-3 < fit_stacking(answers, states).error <= least
 
 
 def test_a_spell_is_held_out_whole_and_every_fold_has_every_state():
     states = np.repeat([0, 1, 0, 1, 0, 1, -1, 2, 0, 2, 1, 2], 20)
-    folds = folds_of(states, 3)
+    folds = split_into_folds(states, 3)
     assert sorted(np.concatenate(folds)) == np.flatnonzero(states >= 0).tolist()
     assert all(set(states[held]) == {0, 1, 2} for held in folds)
     assert sum(len(set(run_numbers(states)[held])) for held in folds) == 11

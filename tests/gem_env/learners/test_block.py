@@ -37,8 +37,8 @@ def test_the_e_step_agrees_with_a_sum_over_all_paths():
                 weight *= model.sensors[k].probabilities[state, int(values[t, k])]
                 own[[3 + 3 * k, 4 + 3 * k + int(values[t, k])], state] += 1
         counts, evidence = counts + weight * own, evidence + weight
-    em = BatchEM.around(model, PARTS, ReadingSequence(values, has_previous))
-    assert em.expect() == pytest.approx(np.log(evidence), abs=1e-12)
+    em = BatchEM.from_guess(model, PARTS, ReadingSequence(values, has_previous))
+    assert em.e_step() == pytest.approx(np.log(evidence), abs=1e-12)
     np.testing.assert_allclose(em.statistics[:, :3], counts / evidence, atol=1e-12)
 
 
@@ -46,9 +46,9 @@ def test_an_iteration_agrees_with_hmmlearns():
     guess = random_model(1, q=3, dimensions=[2])
     values = np.array([step[0] for step in draw(random_model(0, 3, [2]), 20_000)[1]])
     hmm = as_hmm(guess, params="tmc", n_iter=1, covars_prior=0).fit(values)
-    em = BatchEM.around(guess, PARTS, ReadingSequence(values, np.sign(np.arange(len(values))))).fit(
-        1
-    )
+    em = BatchEM.from_guess(
+        guess, PARTS, ReadingSequence(values, np.sign(np.arange(len(values))))
+    ).fit(1)
     # Our prior of one move from each state makes the difference.
     np.testing.assert_allclose(em.model.transition[:, :3], hmm.transmat_, atol=2e-4)
     np.testing.assert_allclose(em.model.means[:, :3].T, hmm.means_, atol=1e-9)

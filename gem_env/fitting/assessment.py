@@ -1,0 +1,158 @@
+"""What a fit says about itself: its held-out error, a summary in words, and warnings."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base import Floats, check, list_briefly
+from ..model import SensingModel, constant_errors, costs, sensor_names, state_names
+from .filtering import States
+from .folds import run_numbers
+from .nested_cv import HeldOut, NestedCrossValidation
+from .schedules import PERIOD
+
+MIN_ROWS = 10  # The fewest labelled rows for a fit, and for a state to pass without a warning.
+_N_BATCHES = 12  # Errors are correlated in time, so their interval is taken from batch means.
+_T_QUANTILE = 2.2  # The 97.5% point of Student's t with 11 degrees of freedom.
+_MAX_ERROR = 2  # The greatest squared distance between two probability vectors.
+# Two empirical thresholds for warnings, as shares of the prior's error.
+_MIN_GAIN = 0.05
+_MAX_FOLD_SPREAD = 0.4
+
+
+class FitResult(NamedTuple):
+    """A fitted model, with how it did. Without states, nothing is held out."""
+
+    model: SensingModel
+    summary: list[str]  # sentences for the user
+    cautions: list[str]  # warnings for the user
+    held_out: HeldOut | None = None
+    cross_validation: NestedCrossValidation | None = None  # It can go on to try other budgets.
+
+
+class ErrorRange(NamedTuple):
+    """A mean squared error, and the range in which it may lie."""
+
+    mean: float
+    low: float
+    high: float
+
+
+def error_range(held_out: HeldOut) -> ErrorRange:
+    """Return the mean error, and a range that covers its 95% interval and each fold's mean."""
+    errors = held_out.errors
+    mean = float(errors.mean())
+    half_width = _confidence_half_width(errors)
+    fold_means = [errors[held_out.folds == fold].mean() for fold in np.unique(held_out.folds)]
+    covered = [mean - half_width, mean + half_width, *fold_means]
+    return ErrorRange(mean, low=max(min(covered), 0), high=min(max(covered), _MAX_ERROR))
+
+
+def assess(model: SensingModel, held_out: HeldOut, fitted_states: States) -> FitResult:
+    """Compare a model's held-out errors with those of the constant prior.
+
+    Args:
+        model: The fitted model.
+        held_out: The outcome of cross-validation, which may have used a sample of the rows.
+        fitted_states: The state of every row that the model was fitted to, or -1.
+
+    Returns:
+        The model, with its summary and warnings.
+    """
+    prior_errors = constant_errors(model.initial, held_out.states)
+    mean, low, high = error_range(held_out)
+    scores = (
+        f"MSE {mean:.3f} ({low:.3f} to {high:.3f}), "
+        f"against the constant prior's {prior_errors.mean():.3f}"
+    )
+    names = state_names(model)
+    is_right = held_out.estimates.argmax(axis=1) == held_out.states
+    recalls = [
+        f"{names[i]} {is_right[held_out.states == i].mean():.0%}"
+        for i in np.unique(held_out.states)
+    ]
+    spending = f"a budget of {model.readout.budget:g}" if model.readout else "every sensor on"
+    summary = [
+        *_describe_readout(model),
+        f"On held-out rows, with {spending}: {scores}.",
+        f"Rows in which the true state was the likeliest: {list_briefly(recalls)}.",
+    ]
+
+    state_counts = np.bincount(fitted_states[fitted_states >= 0], minlength=model.n_states)
+    warnings = [
+        *_error_warnings(held_out, prior_errors, state_counts, scores),
+        *_rare_state_warnings(model, state_counts),
+    ]
+    if not warnings:
+        warnings = _single_run_warnings(model, held_out.states)
+    return FitResult(model, summary, warnings, held_out)
+
+
+def _confidence_half_width(values: Floats) -> float:
+    """Return half the width of a 95% interval for the mean of a time series, by batch means."""
+    batches = np.array_split(values, min(_N_BATCHES, len(values)))
+    means = [batch.mean() for batch in batches]
+    return float(_T_QUANTILE * np.std(means, ddof=1) / len(means) ** 0.5)
+
+
+def _describe_readout(model: SensingModel) -> list[str]:
+    """Return sentences on the fixed schedule and the stacking weights, if the model has them."""
+    readout = model.readout
+    if readout is None:
+        return []
+    periods = readout.rota[:, PERIOD]
+    scheduled = np.array(sensor_names(model))[periods > 0].tolist()
+    heading = f"Read in turn, every {periods.max()} steps" if periods.max() > 1 else "Always on"
+    spare_energy = round(max(readout.budget - readout.energy(costs(model)), 0), 3)
+    return [
+        f"{heading}: {list_briefly(scheduled) or 'none'}. Left to adapt: {spare_energy:g}.",
+        f"The answer is {readout.forest.weights.sum():.0%} trees, {readout.filter:.0%} filter and "
+        f"{readout.prior:.0%} prior.",
+    ]
+
+
+def _error_warnings(
+    held_out: HeldOut, prior_errors: Floats, state_counts: States, scores: str
+) -> list[str]:
+    """Warn if the model does not clearly beat the prior, or else if the folds disagree."""
+    errors = held_out.errors
+    gains = prior_errors - errors
+    clear_gain = max(_confidence_half_width(gains), _MIN_GAIN * prior_errors.mean())
+    if np.count_nonzero(state_counts) == 1 or gains.mean() <= clear_gain:
+        return [
+            f"the fit does not beat the prior by a clear margin on held-out rows ({scores}); the "
+            "sensors may say little about the state, or the rows may hold too few changes of state"
+        ]
+    in_folds = [held_out.folds == fold for fold in np.unique(held_out.folds)]
+    ratios = [errors[rows].sum() / (prior_errors[rows].sum() + 1e-12) for rows in in_folds]
+    if max(ratios) > 1 or np.ptp(ratios) > _MAX_FOLD_SPREAD:
+        return [
+            f"the held-out blocks disagree: their errors are {min(ratios):.0%} to {max(ratios):.0%}"
+            " of the prior's; the sensors may drift, and later rows may do worse than any of these"
+        ]
+    return []
+
+
+def _rare_state_warnings(model: SensingModel, state_counts: States) -> list[str]:
+    """Warn of states with too few rows."""
+    names = state_names(model)
+    rare = [
+        f"{check.show(names[i])} ({state_counts[i]})"
+        for i in np.flatnonzero(state_counts < MIN_ROWS)
+    ]
+    if not rare:
+        return []
+    return [f"too few of the fitted rows to learn these states: {list_briefly(rare)}"]
+
+
+def _single_run_warnings(model: SensingModel, states: States) -> list[str]:
+    """Warn of states that were visited once, so that no separate visit could be held out."""
+    names = state_names(model)
+    runs = run_numbers(states)
+    visited_once = [names[i] for i in np.unique(states) if np.ptp(runs[states == i]) == 0]
+    if not visited_once:
+        return []
+    return [
+        "these states have one spell each, in which drift looks like skill: "
+        f"{list_briefly(visited_once)}"
+    ]
