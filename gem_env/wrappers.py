@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 
 from . import adapters
-from .adapters import Choice, Coding, Interface, Pairs, Scores
+from .adapters import Coding, DiscreteCoding, Interface, MultiDiscreteCoding, ScoreCoding
 from .base import Array, check
 from .environment import ActiveTrackingEnv
 
@@ -105,7 +105,7 @@ class MultiDiscreteAction(_Adapter):
     """
 
     def __init__(self, env: _Env) -> None:
-        super().__init__(env, Pairs)
+        super().__init__(env, MultiDiscreteCoding)
 
 
 class DiscreteAction(_Adapter):
@@ -136,7 +136,7 @@ class DiscreteAction(_Adapter):
     """
 
     def __init__(self, env: _Env, toggle: bool | None = None) -> None:
-        super().__init__(env, Choice, toggle=toggle)
+        super().__init__(env, DiscreteCoding, toggle=toggle)
 
 
 class ScoreAction(_Adapter):
@@ -161,7 +161,7 @@ class ScoreAction(_Adapter):
     """
 
     def __init__(self, env: _Env, threshold: float = 0.0, top_k: int | None = None) -> None:
-        super().__init__(env, Scores, threshold=threshold, top_k=top_k)
+        super().__init__(env, ScoreCoding, threshold=threshold, top_k=top_k)
 
 
 class SensorFeatures(_Adapter):

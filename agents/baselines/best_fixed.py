@@ -32,25 +32,25 @@ class BestFixed(Scheduled):
         hold = 1 + _WARMUPS_PER_TURN * self._longest_warmup
         return self._new_schedule(rate=0, hold=hold, seed=seed)
 
-    def _entries(self) -> dict[str, Entry]:
-        return super()._entries() | {
+    def _state_entries(self) -> dict[str, Entry]:
+        return super()._state_entries() | {
             "chosen_for": Entry(self, "_search_checksum", _NOT_SEARCHED, 2**32),
             "rate": Entry(self._memory, "rate", 0, self.n_sensors),
             "shuffles": Entry(self._memory, "is_random", 0, 1),
             "order": Entry(self._memory, "order", 0, self.n_sensors - 1),
         }
 
-    def _change_budget(self) -> None:
-        super()._change_budget()
+    def _on_budget_change(self) -> None:
+        super()._on_budget_change()
         self._search_checksum = _NOT_SEARCHED
 
-    def _upkeep(self, sensor_cost: float) -> int:
+    def _prepare_decisions(self, sensor_cost: float) -> int:
         """Choose the subset if the sensors are known, and return the steps until the next look."""
         schedule = self._memory
-        sensors_are_unknown = self._ignorance == 1
+        sensors_are_unknown = self._sensor_uncertainty == 1
         schedule.is_random = sensors_are_unknown
         if sensors_are_unknown:
-            schedule.rate = self._blind_rate
+            schedule.rate = self._default_sensors_per_step
             return _MIN_SEARCH_INTERVAL
         self._search_if_changed(price=sensor_cost if self.budget is None else 0.0)
         if not self.tracker.learn:

@@ -83,7 +83,7 @@ class Uniform(Scheduled):
     _name = "uniform"
 
     def _new_memory(self, seed: int) -> Schedule:
-        return self._new_schedule(rate=self._blind_rate, is_random=True, seed=seed)
+        return self._new_schedule(rate=self._default_sensors_per_step, is_random=True, seed=seed)
 
 
 class RoundRobin(Scheduled):
@@ -92,7 +92,7 @@ class RoundRobin(Scheduled):
     _name = "round-robin"
 
     def _new_memory(self, seed: int) -> Schedule:
-        return self._new_schedule(rate=self._blind_rate, rotates=True)
+        return self._new_schedule(rate=self._default_sensors_per_step, rotates=True)
 
 
 class AllOn(Scheduled):

@@ -11,7 +11,7 @@ from .agent import (
     trackers_of,
 )
 from .compiled import NEVER, CompiledAgent, is_observation, run_compiled
-from .running import Rollout, check_agent, joined, rollout
+from .running import Rollout, check_agent, concatenate_rollouts, rollout
 
 __all__ = [
     "NEVER",
@@ -23,8 +23,8 @@ __all__ = [
     "Rollout",
     "agent_to_dict",
     "check_agent",
+    "concatenate_rollouts",
     "is_observation",
-    "joined",
     "restore_agent",
     "rollout",
     "run_compiled",

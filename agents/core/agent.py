@@ -134,7 +134,7 @@ class Agent:
             sequence = np.random.SeedSequence(check.whole("seed", seed), spawn_key=_SPAWN_KEY)
             self.rng = np.random.default_rng(sequence)
         self._batch_agents: list[Agent] = []  # The copies that serve a batch's further rows.
-        self._restarts = -1  # The tracker's count of restarts when this agent last looked.
+        self._restarts_seen = -1  # The tracker's count of restarts when this agent last looked.
 
     def act(self, observation: NDArray[Any]) -> Action:
         """Choose the sensors of the coming step.
@@ -214,51 +214,51 @@ class Agent:
 
     # Hooks for the built-in agents.
 
-    def _arguments(self) -> dict[str, Any]:
+    def _stored_options(self) -> dict[str, Any]:
         """Return the agent's own keyword arguments. They are stored, and must match to restore."""
         return {}
 
-    def _entries(self) -> dict[str, Entry]:
+    def _state_entries(self) -> dict[str, Entry]:
         """List the numbers that make up the agent's state. A subclass adds to its parent's.
 
         Returns:
             For each key of the stored state, the attribute that holds it and its valid range.
         """
-        return {"caught_up": Entry(self, "_caught_up", least=0, most=1)}
+        return {"caught_up": Entry(self, "_has_seen_restart", least=0, most=1)}
 
-    def _fill(self, state: Any) -> None:
+    def _load_state(self, state: Any) -> None:
         """Set the entries from a stored state, just after a `reset`.
 
         A subclass extends this to size its arrays first, or to rebuild what is not stored.
 
         Args:
-            state: The file's values under the keys of `_entries`, not yet checked.
+            state: The file's values under the keys of `_state_entries`, not yet checked.
         """
-        fill_entries(self._entries(), state)
+        fill_entries(self._state_entries(), state)
 
-    def _follow_model(self) -> None:
+    def _sync_with_model(self) -> None:
         """Drop whatever served another model, if the tracker has started on a new one.
 
         It is called before the agent is saved, and by `CompiledAgent` after each restart of the
         tracker. So it must do nothing if the model is the same.
         """
 
-    def _change_budget(self) -> None:
-        """Drop whatever served the old budget. It follows `_fill` if the stored budget differs."""
+    def _on_budget_change(self) -> None:
+        """Drop whatever served the old budget, after loading a state that had another."""
 
     # Helpers for the built-in agents.
 
     @property
-    def _caught_up(self) -> bool:
+    def _has_seen_restart(self) -> bool:
         """Whether the agent has seen the tracker's latest restart. Set it once that is handled."""
-        return self._restarts == self._core.restarts
+        return self._restarts_seen == self._core.restarts
 
-    @_caught_up.setter
-    def _caught_up(self, value: bool) -> None:
-        self._restarts = self._core.restarts if value else -1
+    @_has_seen_restart.setter
+    def _has_seen_restart(self, value: bool) -> None:
+        self._restarts_seen = self._core.restarts if value else -1
 
     @property
-    def _ignorance(self) -> float:
+    def _sensor_uncertainty(self) -> float:
         """How little is known of the sensors, from 0 to 1, as a guide to how much to explore.
 
         It is 0 if the tracker does not learn the sensors. Otherwise it is 1 while they are too
@@ -272,7 +272,7 @@ class Agent:
         return min(1.0, steps_needed / steps_seen)
 
     @property
-    def _blind_rate(self) -> float:
+    def _default_sensors_per_step(self) -> float:
         """The mean number of sensors to switch on when nothing says which are useful.
 
         It is what the budget buys at the mean cost or, without a budget, a quarter of them.
@@ -289,7 +289,7 @@ class Agent:
         """The most steps that any sensor must be on before it answers."""
         return longest_warmup(self._core.guess)
 
-    def _checked(self, observation: Any) -> NDArray[Any]:
+    def _checked_observation(self, observation: Any) -> NDArray[Any]:
         """Return an observation as a float array, or refuse it if its shape is wrong."""
         if type(observation) is not np.ndarray or observation.dtype.kind != "f":
             observation = check.array("the observation", observation)
@@ -304,7 +304,7 @@ class Agent:
         """Return the stored fields that say which agent this is."""
         if "_name" not in vars(type(self)):
             raise ValueError(f"{type(self).__name__} must define its own save and restore")
-        return {"name": self._name, "budget": self.budget, "options": self._arguments()}
+        return {"name": self._name, "budget": self.budget, "options": self._stored_options()}
 
     def _load_fields(self, fields: Any, any_budget: bool = False) -> None:
         """Take the "agent" part of a snapshot. After an error the agent must be thrown away."""
@@ -314,9 +314,9 @@ class Agent:
             expected["budget"] = fields["budget"]
         check.same("it holds another agent", {name: fields[name] for name in expected}, expected)
         self.reset()
-        self._fill(fields["state"])
+        self._load_state(fields["state"])
         if fields["budget"] != self.budget:
-            self._change_budget()
+            self._on_budget_change()
         try:
             self.rng.bit_generator.state = fields["rng"]
         except (TypeError, LookupError, OverflowError, ValueError):
@@ -344,8 +344,8 @@ def needs_own_tracker(agent: Any) -> bool:
 
 def agent_to_dict(agent: Agent) -> dict[str, Any]:
     """Return the "tracker" and "agent" parts of a snapshot, as plain data."""
-    agent._follow_model()
-    state = {"rng": agent.rng.bit_generator.state, "state": dump_entries(agent._entries())}
+    agent._sync_with_model()
+    state = {"rng": agent.rng.bit_generator.state, "state": dump_entries(agent._state_entries())}
     return {"tracker": tracker_to_dict(core_of(agent.tracker)), "agent": agent._identity() | state}
 
 

@@ -16,7 +16,7 @@ from gem_env.world import World
 
 from .agent import OUT_OF_RANGE, Action, Agent
 
-NEVER = 2**62  # What `_upkeep` returns if it need not be called again.
+NEVER = 2**62  # What `_prepare_decisions` returns if it need not be called again.
 _MAX_CHUNK = 100_000  # Steps between returns to Python, where Ctrl-C is noticed.
 
 # The columns of a run's log: the fields of `Rollout` in their order, and then the energy.
@@ -116,12 +116,12 @@ class _Bindings:
 class CompiledAgent(Agent):
     """An agent that decides in a kernel, and leaves occasional work to Python.
 
-    A subclass gives `_decide` and `_new_memory`, and may override `_upkeep` and `_begin_episode`.
-    Before a decision the hooks are called in this order:
+    A subclass gives `_decide` and `_new_memory`, and may override `_prepare_decisions` and
+    `_on_tracker_restart`. Before a decision the hooks are called in this order:
 
-    1. If the tracker has restarted: `_follow_model`, and then `_begin_episode`.
+    1. If the tracker has restarted: `_sync_with_model`, and then `_on_tracker_restart`.
     2. After that, or if λ has changed, or if the decisions that it last allowed are used up:
-       `_upkeep`.
+       `_prepare_decisions`.
     """
 
     _decide: ClassVar[Any]  # a kernel of the form `Decide`, as a static method
@@ -152,7 +152,7 @@ class CompiledAgent(Agent):
         if bindings is None or bindings.restarts != self._core.restarts:
             bindings = self._bindings = self._bind()
         buffer = bindings.observation
-        buffer[...] = self._checked(observation)
+        buffer[...] = self._checked_observation(observation)
         if not bindings.is_observation(buffer):
             raise ValueError(OUT_OF_RANGE)
         sensor_cost = buffer.item(2 * self.n_states)  # λ follows the prediction and the estimate.
@@ -179,10 +179,10 @@ class CompiledAgent(Agent):
         """Return the kernel's state before any step, with this seed for its random numbers."""
         raise NotImplementedError
 
-    def _begin_episode(self) -> None:
+    def _on_tracker_restart(self) -> None:
         """React to a tracker that has restarted. The memory is kept unless the model changed."""
 
-    def _upkeep(self, sensor_cost: float) -> int:
+    def _prepare_decisions(self, sensor_cost: float) -> int:
         """Do in Python what the kernel cannot, such as growing a table or planning again.
 
         It may replace `_memory`.
@@ -197,20 +197,20 @@ class CompiledAgent(Agent):
 
     # The hooks of `Agent`.
 
-    def _entries(self) -> dict[str, Entry]:
-        return super()._entries() | {
+    def _state_entries(self) -> dict[str, Entry]:
+        return super()._state_entries() | {
             "allowance": Entry(self, "_decisions_left", least=0, most=NEVER),
             "sensor_cost": Entry(self, "_upkeep_sensor_cost", least=0, most=1),
             "steps": Entry(self._memory, "steps", least=0, most=MAX_COUNT),
             "seed": Entry(self._memory, "seed", least=0, most=2**63 - 1),
         }
 
-    def _follow_model(self) -> None:
+    def _sync_with_model(self) -> None:
         if self._reads_model and self._memory_model is not self._core.guess:
             self._memory_model = self._core.guess
             self._memory = self._new_memory(self._memory.seed)
 
-    def _change_budget(self) -> None:
+    def _on_budget_change(self) -> None:
         self._decisions_left = 0
 
     # The workings of `act` and `run`.
@@ -221,13 +221,13 @@ class CompiledAgent(Agent):
 
     def _upkeep_if_due(self, sensor_cost: float) -> None:
         """Call the hooks that are due, so that at least one decision may follow."""
-        if not self._caught_up:
-            self._follow_model()
-            self._caught_up = True
+        if not self._has_seen_restart:
+            self._sync_with_model()
+            self._has_seen_restart = True
             self._decisions_left = 0
-            self._begin_episode()
+            self._on_tracker_restart()
         if self._decisions_left <= 0 or sensor_cost != self._upkeep_sensor_cost:
-            self._decisions_left = self._upkeep(sensor_cost)
+            self._decisions_left = self._prepare_decisions(sensor_cost)
             self._upkeep_sensor_cost = sensor_cost
 
     def _bind(self) -> _Bindings:

@@ -111,7 +111,7 @@ def rollout(
     return _from_series(log.T)
 
 
-def joined(runs: Sequence[Rollout]) -> Rollout:
+def concatenate_rollouts(runs: Sequence[Rollout]) -> Rollout:
     """Return runs, one after another, as one."""
     return _from_series(np.hstack([[*run, run.energy] for run in runs]))
 

@@ -81,7 +81,9 @@ class Gem(CompiledAgent):
         memory = self._empty_memory(visited=0)
         memory.seed = seed
         memory.pending = NO_ENTRY
-        starts_on = self.rng.random(self.n_sensors) * self.n_sensors < self._blind_rate
+        starts_on = (
+            self.rng.random(self.n_sensors) * self.n_sensors < self._default_sensors_per_step
+        )
         for k in np.flatnonzero(starts_on):
             memory.subset[k // WORD_BITS] |= 1 << (k % WORD_BITS)
         return memory
@@ -104,14 +106,14 @@ class Gem(CompiledAgent):
             **options,
         )
 
-    def _arguments(self) -> dict[str, Any]:
+    def _stored_options(self) -> dict[str, Any]:
         return dict(self._options)
 
-    def _entries(self) -> dict[str, Entry]:
+    def _state_entries(self) -> dict[str, Entry]:
         gibbs = self._memory
         max_word = 2**WORD_BITS - 1
         in_use = np.s_[: gibbs.visited]
-        return super()._entries() | {
+        return super()._state_entries() | {
             "pending": Entry(gibbs, "pending", least=NO_ENTRY, most=gibbs.visited - 1),
             "multiplier": Entry(gibbs, "multiplier", least=0),
             "subset": Entry(gibbs, "subset", least=0, most=max_word),
@@ -120,26 +122,26 @@ class Gem(CompiledAgent):
             "visits": Entry(gibbs, "visits", least=1, most=MAX_COUNT, part=in_use),
         }
 
-    def _fill(self, state: Any) -> None:
+    def _load_state(self, state: Any) -> None:
         # The table is sized before the state is checked. A malformed one is refused below.
         visited = 0
         if isinstance(state, dict) and isinstance(state.get("f"), list):
             visited = len(state["f"])
         self._memory = self._empty_memory(visited)
         self._memory.visited = visited
-        super()._fill(state)
+        super()._load_state(state)
         self._decisions_left = 0  # So that the room in the table is counted again.
         index_subsets(self._memory)
 
-    def _change_budget(self) -> None:
+    def _on_budget_change(self) -> None:
         # γ(t) starts again, or λ would take as long to move as it has had to settle.
         self._memory.steps = 0
         self._memory.multiplier = self._options["initial_lambda"]
 
-    def _begin_episode(self) -> None:
+    def _on_tracker_restart(self) -> None:
         self._memory.pending = NO_ENTRY  # The new observation says nothing about the last subset.
 
-    def _upkeep(self, sensor_cost: float) -> int:
+    def _prepare_decisions(self, sensor_cost: float) -> int:
         """Return the free room in the table, since each decision may add one subset."""
         if self._memory.visited == len(self._memory.f):
             self._double_table()

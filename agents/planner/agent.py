@@ -50,9 +50,9 @@ class Planner(Greedy):
         plan = self._memory
         return plan.lookahead.longest_warmup > 0 or len(plan.charge_prices) > 0
 
-    def _entries(self) -> dict[str, Entry]:
+    def _state_entries(self) -> dict[str, Entry]:
         plan = self._memory
-        entries = super()._entries()
+        entries = super()._state_entries()
         if self._has_settings_to_tune:
             entries |= {
                 "charge_prices": Entry(plan, "charge_prices", 0),
@@ -66,19 +66,19 @@ class Planner(Greedy):
             }
         return entries
 
-    def _fill(self, state: Any) -> None:
-        super()._fill(state)
+    def _load_state(self, state: Any) -> None:
+        super()._load_state(state)
         # All periods have the same error weights, so only those of the first are stored.
         now, *later_periods = errors_in_use(self._memory)
         for period in later_periods:
             period.bayes.pair_weights = now.bayes.pair_weights
             period.kalman.trace_weight = now.kalman.trace_weight
 
-    def _change_budget(self) -> None:
-        super()._change_budget()
+    def _on_budget_change(self) -> None:
+        super()._on_budget_change()
         self._tuned_at = _NOT_TUNED
 
-    def _upkeep(self, sensor_cost: float) -> int:
+    def _prepare_decisions(self, sensor_cost: float) -> int:
         """Tune if that is due, refresh the tables, and return the steps until the next upkeep."""
         price = sensor_cost if self.budget is None else 0.0
         model_steps = self.tracker.steps + self._core.settings.guess_steps
@@ -89,7 +89,7 @@ class Planner(Greedy):
         lookahead = self._memory.lookahead
         if lookahead.longest_warmup:
             set_forecasts(lookahead, self._core.state.model.transition[:, : self.n_states])
-        return super()._upkeep(sensor_cost)
+        return super()._prepare_decisions(sensor_cost)
 
     def _is_tuning_due(self, price: float, model_steps: int) -> bool:
         if self._tuned_at == _NOT_TUNED or price != self._tuned_price:

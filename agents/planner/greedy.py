@@ -89,17 +89,17 @@ class Greedy(CompiledAgent):
         self._overlaps = np.zeros((n_pairs, self.n_sensors))
         return plan
 
-    def _arguments(self) -> dict[str, Any]:
+    def _stored_options(self) -> dict[str, Any]:
         return {"max_active": self._max_active}
 
-    def _entries(self) -> dict[str, Entry]:
+    def _state_entries(self) -> dict[str, Entry]:
         plan = self._memory
         now = plan.selection.now
         if now.is_kalman:
             error_weights = Entry(now.kalman, "trace_weight", 0, 100)
         else:
             error_weights = Entry(now.bayes, "pair_weights", 0, 100)
-        entries = super()._entries() | {
+        entries = super()._state_entries() | {
             "credit": Entry(plan.controller, "credit", -1e18, 1e18),
             "log_price": Entry(plan.controller, "log_price", -100, 100),
             "exploration": Entry(plan, "exploration", 0, self.n_sensors),
@@ -109,30 +109,30 @@ class Greedy(CompiledAgent):
             entries["overlaps"] = Entry(self, "_overlaps", 0, 1)
         return entries
 
-    def _fill(self, state: Any) -> None:
+    def _load_state(self, state: Any) -> None:
         self._refresh_overlaps()
-        super()._fill(state)  # Stored overlaps, if there are any, replace the model's.
+        super()._load_state(state)  # Stored overlaps, if there are any, replace the model's.
         set_overlaps(self._memory, self._overlaps)
 
-    def _change_budget(self) -> None:
-        super()._change_budget()
+    def _on_budget_change(self) -> None:
+        super()._on_budget_change()
         plan = self._memory
         plan.controller.credit = 0.0
         plan.controller.log_price = INITIAL_LOG_PRICE
         plan.steps = 0  # The price moves fastest in the first steps.
 
-    def _begin_episode(self) -> None:
+    def _on_tracker_restart(self) -> None:
         self._refresh_overlaps()
 
-    def _upkeep(self, sensor_cost: float) -> int:
+    def _prepare_decisions(self, sensor_cost: float) -> int:
         """Refresh the plan's tables, and return the steps until that is next due."""
         plan = self._memory
         set_error_weights(plan, self._core)
-        set_exploration(plan, self._core, sensors_per_step=self._blind_rate)
+        set_exploration(plan, self._core, sensors_per_step=self._default_sensors_per_step)
         if self._core.settings.learns_sensors:
             self._refresh_overlaps()
-            random_share = max(self._ignorance**_EXPLORATION_POWER, _MIN_EXPLORATION_SHARE)
-            plan.exploration = max(plan.exploration, self._blind_rate * random_share)
+            random_share = max(self._sensor_uncertainty**_EXPLORATION_POWER, _MIN_EXPLORATION_SHARE)
+            plan.exploration = max(plan.exploration, self._default_sensors_per_step * random_share)
         if not self.tracker.learn:
             return NEVER
         interval = _MIN_REFRESH_INTERVAL + self.tracker.steps // _STEPS_PER_LENGTHENING

@@ -9,7 +9,14 @@ import torch
 from numpy.typing import NDArray
 
 from gem_env import Tracker
-from gem_env.adapters import Choice, Coding, Interface, Pairs, Scores, SensorFeatures
+from gem_env.adapters import (
+    Coding,
+    DiscreteCoding,
+    Interface,
+    MultiDiscreteCoding,
+    ScoreCoding,
+    SensorFeatures,
+)
 from gem_env.base import MAX_COUNT, Entry, Floats
 from gem_env.environment import Simulation
 
@@ -107,7 +114,7 @@ class PolicyAgent(Agent):
 
     def act(self, observation: NDArray[Any]) -> Action:
         """Return which sensors to switch on for the coming step: zeros and ones (N,)."""
-        inputs = self._checked(observation).astype(np.float32)
+        inputs = self._checked_observation(observation).astype(np.float32)
         if not is_observation(inputs):
             raise ValueError(OUT_OF_RANGE)
         self._prepare_steps(1)
@@ -148,19 +155,19 @@ class PolicyAgent(Agent):
         actor.noise_row = 0
         if self._has_kernel and not self._deterministic:
             actor.noise[:steps] = self.rng.logistic(size=(steps, self.n_sensors))
-        if not self._caught_up:
-            self._caught_up = True
+        if not self._has_seen_restart:
+            self._has_seen_restart = True
             self._interface.subsets[:] = 0
             self._lstm_state[:] = 0
 
-    def _arguments(self) -> dict[str, Any]:
+    def _stored_options(self) -> dict[str, Any]:
         weights = b"".join(
             tensor.numpy().tobytes() for tensor in self._policy.state_dict().values()
         )
         return {"deterministic": self._deterministic, "weights": zlib.crc32(weights)}
 
-    def _entries(self) -> dict[str, Entry]:
-        entries = super()._entries() | {
+    def _state_entries(self) -> dict[str, Entry]:
+        entries = super()._state_entries() | {
             "steps": Entry(self._actor, "steps", 0, MAX_COUNT),
             "bias": Entry(self._actor, "bias"),
             "hidden": Entry(self, "_lstm_state", -1e30, 1e30),
@@ -168,43 +175,43 @@ class PolicyAgent(Agent):
         }
         features = self._interface.features
         if features:
-            entries["features"] = Entry(features, "removed", 0, 1)
+            entries["features"] = Entry(features, "reductions", 0, 1)
             entries["features.period"] = Entry(features, "periods", 0, MAX_COUNT)
         for name, entry in self._adviser_entries().items():
             entries[f"adviser.{name}"] = entry
         return entries
 
-    def _follow_model(self) -> None:
+    def _sync_with_model(self) -> None:
         if self._adviser:
-            self._adviser._follow_model()  # noqa: SLF001
+            self._adviser._sync_with_model()  # noqa: SLF001
 
     def _adviser_entries(self) -> dict[str, Entry]:
-        return self._adviser._entries() if self._adviser else {}  # noqa: SLF001
+        return self._adviser._state_entries() if self._adviser else {}  # noqa: SLF001
 
-    def _fill(self, state: Any) -> None:
-        super()._fill(state)
+    def _load_state(self, state: Any) -> None:
+        super()._load_state(state)
         if self._adviser:
             adviser_state = {name: state[f"adviser.{name}"] for name in self._adviser_entries()}
-            self._adviser._fill(adviser_state)  # noqa: SLF001
+            self._adviser._load_state(adviser_state)  # noqa: SLF001
         features = self._interface.features
         if features:
-            features.restarts[:] = self._restarts
+            features.restarts[:] = self._restarts_seen
 
     def _torch_action(self, inputs: torch.Tensor) -> Any:
         """Run the network in torch on a batch of one, and return an action of the coding."""
-        if isinstance(self._coding, Choice):
+        if isinstance(self._coding, DiscreteCoding):
             return self._dqn_action(inputs, self._coding)
-        if isinstance(self._coding, Scores):
+        if isinstance(self._coding, ScoreCoding):
             return self._sac_action(inputs)
         logits = (
             self._recurrent_logits(inputs)
-            if isinstance(self._coding, Pairs)
+            if isinstance(self._coding, MultiDiscreteCoding)
             else self._logits(inputs)
         )
         noise = 0 if self._deterministic else self.rng.logistic(size=self.n_sensors)
         return logits + self._actor.bias > noise
 
-    def _dqn_action(self, inputs: torch.Tensor, coding: Choice) -> Any:
+    def _dqn_action(self, inputs: torch.Tensor, coding: DiscreteCoding) -> Any:
         """Return the greedy action, with the bias as a bonus for each unit of energy."""
         subsets = coding.table
         if coding.shows_subset:  # An action toggles a sensor of the current subset.

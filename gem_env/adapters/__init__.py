@@ -1,6 +1,6 @@
 """Other forms of the action and the observation, for the wrappers and for trained policies."""
 
-from .codings import CODINGS, Choice, Coding, Pairs, Scores
+from .codings import CODINGS, Coding, DiscreteCoding, MultiDiscreteCoding, ScoreCoding
 from .feature_kernels import SENSOR_FEATURES
 from .features import HardwareFeatures, SensorFeatures
 from .interface import Interface
@@ -8,11 +8,11 @@ from .interface import Interface
 __all__ = [
     "CODINGS",
     "SENSOR_FEATURES",
-    "Choice",
     "Coding",
+    "DiscreteCoding",
     "HardwareFeatures",
     "Interface",
-    "Pairs",
-    "Scores",
+    "MultiDiscreteCoding",
+    "ScoreCoding",
     "SensorFeatures",
 ]

@@ -31,14 +31,14 @@ class Coding:
         return actions
 
 
-class Pairs(Coding):
+class MultiDiscreteCoding(Coding):
     """`MultiDiscrete([2] * N)`: a choice between off and on for each sensor."""
 
     def __init__(self, n_sensors: int) -> None:
         self.space = spaces.MultiDiscrete([2] * n_sensors)
 
 
-class Choice(Coding):
+class DiscreteCoding(Coding):
     """`Discrete`: one of all subsets, or one sensor to toggle, with N for "no change".
 
     Args:
@@ -77,7 +77,7 @@ class Choice(Coding):
         return rows ^ last_subsets if self.shows_subset else rows
 
 
-class Scores(Coding):
+class ScoreCoding(Coding):
     """`Box(-1, 1, (N,))`: a score for each sensor.
 
     Args:
@@ -108,7 +108,7 @@ class Scores(Coding):
 # The codings, by the names that training uses for them.
 CODINGS: dict[str, type[Coding]] = {
     "binary": Coding,
-    "pairs": Pairs,
-    "choice": Choice,
-    "scores": Scores,
+    "pairs": MultiDiscreteCoding,
+    "choice": DiscreteCoding,
+    "scores": ScoreCoding,
 }

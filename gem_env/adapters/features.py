@@ -11,7 +11,7 @@ from ..base import Array, check
 from ..compiled.simd import padded
 from ..hardware import longest_warmup
 from ..model import bhattacharyya_coefficients, costs
-from ..tracking import Tracker, core_of, hardware_indices
+from ..tracking import Tracker, core_of, observation_indices
 from .feature_kernels import SENSOR_FEATURES, FeatureScratch, write_sensor_features
 
 # These three are empirical.
@@ -62,7 +62,7 @@ class SensorFeatures:
         self.periods = np.zeros(n_copies, np.int64)
 
     @property
-    def removed(self) -> Array:
+    def reductions(self) -> Array:
         """A view (copies, N, pairs) of 1 − BC, the share of a bound that a sensor removes."""
         return self._tables[..., : self._n_sensors].swapaxes(1, 2)
 
@@ -106,7 +106,7 @@ class SensorFeatures:
             self._table_of_copy[:] = [model_ids.index(model_id) for model_id in model_ids]
             stale = self._table_of_copy == np.arange(len(self._cores))
         for copy in np.flatnonzero(stale):
-            self.removed[copy] = 1 - bhattacharyya_coefficients(self._cores[copy].state.model).T
+            self.reductions[copy] = 1 - bhattacharyya_coefficients(self._cores[copy].state.model).T
 
 
 class HardwareFeatures(SensorFeatures):
@@ -127,7 +127,7 @@ class HardwareFeatures(SensorFeatures):
     def __init__(self, trackers: Sequence[Tracker]) -> None:
         super().__init__(trackers)
         core = self._cores[0]
-        self._gauge_columns = hardware_indices(core.state)
+        self._gauge_columns = observation_indices(core.state)
         self._capacity = core.state.hardware.capacity
         self._lookahead = max(longest_warmup(core.guess), _MIN_LOOKAHEAD)
         self._cost = costs(core.guess).astype(np.float32)

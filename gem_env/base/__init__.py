@@ -3,7 +3,7 @@
 from . import check
 from .check import Array, Floats, RowIndices
 from .files import (
-    MENDED,
+    REPAIRED_UTF8,
     FilePath,
     check_fields,
     check_format,
@@ -26,8 +26,8 @@ __all__ = [
     "GREEN",
     "LOCK",
     "MAX_COUNT",
-    "MENDED",
     "ORANGE",
+    "REPAIRED_UTF8",
     "STYLE",
     "VERMILION",
     "Array",

@@ -15,7 +15,7 @@ from .check import MAX_JSON_BYTES, show
 FilePath = str | os.PathLike[str]
 
 # What `decode` calls UTF-8 in which a few bytes are not valid, and were read as Windows-1252.
-MENDED = "utf-8 with stray bytes"
+REPAIRED_UTF8 = "utf-8 with stray bytes"
 
 # The error handler "surrogateescape" turns an invalid byte b into the character U+DC00 + b.
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
@@ -44,7 +44,7 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, str]:
             look so, or else UTF-8, or failing that Windows-1252.
 
     Returns:
-        The text, and the encoding that was used, which may be `MENDED`.
+        The text, and the encoding that was used, which may be `REPAIRED_UTF8`.
 
     Raises:
         ValueError: If the encoding is unknown, or the bytes are not text in it.
@@ -54,7 +54,7 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, str]:
     if encoding is None:
         repaired = _repaired_utf8(data)
         if repaired:
-            return _without_markers(repaired), MENDED
+            return _without_markers(repaired), REPAIRED_UTF8
         candidates = ["utf-8", "cp1252"]
     else:
         candidates = [encoding]
@@ -165,7 +165,7 @@ def read_json(path: FilePath) -> Any:
     data = read_bytes(path, MAX_JSON_BYTES)
     with error_context(path):
         text, encoding = decode(data)
-        if encoding not in ("cp1252", MENDED):
+        if encoding not in ("cp1252", REPAIRED_UTF8):
             return parse_json(text)
         with error_context("it is not UTF-8, and as Windows-1252"):
             document = parse_json(text)

@@ -42,7 +42,7 @@ class SharedFields(Generic[Block]):
         words[offset_word] += in_owner.address - in_template.address
         return offset_word
 
-    def take(self) -> Block:
+    def new_copy(self) -> Block:
         """Return a new copy, which shares the fields."""
         if (
             JIT_DISABLED

@@ -65,8 +65,8 @@ class Problem:
         watches_by_default: Whether the tracker would watch health with `watch_health=None`.
         scenario: The scenario's name, or None with a model or a recording.
         replay: The recording to replay, or None for a simulation.
-        first: The hidden model before the first reset. Unless `instance` is None, it is also that
-            of every episode.
+        first_setup: The hidden model before the first reset. Unless `instance` is None, it is
+            also that of every episode.
         copy_bytes: The memory that one copy's tracker needs.
         matches_states: Whether the score has to match learned states to the true ones.
     """
@@ -81,13 +81,13 @@ class Problem:
         self._family: Scenario | None = None  # Set only if each episode draws a new model.
         model = arguments.model if self.replay is None else self.replay.model
         if model is None:
-            self.first = self._set_up_scenario(arguments)
+            self.first_setup = self._set_up_scenario(arguments)
         else:
-            self.first = self._set_up_own_model(as_model(model), arguments)
+            self.first_setup = self._set_up_own_model(as_model(model), arguments)
 
-        core = core_of(self.first.tracker)
-        self.n_sensors = self.first.truth.n_sensors
-        self.n_states = self.first.truth.n_states
+        core = core_of(self.first_setup.tracker)
+        self.n_sensors = self.first_setup.truth.n_sensors
+        self.n_states = self.first_setup.truth.n_states
         self.observation_size = observation_size(core.state)
         self.battery = core.settings.battery
         self.matches_states = "means" in self.settings.learn and self.replay is None
@@ -107,7 +107,7 @@ class Problem:
     def next_setup(self, rng: Generator) -> Setup:
         """Return the hidden model of a new episode. Only a new model draws from `rng`."""
         if self._family is None:
-            return self.first
+            return self.first_setup
         instance = int(rng.integers(*_RANDOM_INSTANCES))
         return self._set_up(instance, self._family.draw(instance))
 
@@ -154,7 +154,7 @@ class Problem:
         )
         # A random start is for training, where the rows are meant to be seen.
         if arguments.model is not None and not self.random_start:
-            warning = replay.caution()
+            warning = replay.warning()
             if warning:
                 warnings.warn(warning, stacklevel=4)  # At the environment's caller.
         return replay

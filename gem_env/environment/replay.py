@@ -31,7 +31,7 @@ class Replay(NamedTuple):
         """Return the true state of each replayed row, as one of the model's or −1."""
         return encoded_states(self.recording, self.model)[self.train_rows :]
 
-    def caution(self) -> str | None:
+    def warning(self) -> str | None:
         """Return a warning if the model has another time step, or was fitted on replayed rows."""
         model_step = self.model.step
         recording_step = self.recording.step

@@ -42,13 +42,13 @@ class Simulation:
         self, problem: Problem, shared_fields: SharedFields[TrackerState] | None = None
     ) -> None:
         self.problem = problem
-        self.setup = problem.first
+        self.setup = problem.first_setup
         self.shared_fields = shared_fields
         self.started = False
         self.tracker = fresh_copy(self.setup.tracker)
         self.core = core_of(self.tracker)
         if shared_fields:
-            self.core.state = shared_fields.take()
+            self.core.state = shared_fields.new_copy()
         q = problem.n_states
         self.episode = Episode(
             sensor_cost=problem.sensor_cost,
@@ -57,7 +57,7 @@ class Simulation:
             observation=(problem.observation_size,),
             world=new_world_state(problem.n_sensors, problem.faults),
             estimate=(q,),
-            names=np.arange(q),
+            true_state_of=np.arange(q),
             matching=new_matching(q if problem.matches_states else 0),
         )
 
@@ -102,10 +102,10 @@ class Simulation:
         problem = self.problem
         self.setup = problem.next_setup(rng)
         # The shared arrays hold the first model, so they are of no use with another.
-        shared_fields = self.shared_fields if self.setup is problem.first else None
+        shared_fields = self.shared_fields if self.setup is problem.first_setup else None
         self.core.reset_to(core_of(self.setup.tracker), shared_fields)
         if problem.matches_states:
-            self.episode.names[:] = range(problem.n_states)
+            self.episode.true_state_of[:] = range(problem.n_states)
             self.episode.matching.agreement[:] = 0
 
     def _reset_score(self) -> None:
@@ -113,7 +113,7 @@ class Simulation:
         episode = self.episode
         prediction = self.tracker.prediction
         expected_error = max(1 - float(prediction @ prediction), 0.0)
-        episode.estimate[episode.names] = prediction
+        episode.estimate[episode.true_state_of] = prediction
         episode.squared_error = expected_error
         episode.posterior_mse = expected_error
         episode.total_error = 0.0
@@ -149,7 +149,7 @@ class Simulation:
         """Do the occasional work in Python that a step's outcome bits ask for."""
         episode = self.episode
         if outcome & MATCH_DUE:
-            episode.names = match_states(episode.matching)
+            episode.true_state_of = match_states(episode.matching)
         if outcome & BLOCK_READY:
             self.core.learn_block()
             episode.observation = self.tracker.observation(episode.sensor_cost)
@@ -175,7 +175,7 @@ class Simulation:
             step=steps,
             state=episode.world.state if has_true_state else None,
             belief=episode.estimate.copy() if steps else self.tracker.prediction,
-            lit=was_read,
+            was_read=was_read,
             mse=episode.total_error / max(steps, 1),
             cost=episode.total_cost / max(steps, 1),
             states=state_names(model),

@@ -31,7 +31,7 @@ class Episode(Packed):
     action: Vector  # (N,) the step's input
     observation: Float32Vector
     estimate: Vector  # (q,) x̂, in the order of the true states
-    names: Indices  # (q,) the true state that each of the tracker's states stands for
+    true_state_of: Indices  # (q,) the true state that each of the tracker's states stands for
     matching: StateMatching  # empty unless means are learned in a simulation
 
 
@@ -51,8 +51,8 @@ def _score(episode: Episode, estimate: Vector) -> None:
     The true state s is the one-hot vector x, so ‖x̂ − x‖² = 1 + ‖x̂‖² − 2 x̂[s]. Its mean for s drawn
     from x̂ is the posterior MSE, 1 − ‖x̂‖². Rounding can take either just below 0.
     """
-    for i in range(len(episode.names)):
-        episode.estimate[episode.names[i]] = estimate[i]
+    for i in range(len(episode.true_state_of)):
+        episode.estimate[episode.true_state_of[i]] = estimate[i]
     squared_norm = dot(estimate, estimate)
     state = episode.world.state
     energy_cost = episode.sensor_cost * episode.world.energy

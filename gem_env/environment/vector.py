@@ -112,7 +112,7 @@ class ActiveTrackingVectorEnv(HasSpec, VectorEnv[Array, Any, Array]):
         # Copies that step in turn can share scratch space. But that includes the list of sensors
         # that were read, which a frame shows.
         shares_scratch = self._n_threads == 1 and not render_mode
-        shared_fields = core_of(problem.first.tracker).share_fields(scratch=shares_scratch)
+        shared_fields = core_of(problem.first_setup.tracker).share_fields(scratch=shares_scratch)
         self._copies = [Simulation(problem, shared_fields) for _ in range(n_copies)]
         self._generators = CopyGenerators()
         self._started = False

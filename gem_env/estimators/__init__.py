@@ -1,7 +1,16 @@
 """From a prediction and readings to a belief: exactly, linearly, or as learned."""
 
 from .bayes import condition, predict
-from .history import AGE, COVERAGE, LAST, RECENT, TELLING, WIDTH, reset_summary, summarise
+from .history import (
+    AGE,
+    COVERAGE,
+    LAST,
+    RANKING_FEATURES,
+    RECENT_FEATURES,
+    SUMMARY_WIDTH,
+    reset_summary,
+    summarise,
+)
 from .kalman import Kalman, Linearised, kalman_estimate, linearise, new_kalman, new_linearised
 from .learned import Learned, check_summaries, learned_entries, new_learned, read_out
 
@@ -9,9 +18,9 @@ __all__ = [
     "AGE",
     "COVERAGE",
     "LAST",
-    "RECENT",
-    "TELLING",
-    "WIDTH",
+    "RANKING_FEATURES",
+    "RECENT_FEATURES",
+    "SUMMARY_WIDTH",
     "Kalman",
     "Learned",
     "Linearised",

@@ -26,10 +26,10 @@ _TREND = 11  # the short mean less the medium one, and less the long one
 COVERAGE = HISTORY_FEATURES  # the share of steps with a reading, over the medium span
 _STEPS = COVERAGE + 1  # the discounted number of steps, over the medium span
 _COUNT = _STEPS + 1  # the discounted number of readings, for each span
-WIDTH = _COUNT + len(_SPANS)
+SUMMARY_WIDTH = _COUNT + len(_SPANS)
 
 # The few features by which `fit` ranks sensors.
-TELLING = (
+RANKING_FEATURES = (
     LAST,
     _MEAN + _MEDIUM,
     _MEAN + _LONG,
@@ -38,7 +38,7 @@ TELLING = (
     _ROUGHNESS,
 )
 # The features that do not use the long span.
-RECENT = (
+RECENT_FEATURES = (
     LAST,
     _CHANGE,
     AGE,
@@ -56,7 +56,7 @@ _MAX_AGE = 1000.0  # The age stops here, which also stands for no reading yet.
 @inline
 def reset_summary(summary: Vector) -> None:
     """Set a summary (WIDTH,) to that of no readings, as at the start of a segment."""
-    for column in range(WIDTH):
+    for column in range(SUMMARY_WIDTH):
         summary[column] = 0.0
     summary[AGE] = _MAX_AGE
 
@@ -105,7 +105,7 @@ def summarise(out: Matrix, values: Vector, has_previous: Indices) -> None:
     """
     for t in range(len(values)):
         if t > 0 and has_previous[t]:
-            for column in range(WIDTH):
+            for column in range(SUMMARY_WIDTH):
                 out[t, column] = out[t - 1, column]
         else:
             reset_summary(out[t])

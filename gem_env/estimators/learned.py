@@ -13,7 +13,7 @@ from ..compiled import IndexMatrix, Indices, Matrix, Packed, Vector, inline, out
 from ..compiled.simd import pad
 from ..model import HISTORY_FEATURES, Parameters, SensingModel
 from ..numerics import add_scaled, scale
-from .history import AGE, COVERAGE, WIDTH, reset_summary, update_summary
+from .history import AGE, COVERAGE, SUMMARY_WIDTH, reset_summary, update_summary
 
 _PERIOD = 0  # The column of `Readout.rota` that is 0 for a sensor with no schedule.
 _LEAST_COVERAGE, _GREATEST_AGE = range(2)  # The columns of `Readout.limits`.
@@ -48,7 +48,7 @@ def new_learned(model: SensingModel) -> Learned:
             "gem_env.fit(recording, budget=3) or gem-env fit --budget 3"
         )
     scheduled = np.flatnonzero(readout.rota[:, _PERIOD])
-    summaries = np.zeros((sum(sensor.dimension for sensor in model.sensors), WIDTH))
+    summaries = np.zeros((sum(sensor.dimension for sensor in model.sensors), SUMMARY_WIDTH))
     for summary in summaries:
         reset_summary(summary)
     forest = readout.forest

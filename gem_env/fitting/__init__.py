@@ -15,7 +15,7 @@ docs/methods.md, "Choosing sensors in fit", has the equations.
 from .assessment import ErrorRange, FitResult, error_range
 from .folds import run_numbers
 from .nested_cv import HeldOut
-from .steps import STAGES, fit, fit_and_judge
+from .steps import STAGES, fit, fit_and_assess
 
 __all__ = [
     "STAGES",
@@ -24,6 +24,6 @@ __all__ = [
     "HeldOut",
     "error_range",
     "fit",
-    "fit_and_judge",
+    "fit_and_assess",
     "run_numbers",
 ]

@@ -25,7 +25,7 @@ class FitResult(NamedTuple):
 
     model: SensingModel
     summary: list[str]  # sentences for the user
-    cautions: list[str]  # warnings for the user
+    warnings: list[str]  # warnings for the user
     held_out: HeldOut | None = None
     cross_validation: NestedCrossValidation | None = None  # It can go on to try other budgets.
 

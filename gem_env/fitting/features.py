@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..base import Floats
-from ..estimators import WIDTH, summarise
+from ..estimators import SUMMARY_WIDTH, summarise
 from ..recordings import Recording, has_previous_row
 
 
@@ -22,7 +22,7 @@ def history_features(recording: Recording, k: int, period: int = 1, phase: int =
     readings = recording.readings[k]
     is_read = np.arange(len(recording)) % period == phase
     has_previous = has_previous_row(recording)
-    features = np.empty((readings.shape[1], len(recording), WIDTH))
+    features = np.empty((readings.shape[1], len(recording), SUMMARY_WIDTH))
     for channel, values in enumerate(readings.T):
         summarise(features[channel], np.where(is_read, values, np.nan), has_previous)
     return features.swapaxes(0, 1)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..base import Floats, RowIndices
 from ..model import PerSensor, Readout, SensingModel, altered_model, costs, with_hardware
-from ..recordings import Recording, has_previous_row, some_rows
+from ..recordings import Recording, has_previous_row, select_rows
 from .filtering import States, fit_filter
 from .folds import split_into_folds
 from .playing import play
@@ -43,7 +43,7 @@ class HeldOut(NamedTuple):
         return np.asarray(((self.estimates - one_hot) ** 2).sum(axis=1))
 
 
-class Choice(NamedTuple):
+class DiscreteCoding(NamedTuple):
     """What cross-validation chooses for a budget."""
 
     candidate: int  # an index into `candidate_schedules`
@@ -91,7 +91,9 @@ class NestedCrossValidation:
         for test_rows in self._folds:
             train_rows = np.delete(np.arange(len(cleaned)), self._with_lead_in(test_rows))
             model = fit_filter(
-                some_rows(recording, train_rows), some_rows(cleaned, train_rows), _MAX_INNER_ROWS
+                select_rows(recording, train_rows),
+                select_rows(cleaned, train_rows),
+                _MAX_INNER_ROWS,
             )
             self._fold_models.append(with_hardware(model, **hardware))
             on_progress()
@@ -108,7 +110,7 @@ class NestedCrossValidation:
         ]
         return self._in_row_order(runs)
 
-    def choose_schedule(self, budget: float) -> tuple[Choice, HeldOut]:
+    def choose_schedule(self, budget: float) -> tuple[DiscreteCoding, HeldOut]:
         """Choose a candidate schedule and its stacking weights.
 
         Returns:
@@ -125,7 +127,7 @@ class NestedCrossValidation:
             test_runs.append(_FoldRun(estimates, run.actions))
         return self._best_candidate(runs, folds), self._in_row_order(test_runs)
 
-    def fit_readout(self, model: SensingModel, budget: float, choice: Choice) -> Readout:
+    def fit_readout(self, model: SensingModel, budget: float, choice: DiscreteCoding) -> Readout:
         """Rank the sensors and train the trees on all folds, after `choose_schedule(budget)`."""
         ranking = []
         if choice.candidate != NO_FIXED_SENSORS:
@@ -143,7 +145,9 @@ class NestedCrossValidation:
         ensembles = ScheduleEnsembles(self._recording, self._labelled_rows, schedule, final=True)
         return ensembles.readout(budget, choice.weights)
 
-    def _best_candidate(self, runs: list[list[_CandidateRun]], folds: Sequence[int]) -> Choice:
+    def _best_candidate(
+        self, runs: list[list[_CandidateRun]], folds: Sequence[int]
+    ) -> DiscreteCoding:
         """Stack each candidate over these folds, given `runs[fold][candidate]`. Keep the best."""
         states = self._states[np.concatenate([self._folds[fold] for fold in folds])]
         stackings = []
@@ -154,7 +158,7 @@ class NestedCrossValidation:
             pooled = np.concatenate([in_fold[:n_estimators] for in_fold in estimates], axis=1)
             stackings.append(fit_stacking(pooled, states))
         best = int(np.argmin([stacking.error for stacking in stackings]))
-        return Choice(candidate=best, weights=stackings[best].weights)
+        return DiscreteCoding(candidate=best, weights=stackings[best].weights)
 
     def _run_candidates(self, fold: int, budget: float) -> list[_CandidateRun]:
         """Rank the sensors without a fold, and run each candidate schedule on that fold."""
@@ -195,7 +199,7 @@ class NestedCrossValidation:
         # The filter restarts only where the recording's own segments begin. A restart at each
         # run of one state would tell it that the state has changed.
         starts = np.flatnonzero(has_previous_row(self._recording)[rows] == 0)
-        joined = replace(some_rows(self._recording, rows), starts=tuple(starts.tolist()))
+        joined = replace(select_rows(self._recording, rows), starts=tuple(starts.tolist()))
         beliefs, actions = play(model, joined, budget)
         is_labelled = self._states[rows] >= 0
         return _FoldRun(beliefs[is_labelled], actions[is_labelled])

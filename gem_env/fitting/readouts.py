@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base import Floats, RowIndices
-from ..estimators import AGE, COVERAGE, LAST, RECENT
+from ..estimators import AGE, COVERAGE, LAST, RECENT_FEATURES
 from ..model import HISTORY_FEATURES, Readout
 from ..recordings import Recording
 from .features import history_features
@@ -39,7 +39,7 @@ _SMALL_RANDOM_FOREST = _RANDOM_FOREST._replace(n_trees=6, max_leaves=64)
 # So there are three lengths of memory, and stacking chooses among them.
 _DESIGNS = (
     _EnsembleDesign(range(HISTORY_FEATURES), final=_EXTRA_TREES, in_fold=_SMALL_EXTRA_TREES),
-    _EnsembleDesign(RECENT, final=_EXTRA_TREES, in_fold=_SMALL_EXTRA_TREES),
+    _EnsembleDesign(RECENT_FEATURES, final=_EXTRA_TREES, in_fold=_SMALL_EXTRA_TREES),
     _EnsembleDesign([LAST], final=_RANDOM_FOREST, in_fold=_SMALL_RANDOM_FOREST),
 )
 _MAX_FINAL_ROWS = 8000

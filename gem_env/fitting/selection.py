@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base import Floats, RowIndices
-from ..estimators import LAST, TELLING
+from ..estimators import LAST, RANKING_FEATURES
 from ..recordings import Recording
 from .features import history_features
 from .filtering import States
@@ -35,7 +35,7 @@ class _FeatureSet(NamedTuple):
 
 _FEATURE_SETS = (
     _FeatureSet(columns=[LAST], max_features=1.0),
-    _FeatureSet(columns=list(TELLING), max_features=0.4),
+    _FeatureSet(columns=list(RANKING_FEATURES), max_features=0.4),
 )
 
 

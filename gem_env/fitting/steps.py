@@ -87,13 +87,13 @@ def fit(
         >>> model.states[belief.argmax()]
         'occupied'
     """
-    result = fit_and_judge(recording, n_states, seed, budget, cost=cost, warmup=warmup)
-    for message in result.cautions:
+    result = fit_and_assess(recording, n_states, seed, budget, cost=cost, warmup=warmup)
+    for message in result.warnings:
         warnings.warn(message, stacklevel=2)
     return result.model
 
 
-def fit_and_judge(
+def fit_and_assess(
     recording: Recording,
     n_states: int | None = None,
     seed: int = 0,
@@ -135,7 +135,7 @@ def fit_and_judge(
     show(STAGES)
     model = with_hardware(result.model, **hardware)
     model = altered_model(model, fitted_on=fingerprint_rows(recording, model), step=recording.step)
-    return result._replace(model=model, cautions=[*result.cautions, *glitch_warnings])
+    return result._replace(model=model, warnings=[*result.warnings, *glitch_warnings])
 
 
 def _check_recording(recording: Recording) -> None:
@@ -187,7 +187,7 @@ def _fit_with_states(
     states = np.asarray(recording.states)
     result = assess(model, held_out, states)
     return result._replace(
-        cautions=[*result.cautions, *_outage_warnings(recording, states)],
+        warnings=[*result.warnings, *_outage_warnings(recording, states)],
         cross_validation=cross_validation,
     )
 

@@ -205,10 +205,10 @@ def _schedule_retry(health: Health, k: int, step: int, looks_healthy: bool) -> N
     """
     is_ok = health.status[k] == OK
     if is_ok and health.working[k] >= _RECOVERED:
-        health.since[k] = -1
+        health.trouble_since[k] = -1
         return
-    if health.since[k] < 0:
-        health.since[k] = step
+    if health.trouble_since[k] < 0:
+        health.trouble_since[k] = step
     health.retry_step[k] = step + 1
     if not (is_ok or looks_healthy):
-        health.retry_step[k] += min((step - health.since[k]) // 2, _LONGEST_WAIT)
+        health.retry_step[k] += min((step - health.trouble_since[k]) // 2, _LONGEST_WAIT)

@@ -57,7 +57,7 @@ class Health(Packed):
 
     # What follows from the tests.
     working: Vector  # a moving average of answering (1) against being called silent (0)
-    since: Indices  # the step at which the sensor's trouble began, or -1 if it has none
+    trouble_since: Indices  # the step at which the sensor's trouble began, or -1 if it has none
     retry_step: Indices  # the step from which a sensor in trouble should be tried again
     log: IndexMatrix  # (N * N_STATUSES, 3) with the columns above
 
@@ -92,7 +92,7 @@ def new_health(model: SensingModel, trusts_model: bool) -> Health:
         repeats=np.ones(n),
         changes=prior_changes,
         working=np.ones(n),
-        since=np.full(n, -1),
+        trouble_since=np.full(n, -1),
         retry_step=(n,),
         log=(N_STATUSES * n, _LOG_COLUMNS),
         conflicts=new_conflicts(model) if trusts_model else Conflicts(),
@@ -146,7 +146,7 @@ def working_probability(health: Health, k: int, step: int) -> float:
 @inline
 def is_retry_due(health: Health, k: int, step: int) -> bool:
     """Whether sensor k is in trouble, and has waited long enough to be tried again."""
-    return len(health.status) > 0 and health.since[k] >= 0 and step >= health.retry_step[k]
+    return len(health.status) > 0 and health.trouble_since[k] >= 0 and step >= health.retry_step[k]
 
 
 def status_names(health: Health, n_sensors: int) -> list[str]:

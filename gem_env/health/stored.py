@@ -12,7 +12,7 @@ def health_entries(health: Health, n_states: int) -> dict[str, Entry]:
     """Return each stored key of a watched tracker's health, with its attribute and bounds."""
     entries = {
         "health.status": Entry(health, "status", 0, N_STATUSES - 1),
-        "health.since": Entry(health, "since", -1, MAX_COUNT),
+        "health.since": Entry(health, "trouble_since", -1, MAX_COUNT),
         "health.working": Entry(health, "working", 0, 1),
         "health.run": Entry(health, "run_length", 0, MAX_COUNT),
         "health.gap": Entry(health, "silences", 0, MAX_COUNT),

@@ -1,7 +1,7 @@
 """From readings to a better model: the paper's online EM, EM on stored rows, and blocks."""
 
 from .batch_em import BatchEM, ReadingSequence
-from .block import BLOCK_STEPS, HISTORY_STEPS, BlockLearner, History, remember
+from .block import BLOCK_STEPS, HISTORY_STEPS, BlockLearner, History, store_step
 from .m_step import PARTS, learns_sensors, new_prior, statistic_rows
 from .online_em import (
     BURN_IN,
@@ -33,7 +33,7 @@ __all__ = [
     "new_prior",
     "penalised_log_likelihood",
     "pooled_model",
-    "remember",
     "split_merge_em",
     "statistic_rows",
+    "store_step",
 ]

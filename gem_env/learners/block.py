@@ -36,7 +36,7 @@ class History(Packed):
 
 
 @inline
-def remember(
+def store_step(
     history: History, step: int, has_previous: int, slot: Indices, read: Indices, values: Vector
 ) -> None:
     """Store a step's readings in the ring buffer.

@@ -37,7 +37,7 @@ from .packing import (
     unpack_parameters,
 )
 from .parameters import Parameters, Prior, Sampler
-from .readings import bin_reading, is_binned, take_reading
+from .readings import bin_reading, checked_reading, is_binned
 from .readout import HISTORY_FEATURES, Forest, Readout
 from .sampling import (
     FAULT_STREAM,
@@ -103,6 +103,7 @@ __all__ = [
     "by_sensor",
     "checked_budget",
     "checked_model",
+    "checked_reading",
     "checked_seconds",
     "constant_errors",
     "costs",
@@ -137,7 +138,6 @@ __all__ = [
     "slot_offsets",
     "state_names",
     "stationary_distribution",
-    "take_reading",
     "uninformed_sensor",
     "unpack_parameters",
     "with_hardware",

@@ -14,7 +14,7 @@ from .sensor_types import parse_reading
 _NO_ANSWER = ("unavailable", "unknown")  # What home automation says for a sensor that is away.
 
 
-def take_reading(sensor: Sensor, reading: Any) -> Floats | float:
+def checked_reading(sensor: Sensor, reading: Any) -> Floats | float:
     """Check a reading that a caller passed for this sensor.
 
     Returns:

@@ -8,7 +8,7 @@ from .drift import drifted_sensors
 from .encoding import encoded_readings, encoded_states, raw_readings
 from .fingerprints import fingerprint_rows, fitted_rows
 from .recording import Recording
-from .rows import has_previous_row, name_rows, sample_rows, some_rows
+from .rows import has_previous_row, name_rows, sample_rows, select_rows
 
 __all__ = [
     "Recording",
@@ -21,5 +21,5 @@ __all__ = [
     "name_rows",
     "raw_readings",
     "sample_rows",
-    "some_rows",
+    "select_rows",
 ]

@@ -21,7 +21,7 @@ def has_previous_row(recording: Recording) -> NDArray[np.int64]:
     return 1 - np.isin(np.arange(len(recording)), recording.starts)
 
 
-def some_rows(recording: Recording, rows: RowIndices) -> Recording:
+def select_rows(recording: Recording, rows: RowIndices) -> Recording:
     """Return a recording of these rows, in which a segment begins wherever rows were skipped."""
     follows_skip = np.diff(rows, prepend=-2) != 1  # Even row 0 does not follow −2.
     starts_segment = follows_skip | (has_previous_row(recording)[rows] == 0)
@@ -38,7 +38,7 @@ def sample_rows(recording: Recording, max_rows: int) -> Recording:
         block_size = max_rows // n_blocks
         block_starts = np.linspace(0, len(rows) - block_size, n_blocks).astype(np.int64)
         rows = rows[(block_starts[:, None] + np.arange(block_size)).ravel()]
-    return some_rows(recording, rows)
+    return select_rows(recording, rows)
 
 
 def _rows_leading_to_labels(recording: Recording) -> RowIndices:

@@ -123,9 +123,9 @@ class Panel:
     def _update_sensors(self, scene: Scene) -> None:
         points = scene.positions
         if points is None:
-            points = _row_of_points(len(scene.lit), 0.0)
-        self._on.set_data(*points[scene.lit].T)
-        self._off.set_data(*points[~scene.lit].T)
+            points = _row_of_points(len(scene.was_read), 0.0)
+        self._on.set_data(*points[scene.was_read].T)
+        self._off.set_data(*points[~scene.was_read].T)
         self._unwell.set_data(*points[scene.unwell].T)
         if scene.warming is not None:
             self._warming.set_data(*points[scene.warming].T)

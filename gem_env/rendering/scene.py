@@ -14,7 +14,7 @@ class Scene(NamedTuple):
     step: int
     state: int | None  # The true one; None before the first step, and in a row with no label.
     belief: Floats  # (q,) over the true states
-    lit: NDArray[np.bool_]  # (N,) the sensors that were on and answered
+    was_read: NDArray[np.bool_]  # (N,) the sensors that were on and answered
     mse: float  # the episode's mean squared error
     cost: float  # its mean of squared error + λ · energy
     states: tuple[str, ...]  # the states' names
@@ -29,7 +29,7 @@ class Scene(NamedTuple):
     def unwell(self) -> NDArray[np.bool_]:
         """A mask (N,) of the sensors that the tracker does not trust."""
         if not self.health:
-            return np.zeros(len(self.lit), bool)
+            return np.zeros(len(self.was_read), bool)
         return np.array(self.health) != "ok"
 
     @property
@@ -39,4 +39,4 @@ class Scene(NamedTuple):
         if self.charge is not None:
             when += ", day" if self.day else ", night"
         scores = f"MSE {self.mse:.3f}, cost {self.cost:.3f}" if self.step else "no readings yet"
-        return f"{when}: {self.lit.sum()} of {len(self.lit)} on; {scores}"
+        return f"{when}: {self.was_read.sum()} of {len(self.lit)} on; {scores}"

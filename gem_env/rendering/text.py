@@ -21,7 +21,7 @@ def as_text(scene: Scene) -> str:
 def _sensor_lines(scene: Scene) -> list[str]:
     """Return a line for the sensors that are on, and lines for any warm-up, faults and charge."""
     names = np.array([label(name) for name in scene.sensors])
-    lines = [f"on: {', '.join(names[scene.lit]) or 'none'}"]
+    lines = [f"on: {', '.join(names[scene.was_read]) or 'none'}"]
     if scene.warming is not None:
         lines.append(f"warming: {', '.join(names[scene.warming]) or 'none'}")
     if scene.health is not None and scene.unwell.any():

@@ -159,7 +159,7 @@ def _assess_sensors(plan: Plan, tracker: TrackerState, estimate: Float32Vector) 
 def _force_scheduled(plan: Plan, tracker: TrackerState) -> None:
     """Force on the sensors whose turn it is, unless one has failed, and the readout with it."""
     schedule = plan.fixed_schedule
-    trouble_since = tracker.health.since  # Empty if health is not watched.
+    trouble_since = tracker.health.trouble_since  # Empty if health is not watched.
     if len(trouble_since):
         for k in range(len(schedule)):
             if schedule[k, _PERIOD] and 0 <= trouble_since[k] < tracker.steps - _MAX_TROUBLE_STEPS:

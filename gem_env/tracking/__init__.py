@@ -5,7 +5,7 @@ It never sees the truth. Agents and the environment reach its inside through `co
 
 from .clock import predict_across
 from .core import TrackerCore
-from .observation import hardware_indices, observation_size, observe
+from .observation import observation_indices, observation_size, observe
 from .settings import (
     ESTIMATORS,
     FILTERS,
@@ -34,7 +34,7 @@ __all__ = [
     "core_of",
     "fresh_copy",
     "hardware_arguments",
-    "hardware_indices",
+    "observation_indices",
     "observation_size",
     "observe",
     "predict_across",

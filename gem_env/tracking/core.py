@@ -69,7 +69,7 @@ class TrackerCore:
             other: A core that has seen nothing.
             shared_fields: What `other.share_fields` returned, or None to copy its whole state.
         """
-        state = shared_fields.take() if shared_fields else other.state.copy()
+        state = shared_fields.new_copy() if shared_fields else other.state.copy()
         self.__setstate__(vars(other) | {"state": state, "restarts": self.restarts + 1})
 
     def share_fields(self, scratch: bool) -> SharedFields[TrackerState]:

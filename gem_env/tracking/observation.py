@@ -40,7 +40,7 @@ def observation_size(tracker: TrackerState) -> int:
     return 2 * tracker.model.n_states + sum(_section_sizes(tracker).values())
 
 
-def hardware_indices(tracker: TrackerState) -> dict[str, list[int]]:
+def observation_indices(tracker: TrackerState) -> dict[str, list[int]]:
     """Find each sensor's entries in an observation.
 
     Returns:

@@ -19,7 +19,7 @@ from ..learners import (
     learn_chain,
     learn_with_sensors,
     learns_sensors,
-    remember,
+    store_step,
 )
 from ..model import add_log_density, bin_reading
 from ..numerics import add_scaled, fill, scale
@@ -80,7 +80,7 @@ def track(tracker: TrackerState) -> bool:
         else:
             learn_chain(tracker.online, model, tracker.prior, belief, has_previous)
     if learns_in_blocks:
-        remember(tracker.history, tracker.steps, tracker.has_previous, model.slot, read, values)
+        store_step(tracker.history, tracker.steps, tracker.has_previous, model.slot, read, values)
 
     predict_next(tracker)
     tracker.steps += 1

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..base import FilePath, Floats, check, error_context, read_snapshot, write_snapshot
 from ..hardware import Battery, Faults
 from ..health import status_names
-from ..model import SensingModel, altered_model, checked_model, take_reading, unpack_parameters
+from ..model import SensingModel, altered_model, checked_model, checked_reading, unpack_parameters
 from .clock import advance_clock, checked_time
 from .core import TrackerCore
 from .observation import observation_size, run_observe
@@ -248,7 +248,7 @@ class Tracker:
             with error_context(f"sensor {check.show(key)}"):
                 if k in raw_readings:
                     raise ValueError("it is given twice, by name and by index")
-                raw_readings[k] = take_reading(self._core.guess.sensors[k], reading)
+                raw_readings[k] = checked_reading(self._core.guess.sensors[k], reading)
         return raw_readings
 
     def _sensor_index(self, key: Any) -> int:

@@ -80,10 +80,10 @@ def release_timer(python: str) -> Iterator[Callable[[str], float]]:
 
 def share_of_training(steps: int) -> float:
     """Return the part of PPO's training time that the environment takes, its SB3 side included."""
-    from ..learning.repeatable import torch_alone
+    from ..learning.repeatable import repeatable_torch
     from ..learning.run import Training
 
-    with torch_alone():
+    with repeatable_torch():
         model = Training(Setting(), 0, "ppo", algorithm_settings("ppo", {})).build()
         model.learn(1)  # To warm up.
         step = model.env.step_wait

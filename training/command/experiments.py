@@ -9,7 +9,7 @@ from typer import Option
 
 from gem_env.base import check, say
 
-from ..evaluation import Comparison, build_agent, default_agents, misses_budget, source_of
+from ..evaluation import Comparison, agent_source, build_agent, default_agents, misses_budget
 from ..learning import ALGORITHMS, algorithm_settings
 from ..runs import Setting, Workers, check_replaceable, check_target, read_record
 from . import groups, parsing
@@ -28,10 +28,10 @@ def _comparison(
     if setting.replay:
         names += [name for name in ("all", "prior") if name not in names]
     if protocol["steps"] is None:
-        protocol["steps"] = setting.most_steps or _DEFAULT_STEPS
+        protocol["steps"] = setting.replay_steps or _DEFAULT_STEPS
     comparison = Comparison(setting, names, budget=budget, **protocol)
     comparison.validate()
-    for message in setting.cautions:
+    for message in setting.warnings:
         warnings.warn(message, stacklevel=1)
     return comparison
 
@@ -87,7 +87,7 @@ def frontier(
     budget_levels = [] if budgets is None else parsing.numbers("--budgets", budgets)
     cost_levels = [] if sensor_costs is None else parsing.numbers("--sensor-costs", sensor_costs)
     if not budget_levels and not cost_levels:
-        budget_levels = _default_budgets(setting.most_energy)
+        budget_levels = _default_budgets(setting.max_energy)
     comparison = _comparison(setting, protocol, agents, budget=None, ppo=False)
     sweep = Frontier(comparison, budget_levels, cost_levels)
     sweep.run(out_folder(out, sweep.config), workers)
@@ -137,7 +137,7 @@ def watch(
     for name in names:
         env = setting.make(instance)
         options = parsing.settings_for(name, all_settings, owners=names)
-        agent = build_agent(source_of(name, budget), env, budget, options)
+        agent = build_agent(agent_source(name, budget), env, budget, options)
         runs[name] = env, agent
     check_target(out)
     check_replaceable(out, "an animation from watch", check_own)
@@ -176,7 +176,7 @@ def train(
       gem-env train --scenario field --budget 3 --set learning_rate=1e-3 --out runs/ppo
     """
     from ..learning.policy import PROGRESS
-    from ..learning.run import Training, roams, training_setting
+    from ..learning.run import Training, training_setting, trains_on_new_models
     from ..learning.train import train
 
     overrides = parsing.settings_for(algo, parsing.settings(config, assignments), owners=ALGORITHMS)
@@ -184,12 +184,12 @@ def train(
         overrides["steps"] = steps
     settings = algorithm_settings(algo, overrides, setting.nearest_task)
     if not instance:
-        instance = "none" if roams(algo, setting) else "0"
+        instance = "none" if trains_on_new_models(algo, setting) else "0"
     fixed_instance = _one_instance(instance)
     if keep_learning is None:
         setting = training_setting(setting, fixed_instance)
     else:
-        setting = setting.but(keep_learning=keep_learning)
+        setting = setting.with_arguments(keep_learning=keep_learning)
     run = Training(setting, fixed_instance, algo, settings, seed, budget, max_episode_steps)
     folder = out_folder(out, run.config)
     train(run, folder, tensorboard)
@@ -210,7 +210,7 @@ def _one_instance(text: str) -> int | None:
 def _report_best_checkpoint(best: dict[str, Any], setting: Setting, budget: float | None) -> None:
     """Say how the best checkpoint did in validation, and warn if it misses the budget."""
     energy = best.get("validation_energy", best["validation_active"])
-    unit = "sensors" if setting.spending == "active" else "energy"
+    unit = "sensors" if setting.energy_column == "active" else "energy"
     say(
         f"Best checkpoint, at {best['steps']:,} steps: MSE {best['validation_mse']:.4f} with "
         f"{energy:.2f} {unit} in validation."

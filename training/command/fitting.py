@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from gem_env import CategoricalSensor, SensingModel
 from gem_env.base import check, say, write_file
-from gem_env.fitting import STAGES, fit_and_judge
+from gem_env.fitting import STAGES, fit_and_assess
 from gem_env.model import Sensor
 
 from ..console import Table, print_table, progress_bar
@@ -74,10 +74,10 @@ def fit(
     if train_rows is not None:
         recording = recording[: check.whole("--train-rows", train_rows, 1, len(recording))]
     with progress_bar("fitting", STAGES, logged=budget is not None) as show:
-        result = fit_and_judge(recording, n_states, seed, budget, show, **hardware)
+        result = fit_and_assess(recording, n_states, seed, budget, show, **hardware)
 
     result.model.save(out)
-    print_table(_sensors_table(result.model, len(recording), notes=result.verdicts))
+    print_table(_sensors_table(result.model, len(recording), notes=result.summary))
     if replaces_model:
         say(f"Wrote {out}, replacing the model that was there")
     else:
@@ -85,7 +85,7 @@ def fit(
     if report is not None:
         write_file(report, fit_page(result))
         say(f"Wrote {report}")
-    for message in result.cautions:
+    for message in result.warnings:
         warnings.warn(message, stacklevel=1)
 
 

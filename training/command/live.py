@@ -14,7 +14,7 @@ from gem_env.base import check
 from gem_env.environment import FITTED_STEPS
 from gem_env.model import costs
 
-from ..evaluation import build_agent, source_of
+from ..evaluation import agent_source, build_agent
 from ..runs import check_target
 from . import groups, parsing
 from .groups import Budget, Set, with_groups
@@ -122,7 +122,7 @@ def track(
     )
 
     options = parsing.settings_for(agent, parsing.settings(None, assignments), owners=())
-    policy = build_agent(source_of(agent, budget), tracker, budget, options)
+    policy = build_agent(agent_source(agent, budget), tracker, budget, options)
     if estimator == "learned" and budget is not None:
         _warn_if_readout_is_unaffordable(initial_model, budget)
     policy.reset(check.whole("--seed", seed))

@@ -1,6 +1,6 @@
 """Agents side by side. The modules that are listed by name need `tools`."""
 
-from .agent_names import Kind, build_agent, kind_of, source_of
+from .agent_names import Kind, agent_source, build_agent, kind_of
 from .comparison import COLUMNS, Comparison, default_agents, run_comparisons
 from .scoring import averages, misses_budget
 
@@ -8,6 +8,7 @@ __all__ = [
     "COLUMNS",
     "Comparison",
     "Kind",
+    "agent_source",
     "averages",
     "behaviour",
     "build_agent",
@@ -17,7 +18,6 @@ __all__ = [
     "kind_of",
     "misses_budget",
     "run_comparisons",
-    "source_of",
     "summary",
     "watch",
 ]

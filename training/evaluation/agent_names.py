@@ -58,7 +58,7 @@ def _is_import_path(name: str) -> bool:
     return module.isidentifier() and attribute.isidentifier()
 
 
-def source_of(name: str, budget: float | None) -> "str | TrainedPolicy":
+def agent_source(name: str, budget: float | None) -> "str | TrainedPolicy":
     """Return what `build_agent` takes, for an agent that needs no training first."""
     kind = kind_of(name)
     if kind == Kind.AGENT:

@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from gem_env.base import BLUE, GREEN, ORANGE, VERMILION, label
 
 from ..console import Row
-from ..reports import Picture, figure_of
+from ..reports import Picture, new_figure
 from .trace import READ, UNANSWERED, WARMING
 
 TRACED_STEPS = 150
@@ -50,7 +50,7 @@ def draw_behaviour(pictures: list[Picture], name: str, run_name: str, rows: Sequ
         f"The end of {run_name}. For each agent: its belief, darker where it is surer, with the "
         "true state as a line; and below that, the sensors that it woke."
     )
-    with figure_of(pictures, name, caption, height=0.9 + 2.9 * len(traces)) as figure:
+    with new_figure(pictures, name, caption, height=0.9 + 2.9 * len(traces)) as figure:
         heights = [1, 1.7] * len(traces)
         axes = figure.subplots(len(heights), sharex=True, height_ratios=heights)
         legend = {"true state": VERMILION}

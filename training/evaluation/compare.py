@@ -11,9 +11,9 @@ from gem_env.base import label
 from gem_env.tracking import ESTIMATORS
 
 from ..console import Row, Table
-from ..reports import Picture, drawing, publish, reference_style, series_style
+from ..reports import Picture, new_axes, publish, reference_style, series_style
 from ..reports.statistics import mean_of, paired_db, select
-from ..runs import Workers, claim
+from ..runs import Workers, lock_output_folder
 from .agent_names import RUNNABLE, Kind
 from .behaviour import TRACED_STEPS, draw_behaviour
 from .comparison import Comparison, run_comparisons
@@ -25,7 +25,7 @@ _MIN_PLOTTED_MSE = 1e-6  # A logarithmic axis cannot show zero.
 
 def compare(comparison: Comparison, out: Path, workers: Workers) -> None:
     """Run what is left of a comparison, and write its results."""
-    with claim(out, comparison.config):
+    with lock_output_folder(out, comparison.config):
         rows = run_comparisons([replace(comparison, traced_steps=TRACED_STEPS)], out, workers)
         tables = [summary_table(comparison, rows)]
         if comparison.setting.replay:
@@ -46,7 +46,9 @@ def _estimator_table(
     name = comparison.baseline
     used = comparison.setting.estimator
     other = "kalman" if used == "bayes" else "bayes"
-    ablation = replace(comparison, setting=comparison.setting.but(estimator=other), agents=[name])
+    ablation = replace(
+        comparison, setting=comparison.setting.with_arguments(estimator=other), agents=[name]
+    )
     runs = {
         used: select(rows, agent=name),
         other: workers.rows(f"{name} with {other}", list(ablation.jobs(out)), out),
@@ -78,10 +80,10 @@ def _draw_scores(pictures: list[Picture], comparison: Comparison, rows: Sequence
     scores = {name: mean_of(select(rows, agent=name), objective) for name in names}
     worst_first = sorted(scores, key=lambda name: -scores[name].mean)
 
-    title = "MSE" if objective == "mse" else f"cost = MSE + λ · {comparison.setting.spending_title}"
+    title = "MSE" if objective == "mse" else f"cost = MSE + λ · {comparison.setting.energy_title}"
     caption = "Each agent's mean, with its 95% interval. Lower is better."
     height = 1.5 + 0.33 * len(scores)
-    with drawing(pictures, "scores", caption, title, "agent", height) as axes:
+    with new_axes(pictures, "scores", caption, title, "agent", height) as axes:
         for place, name in enumerate(worst_first):
             mean, margin = scores[name]
             axes.errorbar(mean, place, xerr=margin, capsize=3, **styles[name])
@@ -96,7 +98,7 @@ def _draw_scores(pictures: list[Picture], comparison: Comparison, rows: Sequence
 
 def _draw_tradeoff(pictures: list[Picture], comparison: Comparison, rows: Sequence[Row]) -> None:
     caption = "Error against energy. Lower and further left is better."
-    with drawing(pictures, "tradeoff", caption, comparison.setting.spending_title, "MSE") as axes:
+    with new_axes(pictures, "tradeoff", caption, comparison.setting.energy_title, "MSE") as axes:
         for n, name in enumerate(comparison.named(*RUNNABLE)):
             runs = select(rows, agent=name)
             energy = mean_of(runs, "energy").mean
@@ -110,7 +112,7 @@ def _draw_learning_curves(
     pictures: list[Picture], comparison: Comparison, rows: Sequence[Row]
 ) -> None:
     caption = "Error as the runs go on, averaged over runs. The tables leave out any shaded steps."
-    with drawing(pictures, "learning", caption, "step", "MSE (log scale)") as axes:
+    with new_axes(pictures, "learning", caption, "step", "MSE (log scale)") as axes:
         for n, name in enumerate(comparison.named(*RUNNABLE)):
             curves = [row["curve"] for row in select(rows, agent=name)]
             curve = np.maximum(np.mean(curves, axis=0), _MIN_PLOTTED_MSE)

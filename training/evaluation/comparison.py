@@ -234,11 +234,11 @@ class Comparison:
 
     def _training(self, name: str, instance: int, repeat: int) -> "Training":
         """Return the training of an algorithm's policy number `repeat` for an instance."""
-        from ..learning.run import Training, roams, training_setting
+        from ..learning.run import Training, training_setting, trains_on_new_models
 
         # Each instance has its own training seeds, so intervals over instances cover them too.
         seed = (_MAX_TRAIN_SEEDS * instance + repeat) % 2**31
-        training_instance = None if roams(name, self.setting) else instance
+        training_instance = None if trains_on_new_models(name, self.setting) else instance
         return Training(
             setting=training_setting(self.setting, training_instance),
             instance=training_instance,

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 from gem_env.base import label
 
 from ..console import Row
-from ..reports import Picture, drawing, publish, reference_style, series_style
+from ..reports import Picture, new_axes, publish, reference_style, series_style
 from ..reports.statistics import mean_of, select
-from ..runs import Workers, claim
+from ..runs import Workers, lock_output_folder
 from .agent_names import RUNNABLE, Kind
 from .comparison import Comparison, run_comparisons
 from .replay_checks import failure_table
@@ -39,7 +39,7 @@ class Frontier:
             setting = base.setting.for_budget(budget)
             self.comparisons.append(replace(swept, setting=setting, budget=budget))
         for sensor_cost in sorted(sensor_costs, reverse=True):
-            setting = base.setting.but(sensor_cost=sensor_cost)
+            setting = base.setting.with_arguments(sensor_cost=sensor_cost)
             self.comparisons.append(replace(swept, setting=setting))
         if base.saved_policies:
             self.comparisons.append(replace(base, agents=list(base.saved_policies)))
@@ -53,7 +53,7 @@ class Frontier:
 
     def run(self, out: Path, workers: Workers) -> None:
         """Run what is left of the sweep, and write its results."""
-        with claim(out, self.config):
+        with lock_output_folder(out, self.config):
             rows = run_comparisons(self.comparisons, out, workers)
             rows_by_level = []
             tables = []
@@ -71,8 +71,8 @@ class Frontier:
     def _pictures(self, rows_by_level: Sequence[Sequence[Row]]) -> list[Picture]:
         pictures: list[Picture] = []
         caption = "Each agent's error at each level, with 95% intervals. Lower left is better."
-        energy_title = self.base.setting.spending_title
-        with drawing(pictures, "frontier", caption, energy_title, "MSE (log scale)") as axes:
+        energy_title = self.base.setting.energy_title
+        with new_axes(pictures, "frontier", caption, energy_title, "MSE (log scale)") as axes:
             for n, name in enumerate(self.base.named(*RUNNABLE)):
                 curve = _curve(name, rows_by_level)
                 axes.errorbar(

@@ -83,7 +83,7 @@ def _bound_row(
             return {"missing": reason}
     cost, mse, energy, error = bound
     row = {"mse": mse, "energy": energy, "cost": cost, "numerical_error": error}
-    return row | {setting.spending: energy}
+    return row | {setting.energy_column: energy}
 
 
 def _prior_mse(model: SensingModel, replay: Replay | None, scored: range) -> float:

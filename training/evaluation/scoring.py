@@ -82,9 +82,9 @@ def _torch_context(source: "str | TrainedPolicy") -> AbstractContextManager[None
     """Return the context that makes a trained policy repeatable. Other agents need no torch."""
     if isinstance(source, str):
         return nullcontext()
-    from ..learning.repeatable import torch_alone
+    from ..learning.repeatable import repeatable_torch
 
-    return torch_alone()
+    return repeatable_torch()
 
 
 def averages(result: Rollout, skip: int, sensor_cost: float, labelled: Any = None) -> Row:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from ..console import Row, Table
 from ..learning import ALGORITHMS
-from ..reports.statistics import estimate, mean_of, paired_db, select, unit_of
+from ..reports.statistics import estimate, independent_unit, mean_of, paired_db, select
 from .agent_names import RUNNABLE, Kind
 from .comparison import Comparison
 from .references import REFERENCES
@@ -34,7 +34,7 @@ def summary_table(comparison: Comparison, rows: Sequence[Row]) -> Table:
         "agent",
         "training steps",
         "MSE",
-        comparison.setting.spending,
+        comparison.setting.energy_column,
         "cost",
         f"MSE vs {baseline} (dB)",
         f"cost vs {baseline} (dB)",
@@ -119,7 +119,7 @@ def model_notes(names: Sequence[str]) -> list[str]:
 
 def _notes(comparison: Comparison, rows: Sequence[Row]) -> list[str]:
     """Return the notes under the table."""
-    messages = [*comparison.setting.cautions, *warnings_from_results(comparison, rows)]
+    messages = [*comparison.setting.warnings, *warnings_from_results(comparison, rows)]
     return [
         *_agent_notes(comparison, rows),
         *model_notes(comparison.agents),
@@ -135,12 +135,12 @@ def _agent_notes(comparison: Comparison, rows: Sequence[Row]) -> Iterator[str]:
     if not agents:
         return
     if len(comparison.instances) * len(comparison.seeds) > 1:
-        units = {unit_of(runs) for runs in agents.values()}
+        units = {independent_unit(runs) for runs in agents.values()}
         unit_names = " or ".join(text for unit, text in _UNITS.items() if unit in units)
         intervals = f"± is a 95% interval over {unit_names}"
     else:
         intervals = "one run gives no interval"
-    yield f"cost = MSE + λ · {comparison.setting.spending}. Below 0 dB is better; {intervals}."
+    yield f"cost = MSE + λ · {comparison.setting.energy_column}. Below 0 dB is better; {intervals}."
     yield from _budget_notes(agents)
     if comparison.setting.estimator == "kalman" and complete_rows(rows, "lower-bound"):
         yield "Much of the distance to the bound is the estimator's: try --estimator bayes."

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gem_agents import Rollout, rollout
-from gem_agents.core import joined
+from gem_agents.core import concatenate_rollouts
 from gem_env.environment import simulation_of
 from gem_env.hardware import broken_sensors
 
@@ -41,13 +41,13 @@ def traced_rollout(env: Any, agent: Any, steps: int, traced_steps: int) -> tuple
         key: np.array([snapshot[key] for snapshot in snapshots]).tolist() for key in snapshots[0]
     }
     trace |= {"states": scene.states, "sensors": scene.sensors, "first": untraced_steps + 1}
-    return joined(parts), trace
+    return concatenate_rollouts(parts), trace
 
 
 def _snapshot(scene: Any, episode: Any) -> Row:
     """Describe the step just taken. "marks" holds what each sensor did, such as READ."""
     activity = np.where(episode.action, UNANSWERED, OFF)
-    activity = np.where(scene.lit, READ, activity)
+    activity = np.where(scene.was_read, READ, activity)
     if scene.warming is not None:
         activity[scene.warming] = WARMING
     snapshot = {"state": episode.world.state, "belief": scene.belief.round(2), "marks": activity}

@@ -113,7 +113,7 @@ class TrainingCallback(BaseCallback):
             "active": recent.active / recent.steps,
             "sensor_cost": self._sensor_cost,
         }
-        point[self._run.setting.spending] = recent.energy / recent.steps
+        point[self._run.setting.energy_column] = recent.energy / recent.steps
         point |= self._validate()
         for name, value in point.items():
             self.logger.record(f"tracking/{name}", value)
@@ -146,5 +146,5 @@ class TrainingCallback(BaseCallback):
             "validation_active": float(result.active.mean()),
             "validation_cost": -float(result.reward.mean()),
         }
-        means[f"validation_{run.setting.spending}"] = float(result.energy.mean())
+        means[f"validation_{run.setting.energy_column}"] = float(result.energy.mean())
         return means

@@ -10,7 +10,7 @@ _TORCH_LOCK = threading.RLock()
 
 
 @contextmanager
-def torch_alone() -> Iterator[None]:
+def repeatable_torch() -> Iterator[None]:
     """Use torch on one thread and for one job at a time, since its random state is global."""
     with _TORCH_LOCK:
         threads = torch.get_num_threads()

@@ -83,7 +83,7 @@ class Training:
         return SEED_LIMIT**3 * (1 + self.seed)
 
 
-def roams(algo: str, setting: Setting) -> bool:
+def trains_on_new_models(algo: str, setting: Setting) -> bool:
     """Whether an algorithm by default trains on a new model in each episode. Never on a task."""
     return ALGORITHMS[algo].serves_any_model and bool(setting.scenario) and not setting.task
 
@@ -91,4 +91,4 @@ def roams(algo: str, setting: Setting) -> bool:
 def training_setting(setting: Setting, instance: int | None) -> Setting:
     """Let the tracker learn across episodes if it can, since policies are judged on long runs."""
     model_is_fixed = instance is not None or setting.scenario is None
-    return setting.but(keep_learning=model_is_fixed)
+    return setting.with_arguments(keep_learning=model_is_fixed)

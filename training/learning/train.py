@@ -11,10 +11,10 @@ from stable_baselines3.common.logger import Logger, make_output_format
 from gem_env.base import LOCK, error_context, write_file
 
 from ..console import progress_bar
-from ..runs import claim, read_record, write_output
+from ..runs import lock_output_folder, read_record, write_output
 from .callback import TrainingCallback, checkpoint_path
 from .policy import POLICY, PROGRESS, is_trained, load_weights, write_progress
-from .repeatable import torch_alone
+from .repeatable import repeatable_torch
 from .run import Training
 
 # Checkpoints are ranked by their relative miss of the budget in bands of this width. Empirical.
@@ -23,9 +23,9 @@ _BUDGET_BAND = 0.04
 
 def train(run: Training, folder: Path, tensorboard: bool = False) -> None:
     """Train into a folder, going on from its last checkpoint if it has one."""
-    with torch_alone():
+    with repeatable_torch():
         model = run.build()  # Bad settings fail here, before the folder is touched.
-        with claim(folder, run.config):
+        with lock_output_folder(folder, run.config):
             if not is_trained(folder):
                 _train_to_end(run, model, folder, tensorboard)
 

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from ..console import Row, Table
-from ..reports import Picture, drawing, publish, reference_style, series_style
+from ..reports import Picture, new_axes, publish, reference_style, series_style
 from ..reports.statistics import mean_of, paired_db, select
-from ..runs import Workers, claim, write_rows
+from ..runs import Workers, lock_output_folder, write_rows
 from .claims import claims_table
 from .runs import BETAS, BUDGET, INITIAL_FS, METHODS, PAPER_SCENARIOS, SPREADS, Experiment
 
@@ -27,7 +27,7 @@ _MEASURES = {
 
 def reproduce(experiment: Experiment, out: Path, workers: Workers) -> None:
     """Run what is left of the experiment, and write its results."""
-    with claim(out, experiment.config):
+    with lock_output_folder(out, experiment.config):
         _reproduce(experiment, out, workers)
 
 
@@ -111,7 +111,7 @@ def _learning_pictures(rows: Sequence[Row]) -> list[Picture]:
         ("multiplier", "λ"),
     ):
         caption = f"GEM-K's {quantity}, averaged over instances."
-        with drawing(pictures, name, caption, x="step", y=quantity, height=3.4) as axes:
+        with new_axes(pictures, name, caption, x="step", y=quantity, height=3.4) as axes:
             for n, scenario in enumerate(PAPER_SCENARIOS):
                 curve = _mean_curve(rows, name, scenario=scenario, agent="GEM-K")
                 axes.semilogx(*curve, label=scenario, **series_style(n, markevery=8))
@@ -126,7 +126,7 @@ def _error_pictures(rows: Sequence[Row]) -> list[Picture]:
     pictures: list[Picture] = []
     for scenario in PAPER_SCENARIOS:
         caption = f"The true error on {scenario}, averaged over instances."
-        with drawing(
+        with new_axes(
             pictures, f"mse_{scenario}", caption, x="step", y="running mean of MSE"
         ) as axes:
             for n, method in enumerate(METHODS):

@@ -112,7 +112,9 @@ def _method_row(scenario: str, instance: int, method: str, steps: int) -> Row:
     for length in np.diff(times, prepend=0):
         segments.append(rollout(env, agent, length))
         learned_matrix = env.tracker.model.transition
-        true_states = simulation_of(env).episode.names  # The one that each learned state matches.
+        true_states = simulation_of(
+            env
+        ).episode.true_state_of  # The one that each learned state matches.
         matched_matrix = true_matrix[np.ix_(true_states, true_states)]
         matrix_errors.append(float(np.linalg.norm(learned_matrix - matched_matrix)))
         multipliers.append(getattr(agent, "multiplier", 0.0))

@@ -1,17 +1,17 @@
 """Statistics, figures and the page that ends an experiment. It needs the `tools` extra."""
 
-from .figures import Picture, drawing, figure_of, reference_style, series_style
-from .page import page_of, publish
+from .figures import Picture, new_axes, new_figure, reference_style, series_style
+from .page import publish, render_page
 
 __all__ = [
     "Picture",
     "aggregates",
-    "drawing",
-    "figure_of",
     "fitted",
-    "page_of",
+    "new_axes",
+    "new_figure",
     "publish",
     "reference_style",
+    "render_page",
     "series_style",
     "statistics",
 ]

@@ -71,13 +71,13 @@ def interquartile_mean(scores: Sequence[Floats]) -> Interval:
     return _stratified_bootstrap(scores, lambda pooled: stats.trim_mean(pooled, 0.25, axis=-1))
 
 
-def improvement(differences: Sequence[Floats]) -> Interval:
+def probability_of_improvement(differences: Sequence[Floats]) -> Interval:
     """Return the probability that a paired difference is negative. A tie counts as half."""
     wins = [(1 - np.sign(task_differences)) / 2 for task_differences in differences]
     return _stratified_bootstrap(wins, lambda pooled: pooled.mean(axis=-1))
 
 
-def profile(scores: Sequence[Floats], levels: Floats) -> Floats:
+def performance_profile(scores: Sequence[Floats], levels: Floats) -> Floats:
     """Return the performance profile: the tasks' mean share of scores at or below each level."""
     shares = [(task_scores[:, None] <= levels).mean(axis=0) for task_scores in scores]
     return np.asarray(np.mean(shares, axis=0))

@@ -46,7 +46,7 @@ def reference_style(n: int) -> dict[str, Any]:
 
 
 @contextmanager
-def figure_of(pictures: list[Picture], name: str, caption: str, height: float) -> Iterator[Figure]:
+def new_figure(pictures: list[Picture], name: str, caption: str, height: float) -> Iterator[Figure]:
     """Open an empty figure, and add it to the pictures once it is drawn.
 
     Args:
@@ -71,7 +71,7 @@ def figure_of(pictures: list[Picture], name: str, caption: str, height: float) -
 
 
 @contextmanager
-def drawing(
+def new_axes(
     pictures: list[Picture], name: str, caption: str, x: str, y: str, height: float = 4.2
 ) -> Iterator[Axes]:
     """Open a figure with one pair of axes, and add it to the pictures once it is drawn.
@@ -87,7 +87,7 @@ def drawing(
     Yields:
         The axes to draw on. Whatever is drawn with a label goes into a legend.
     """
-    with figure_of(pictures, name, caption, height) as figure:
+    with new_figure(pictures, name, caption, height) as figure:
         axes = figure.add_subplot(xlabel=x, ylabel=y)
         yield axes
         handles, _ = axes.get_legend_handles_labels()

@@ -13,8 +13,8 @@ from gem_env.model import constant_errors, costs, sensor_names, state_names
 
 from ..console import Table, progress_bar
 from ..runs import version_line
-from .figures import Picture, drawing, reference_style, series_style
-from .page import page_of
+from .figures import Picture, new_axes, reference_style, series_style
+from .page import render_page
 
 _TITLE = "What this model will do"
 _MAX_PAGE_BYTES = 2**26
@@ -73,7 +73,7 @@ def fit_page(fit: FitResult) -> str:
     calibration = _calibration_bins(held_out)
     _draw_calibration(pictures, calibration)
     tables.append(_calibration_table(calibration, held_out))
-    return page_of(_TITLE, tables, pictures, version_line())
+    return render_page(_TITLE, tables, pictures, version_line())
 
 
 def _budget_table(fit: FitResult, errors: dict[float, ErrorRange]) -> Table:
@@ -81,7 +81,7 @@ def _budget_table(fit: FitResult, errors: dict[float, ErrorRange]) -> Table:
         [f"{budget:g}", f"{error.mean:.3f}", f"{error.low:.3f}", f"{error.high:.3f}"]
         for budget, error in errors.items()
     ]
-    notes = [*fit.summary, *(f"Warning: {warning}." for warning in fit.cautions)]
+    notes = [*fit.summary, *(f"Warning: {warning}." for warning in fit.warnings)]
     header = ["budget", "MSE", "from", "to"]
     return Table("How does the error fall with the budget?", header, rows, notes)
 
@@ -90,7 +90,7 @@ def _draw_budgets(
     pictures: list[Picture], errors: dict[float, ErrorRange], prior_error: float
 ) -> None:
     caption = "The error on held-out rows at each budget, with its range."
-    with drawing(pictures, "budget", caption, "budget", "MSE") as axes:
+    with new_axes(pictures, "budget", caption, "budget", "MSE") as axes:
         mean, low, high = np.transpose(list(errors.values()))
         axes.errorbar(list(errors), mean, [mean - low, high - mean], capsize=3, **series_style(0))
         axes.axhline(prior_error, label="prior", **reference_style(1))
@@ -169,7 +169,7 @@ def _draw_use(pictures: list[Picture], model: SensingModel, held_out: HeldOut) -
     shown = np.sort(most_used_first[:_MAX_DRAWN_SENSORS])
     caption = "The share of each true state's rows in which a sensor is on. Darker is more."
     height = 2.5 + 0.2 * len(shown)
-    with drawing(pictures, "use", caption, "state", "sensor", height) as axes:
+    with new_axes(pictures, "use", caption, "state", "sensor", height) as axes:
         axes.imshow(use.T[shown], "Blues", vmin=0, vmax=1, aspect="auto", interpolation="nearest")
         axes.set_yticks(range(len(shown)), [label(sensor_names(model)[k]) for k in shown])
         ticks = range(0, model.n_states, 1 + model.n_states // _MAX_STATE_TICKS)
@@ -207,7 +207,7 @@ def _draw_calibration(pictures: list[Picture], bins: list[_CalibrationBin]) -> N
     confidence, accuracy, n_rows = np.transpose(bins)
     marker_areas = 15 + 400 * (n_rows / n_rows.sum())
     caption = "How often the likeliest state was right. Points under the line are too sure."
-    with drawing(pictures, "calibration", caption, "probability given", "share right") as axes:
+    with new_axes(pictures, "calibration", caption, "probability given", "share right") as axes:
         axes.plot([0, 1], [0, 1], **reference_style(0))
         axes.scatter(confidence, accuracy, s=marker_areas, c=BLUE)
 

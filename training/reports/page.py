@@ -19,14 +19,16 @@ def publish(out: Path, title: str, tables: Sequence[Table], pictures: Sequence[P
     for picture in pictures:
         write_output(out / f"{picture.name}.png", picture.png)
     config = (out / CONFIG).read_text("utf-8")
-    write_output(out / "report.html", page_of(title, tables, pictures, config))
+    write_output(out / "report.html", render_page(title, tables, pictures, config))
     for table in tables:
         print_table(table)
         say("")
     say(f"Wrote {out / 'report.html'} and {out / 'results.csv'}")
 
 
-def page_of(title: str, tables: Sequence[Table], pictures: Sequence[Picture], config: str) -> str:
+def render_page(
+    title: str, tables: Sequence[Table], pictures: Sequence[Picture], config: str
+) -> str:
     """Return an HTML page with the pictures embedded. `config` is the text of its settings."""
     source = resources.files(__package__).joinpath("report.html").read_text("utf-8")
     template = jinja2.Template(source, autoescape=True, trim_blocks=True)

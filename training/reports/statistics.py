@@ -52,7 +52,7 @@ def select(rows: Sequence[Row], **labels: Any) -> list[Row]:
     return [row for row in rows if all(row.get(key) == value for key, value in labels.items())]
 
 
-def unit_of(rows: Sequence[Row]) -> str:
+def independent_unit(rows: Sequence[Row]) -> str:
     """Find the unit of replication: the label by which one agent's rows are independent.
 
     Runs on one instance share a model, and runs of one policy share its training.
@@ -67,8 +67,8 @@ def unit_of(rows: Sequence[Row]) -> str:
 
 
 def mean_of(rows: Sequence[Row], column: str) -> Estimate:
-    """Return the mean of a column over one agent's rows, with an interval over `unit_of` them."""
-    unit = unit_of(rows)
+    """Return the mean of a column over one agent's rows, with an interval over their units."""
+    unit = independent_unit(rows)
     values_by_unit = defaultdict(list)
     for row in rows:
         values_by_unit[row.get(unit)].append(row[column])
@@ -90,8 +90,8 @@ def paired_db(rows: Sequence[Row], baseline: Sequence[Row], column: str) -> Esti
     baseline_by_run = {(row["instance"], row["seed"]): row for row in baseline}
     partners = [baseline_by_run[row["instance"], row["seed"]] for row in rows]
     # If only the baseline's policy varies, its training seeds are what is independent.
-    labelled_rows = partners if unit_of(rows) == "seed" else rows
-    unit = unit_of(labelled_rows)
+    labelled_rows = partners if independent_unit(rows) == "seed" else rows
+    unit = independent_unit(labelled_rows)
 
     agent_sums: dict[Any, float] = defaultdict(lambda: _TINY)
     baseline_sums: dict[Any, float] = defaultdict(lambda: _TINY)

@@ -1,7 +1,7 @@
 """What every experiment has: an environment's setting, jobs, and an output folder."""
 
 from .description import describe
-from .folder import CONFIG, claim, write_output, write_rows
+from .folder import CONFIG, lock_output_folder, write_output, write_rows
 from .jobs import Job, Workers
 from .records import read_record, version_line, write_record
 from .setting import Setting
@@ -14,8 +14,8 @@ __all__ = [
     "Workers",
     "check_replaceable",
     "check_target",
-    "claim",
     "describe",
+    "lock_output_folder",
     "read_record",
     "version_line",
     "write_output",

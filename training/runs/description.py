@@ -16,7 +16,7 @@ def describe(problem: Problem) -> dict[str, Any]:
     description = {} if problem.replay is None else _describe_replay(problem.replay)
     model_digest = None
     if not problem.scenario:
-        model_digest = digest(without_fitted_on(problem.first.truth).to_dict())
+        model_digest = digest(without_fitted_on(problem.first_setup.truth).to_dict())
     description |= {
         "scenario": problem.scenario,
         "model": model_digest,
@@ -51,8 +51,8 @@ def _describe_replay(replay: Replay) -> dict[str, Any]:
 
 def _describe_hardware(problem: Problem) -> dict[str, Any]:
     """Return what differs from ideal sensors. A model's own hardware is covered by its digest."""
-    sensors = problem.first.truth.sensors
-    settings = core_of(problem.first.tracker).settings
+    sensors = problem.first_setup.truth.sensors
+    settings = core_of(problem.first_setup.tracker).settings
     hardware: dict[str, Any] = {
         name: value for name, value in hardware_arguments(settings).items() if value
     }
@@ -61,7 +61,7 @@ def _describe_hardware(problem: Problem) -> dict[str, Any]:
             hardware[name] = [np.asarray(getattr(sensor, name)).tolist() for sensor in sensors]
     # In a replay only the `loss` argument drops readings. The model's own loss drops none.
     if problem.replay and problem.hardware["loss"] is not None:
-        hardware["loss"] = problem.first.world.recording.loss.tolist()
+        hardware["loss"] = problem.first_setup.world.recording.loss.tolist()
     if settings.watch_health != problem.watches_by_default:
         hardware["watch_health"] = settings.watch_health
     ideal_size = 2 * problem.n_states + 1  # Two distributions over the states, and λ.

@@ -49,7 +49,7 @@ _VERSION_SPECIFIC = ("report.html", "sweep.csv", "results.csv", "jobs")
 
 
 @contextmanager
-def claim(folder: Path, config: dict[str, Any]) -> Iterator[None]:
+def lock_output_folder(folder: Path, config: dict[str, Any]) -> Iterator[None]:
     """Lock an output folder for a run, which starts there or is resumed.
 
     Args:
@@ -81,7 +81,9 @@ def claim(folder: Path, config: dict[str, Any]) -> Iterator[None]:
 def output(path: Path) -> Iterator[Path]:
     """Yield the path of one of a run's outputs, and then record the digest of what was written."""
     if path.name not in _OUTPUTS:
-        raise KeyError(f"{path.name} is not among the outputs that `claim` looks after")
+        raise KeyError(
+            f"{path.name} is not among the outputs that `lock_output_folder` looks after"
+        )
     digests = _recorded_digests(path.parent)
 
     def record(digest: str | None) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from gem_env import ActiveTrackingEnv, SensingModel
 from gem_env.base import check
 from gem_env.environment import TASKS, checked_train_rows, make_problem
-from gem_env.fitting import STAGES, fit_and_judge
+from gem_env.fitting import STAGES, fit_and_assess
 from gem_env.hardware import longest_warmup
 from gem_env.model import HARDWARE, as_model, checked_budget, costs, with_hardware
 
@@ -38,9 +38,9 @@ class Setting:
         arguments: The same, with each file replaced by its contents.
         description: The same as plain data, for config.json.
         replay: The recording and its model, or None in a simulation.
-        spending: What reports call the energy: "active" if every sensor costs 1, so that it is
+        energy_column: What reports call the energy: "active" if every sensor costs 1, so that it is
             their count, and otherwise "energy".
-        cautions: Warnings for the command to show.
+        warnings: Warnings for the command to show.
     """
 
     def __init__(
@@ -48,7 +48,7 @@ class Setting:
     ) -> None:
         user_model = None if arguments.get("model") is None else as_model(arguments["model"])
         # With `fitted_on`, every run would warn of an overlap with the fitted rows. The warning
-        # is given once instead, through `cautions`.
+        # is given once instead, through `warnings`.
         model = None if user_model is None else without_fitted_on(user_model)
         problem = make_problem(**arguments | {"model": model})
 
@@ -59,27 +59,27 @@ class Setting:
         self.n_states = problem.n_states
         self.sensor_cost = problem.sensor_cost
         self.estimator = problem.settings.estimator
-        self._model = problem.first.truth
+        self._model = problem.first_setup.truth
         self._battery = problem.battery
         self._faults = problem.faults
         self._arguments_before_fit: dict[str, Any] | None = None  # Set by `with_readout`.
-        self.spending = "active" if (costs(self._model) == 1).all() else "energy"
+        self.energy_column = "active" if (costs(self._model) == 1).all() else "energy"
         self.description = describe(problem)
 
         self.arguments = dict(arguments)
         if problem.scenario is None:
-            self.arguments["model"] = problem.first.truth
+            self.arguments["model"] = problem.first_setup.truth
         if problem.replay is not None:
             self.arguments |= problem.replay._asdict()
             self.arguments |= {"state": None, "model": without_fitted_on(problem.replay.model)}
 
         self.replay = problem.replay
-        self.cautions: list[str] = []
+        self.warnings: list[str] = []
         if self.replay is not None and user_model is not None:
             self.replay = self.replay._replace(model=user_model)
-            warning = self.replay.caution() if user_model.fitted_on else _UNKNOWN_ROWS_WARNING
+            warning = self.replay.warning() if user_model.fitted_on else _UNKNOWN_ROWS_WARNING
             if warning:
-                self.cautions.append(warning)
+                self.warnings.append(warning)
 
     @classmethod
     def of_task(cls, name: str) -> "Setting":
@@ -95,9 +95,9 @@ class Setting:
         rows = checked_train_rows(recording, arguments["train_rows"], fits=True)
         hardware = {name: arguments[name] for name in ("cost", "warmup")}
         with progress_bar("fitting", STAGES) as show:
-            fitted = fit_and_judge(recording[:rows], budget=budget, show=show, **hardware)
+            fitted = fit_and_assess(recording[:rows], budget=budget, show=show, **hardware)
         setting = cls(source, None, **arguments | {"model": fitted.model, "train_rows": rows})
-        setting.cautions += fitted.cautions
+        setting.warnings += fitted.warnings
         setting._arguments_before_fit = arguments
         return setting
 
@@ -121,15 +121,15 @@ class Setting:
             return "faulty"
         if longest_warmup(self._model):
             return "warmup"
-        if self.spending == "energy":
+        if self.energy_column == "energy":
             return "field"
         return None
 
-    def but(self, **changes: Any) -> "Setting":
+    def with_arguments(self, **changes: Any) -> "Setting":
         """Return this setting with some arguments changed."""
         other = Setting(self.source, self.task, **self.arguments | changes)
         other.replay = self.replay
-        other.cautions = self.cautions
+        other.warnings = self.warnings
         return other
 
     def make(self, instance: int | None, **changes: Any) -> gym.Env[Any, Any]:
@@ -155,29 +155,29 @@ class Setting:
         }
 
     @property
-    def most_steps(self) -> int | None:
+    def replay_steps(self) -> int | None:
         """The number of rows to replay, or None in a simulation."""
         return None if self.replay is None else len(self.replay.recording) - self.replay.train_rows
 
     def check_steps(self, name: str, steps: int) -> None:
         """Refuse a run that is too long. `name` is what the error calls its length."""
-        if self.most_steps is not None:
+        if self.replay_steps is not None:
             name += ", of the rows after --train-rows,"
-        check.whole(name, steps, 1, self.most_steps or _MAX_STEPS)
+        check.whole(name, steps, 1, self.replay_steps or _MAX_STEPS)
 
     def check_budget(self, budget: float | None) -> None:
         """Refuse a budget that every sensor together could not spend."""
         checked_budget(budget, self._model)
 
     @property
-    def most_energy(self) -> float:
+    def max_energy(self) -> float:
         """The energy of a step with every sensor on."""
-        return math.fsum(costs(self._model)) if self.spending == "energy" else self.n_sensors
+        return math.fsum(costs(self._model)) if self.energy_column == "energy" else self.n_sensors
 
     @property
-    def spending_title(self) -> str:
+    def energy_title(self) -> str:
         """The label of a plot's energy axis."""
-        return "mean active sensors" if self.spending == "active" else "mean energy"
+        return "mean active sensors" if self.energy_column == "active" else "mean energy"
 
     def save_model(self, folder: Path) -> None:
         """Keep the model that a replay starts from, which live tracking needs."""
@@ -208,7 +208,7 @@ class Setting:
         """Name the ways in which the sensors are not ideal."""
         sensors = self._model.sensors
         hardware = {
-            "costs": self.spending == "energy",
+            "costs": self.energy_column == "energy",
             "warm-up": longest_warmup(self._model),
             "losses": not self.replay and any(np.any(sensor.loss) for sensor in sensors),
             "batteries": self._battery,

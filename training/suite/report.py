@@ -12,10 +12,10 @@ from gem_env.base import Floats, label
 
 from ..evaluation import COLUMNS, run_comparisons
 from ..evaluation.behaviour import TRACED_STEPS, draw_behaviour
-from ..reports import Picture, drawing, figure_of, publish, reference_style, series_style
-from ..reports.aggregates import profile
+from ..reports import Picture, new_axes, new_figure, publish, reference_style, series_style
+from ..reports.aggregates import performance_profile
 from ..reports.statistics import select
-from ..runs import Workers, claim, read_record
+from ..runs import Workers, lock_output_folder, read_record
 from .protocol import BASELINE, PLANNER, Suite
 from .scores import Scores
 
@@ -31,7 +31,7 @@ def run_suite(suite: Suite, out: Path, workers: Workers) -> None:
     for comparison in suite.comparisons:
         is_first = comparison.instances[0] == first_instances[str(comparison.setting.task)]
         comparisons.append(replace(comparison, traced_steps=TRACED_STEPS if is_first else 0))
-    with claim(out, suite.config):
+    with lock_output_folder(out, suite.config):
         rows = run_comparisons(comparisons, out, workers, columns=(*COLUMNS, "task"))
         scores = Scores(suite, rows)
         styles = {name: series_style(n) for n, name in enumerate(scores.costs)}
@@ -49,7 +49,7 @@ def _draw_scores(pictures: list[Picture], scores: Scores, styles: dict[str, Any]
     ranked = scores.ranked
     caption = "Each agent's interquartile mean, with its 95% interval. Lower is better."
     height = 1.5 + 0.33 * len(ranked)
-    with drawing(pictures, "scores", caption, _SCORE_TITLE, "agent", height) as axes:
+    with new_axes(pictures, "scores", caption, _SCORE_TITLE, "agent", height) as axes:
         for place, (name, (value, low, high)) in enumerate(ranked.items()):
             margins = np.maximum([[value - low], [high - value]], 0)
             axes.errorbar(value, place, xerr=margins, capsize=3, **styles[name])
@@ -62,10 +62,10 @@ def _draw_profiles(pictures: list[Picture], scores: Scores, styles: dict[str, An
     pooled = np.concatenate([db for db_by_task in agents.values() for db in db_by_task])
     levels = np.linspace(pooled.min() - 0.2, min(pooled.max(), _MAX_PROFILE_DB) + 0.2, 400)
     caption = "Performance profiles: the share of runs at or below a score. Higher is better."
-    with drawing(pictures, "profiles", caption, _SCORE_TITLE, "share of runs") as axes:
+    with new_axes(pictures, "profiles", caption, _SCORE_TITLE, "share of runs") as axes:
         for name, db_by_task in agents.items():
             style = styles[name] | {"markevery": 0.15}
-            axes.plot(levels, profile(db_by_task, levels), label=label(name), **style)
+            axes.plot(levels, performance_profile(db_by_task, levels), label=label(name), **style)
 
 
 class _LearningCurve(NamedTuple):
@@ -110,7 +110,7 @@ def _draw_training(
     n_columns = min(len(curves), _MAX_PANEL_COLUMNS)
     n_rows = math.ceil(len(curves) / n_columns)
     legend = {}
-    with figure_of(pictures, "training", caption, height=1.2 + 2.5 * n_rows) as figure:
+    with new_figure(pictures, "training", caption, height=1.2 + 2.5 * n_rows) as figure:
         for n, (task, by_algorithm) in enumerate(curves.items(), 1):
             axes = figure.add_subplot(n_rows, n_columns, n, title=task, yscale="log")
             for name, policy_curves in by_algorithm.items():

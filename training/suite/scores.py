@@ -10,7 +10,7 @@ from gem_env.base import Floats
 
 from ..console import Row, Table
 from ..evaluation.summary import model_notes
-from ..reports.aggregates import Interval, improvement, interquartile_mean
+from ..reports.aggregates import Interval, interquartile_mean, probability_of_improvement
 from ..reports.statistics import estimate
 from .protocol import BASELINE, FULL, PLANNER, Suite
 
@@ -86,7 +86,9 @@ class Scores:
         lines = []
         for place, (name, score) in enumerate(self.ranked.items(), 1):
             chances = [
-                "" if name == versus else f"{improvement(self.db_by_task(name, versus)):.2f}"
+                ""
+                if name == versus
+                else f"{probability_of_improvement(self.db_by_task(name, versus)):.2f}"
                 for versus in (BASELINE, PLANNER)
             ]
             source = "this run" if name in self.suite.agents else "leaderboard"

@@ -9,7 +9,7 @@ from typing import Any
 from paho.mqtt.client import MQTTMessage
 
 from gem_env.base import check
-from gem_env.model import take_reading
+from gem_env.model import checked_reading
 
 from .. import Session
 from .broker import Broker
@@ -47,7 +47,7 @@ class _Inbox:
             try:
                 value = parse_reading(message.payload, self._fields.get(k, ""), sensor)
                 value = as_label(self._session.unless_missing(value), sensor)
-                take_reading(sensor, value)  # Only to check it.
+                checked_reading(sensor, value)  # Only to check it.
             except ValueError as error:
                 if k not in self._already_logged:
                     self._session.log(f"sensor {check.show(self._session.keys[k])}: {error}")

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...base import (
-    MENDED,
+    REPAIRED_UTF8,
     FilePath,
     check,
     decode,
@@ -232,7 +232,7 @@ class Table:
         return text
 
     def _note_encoding(self, source: str, encoding: str, data: bytes) -> None:
-        if encoding == MENDED:
+        if encoding == REPAIRED_UTF8:
             lines = list_briefly(map(str, stray_lines(data)), _MAX_LISTED_LINES)
             self.notes.append(
                 f"{source} is UTF-8, but for bytes on line {lines}, which were read as Windows-1252"

@@ -23,7 +23,7 @@ from jinja2.sandbox import ImmutableSandboxedEnvironment
 
 from gem_agents.live.mqtt import link, payloads, periods
 from gem_env import CategoricalSensor, GaussianSensor, Recording, SensingModel, Tracker
-from gem_env.model import take_reading
+from gem_env.model import checked_reading
 
 PERIOD = 100  # Long enough for any answer. The sleep between periods is skipped.
 SECRET = "s3cret/pass@word"
@@ -304,7 +304,7 @@ def test_a_frozen_broker_is_not_held_against_the_sensors(server, track):
 def test_a_number_is_a_truth_and_never_the_index_of_a_word(payload, symbol):
     sensor = CategoricalSensor([[0.8, 0.2], [0.3, 0.7]], labels=["on", "off"])
     value = payloads.as_label(payloads.parse_reading(payload, "", sensor), sensor)
-    assert take_reading(sensor, value) == [symbol]
+    assert checked_reading(sensor, value) == [symbol]
 
 
 def test_a_flood_is_not_kept(server, track):

@@ -12,8 +12,8 @@ from helpers import assert_belief, command, live, make_env, public_data, refusal
 
 import gem_agents
 from gem_env import Recording, SensingModel, Tracker, fit
-from gem_env.estimators import WIDTH, summarise
-from gem_env.fitting import error_range, fit_and_judge
+from gem_env.estimators import SUMMARY_WIDTH, summarise
+from gem_env.fitting import error_range, fit_and_assess
 from gem_env.fitting.folds import run_numbers, split_into_folds
 from gem_env.fitting.readouts import ScheduleEnsembles
 from gem_env.fitting.stacking import fit_stacking
@@ -57,7 +57,7 @@ def noise(seed, rows=600):
 
 @pytest.fixture(scope="module")
 def fitted():
-    return fit_and_judge(interacting()[:TRAIN], budget=2)
+    return fit_and_assess(interacting()[:TRAIN], budget=2)
 
 
 def replay(model, agent="planner", estimator="learned", recording=None, budget=2, **more):
@@ -114,7 +114,7 @@ def test_the_kernel_answers_as_scikit_learn_does(fitted):
 
 def test_the_history_is_pandas_running_moments():
     values = pd.Series(np.random.default_rng(0).normal(size=200)).mask(lambda x: x > 0.5)
-    values[0], found = 1.0, np.empty((200, WIDTH))
+    values[0], found = 1.0, np.empty((200, SUMMARY_WIDTH))
     summarise(found, values.to_numpy().copy(), np.ones(200, int))
     np.testing.assert_array_equal(found[:, 0], values.ffill())
     for j, span in enumerate((3, 12, 48)):
@@ -142,7 +142,7 @@ def test_a_spell_is_held_out_whole_and_every_fold_has_every_state():
 
 @pytest.mark.parametrize("logs", [6, slow(100)])
 def test_noise_gets_the_warning(logs):
-    cautions = [fit_and_judge(noise(seed), budget=2).cautions for seed in range(logs)]
+    cautions = [fit_and_assess(noise(seed), budget=2).warnings for seed in range(logs)]
     assert np.mean(["does not beat the prior" in " ".join(own) for own in cautions]) >= 0.95
 
 

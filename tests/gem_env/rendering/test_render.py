@@ -32,14 +32,14 @@ def test_text_shows_the_truth_the_belief_the_sensors_and_the_means():
 @pytest.mark.parametrize("scenario", ["paper", "field"])
 def test_a_frame_lights_the_sensors_that_are_on_and_changes_nothing(scenario):
     env, twin = make_env(scenario=scenario, render_mode="rgb_array"), make_env(scenario=scenario)
-    lit = []
+    was_read = []
     for action in np.zeros(20), np.ones(20):
         for each in env, twin:
             each.reset(seed=0)
             each.step(action)
-        lit.append(pixels_of(frame := env.render(), (0xE6, 0x9F, 0x00)))
+        was_read.append(pixels_of(frame := env.render(), (0xE6, 0x9F, 0x00)))
     assert (frame.shape, frame.dtype) == ((480, 416, 3), np.uint8)
-    assert lit[1] > 10 * lit[0] > 0  # The legend has one.
+    assert was_read[1] > 10 * was_read[0] > 0  # The legend has one.
     np.testing.assert_array_equal(play(pickle.loads(pickle.dumps(env)), 20), play(twin, 20))
 
 

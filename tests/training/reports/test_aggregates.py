@@ -3,7 +3,11 @@ import pytest
 from helpers import slow
 from scipy import stats
 
-from gem_training.reports.aggregates import improvement, interquartile_mean, profile
+from gem_training.reports.aggregates import (
+    interquartile_mean,
+    performance_profile,
+    probability_of_improvement,
+)
 
 
 def test_each_statistic_equals_a_direct_computation():
@@ -11,8 +15,13 @@ def test_each_statistic_equals_a_direct_computation():
     pooled = np.sort(np.ravel(scores))
     assert interquartile_mean(scores).value == pytest.approx(pooled[10:30].mean())
     levels = np.array([-9, pooled[3], 0.5, 9])
-    np.testing.assert_allclose(profile(scores, levels), stats.ecdf(pooled).cdf.evaluate(levels))
-    assert improvement([np.array([-1, -2, 0, 3]), np.array([1, 1, 1, -1])]).value == 3.5 / 8
+    np.testing.assert_allclose(
+        performance_profile(scores, levels), stats.ecdf(pooled).cdf.evaluate(levels)
+    )
+    assert (
+        probability_of_improvement([np.array([-1, -2, 0, 3]), np.array([1, 1, 1, -1])]).value
+        == 3.5 / 8
+    )
 
 
 def test_the_bootstrap_keeps_the_tasks_apart():

@@ -11,7 +11,7 @@ from helpers import command, contents, make_env, refusal
 from PIL import Image
 
 from gem_env import GaussianSensor, Recording, SensingModel, Tracker
-from gem_training.reports import drawing
+from gem_training.reports import new_axes
 
 NAMES = ["<script>alert(1)</script>", "[bold red]x[/]\x1b[2J", "=1+1", r"$\frac{$"]
 MODEL = SensingModel(
@@ -52,7 +52,7 @@ def test_names_stay_text_in_a_report():
 
 
 def test_a_logarithmic_axis_has_plain_numbers():
-    with drawing([], "name", "caption", "x", "y") as axes:
+    with new_axes([], "name", "caption", "x", "y") as axes:
         axes.loglog([1, 50_000], [0.2, 0.6])
     labels = {text.get_text() for text in axes.get_xticklabels() + axes.get_yticklabels()}
     assert {"10,000", "0.3"} < labels
