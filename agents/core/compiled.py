@@ -27,10 +27,10 @@ LOG_COLUMNS = 6
 @kernel
 def is_observation(observation: Float32Vector) -> bool:
     """Return whether every entry lies in [0, 1]. NaN does not."""
-    inside = True
-    for i in range(len(observation)):
-        inside &= 0.0 <= observation[i] <= 1.0
-    return inside
+    for i in range(len(observation)):  # noqa: SIM110 (a kernel has no generators)
+        if not 0.0 <= observation[i] <= 1.0:
+            return False
+    return True
 
 
 @kernel

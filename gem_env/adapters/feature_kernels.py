@@ -54,10 +54,10 @@ def _list_pairs(scratch: FeatureScratch, prediction: Float32Vector) -> tuple[int
         scratch.sqrt_prediction[i] = math.sqrt(prediction[i])
         for j in range(i):
             bound = scratch.sqrt_prediction[i] * scratch.sqrt_prediction[j]
-            scratch.pairs[n_listed] = pair
-            scratch.bounds[n_listed] = bound
-            # No branch, which would be unpredictable: the next pair overwrites a negligible one.
-            n_listed += bound > _NEGLIGIBLE_BOUND
+            if bound > _NEGLIGIBLE_BOUND:
+                scratch.pairs[n_listed] = pair
+                scratch.bounds[n_listed] = bound
+                n_listed += 1
             total_bound += bound
             pair += 1
     return n_listed, total_bound
@@ -70,9 +70,10 @@ def _apply_pick(scratch: FeatureScratch, n_listed: int, reductions: Matrix, sens
     for n in range(n_listed):
         pair = scratch.pairs[n]
         bound = scratch.bounds[n] * (1.0 - reductions[pair, sensor])
-        scratch.pairs[n_kept] = pair
-        scratch.bounds[n_kept] = bound
-        n_kept += bound > _NEGLIGIBLE_BOUND  # No branch, as in `_list_pairs`.
+        if bound > _NEGLIGIBLE_BOUND:
+            scratch.pairs[n_kept] = pair
+            scratch.bounds[n_kept] = bound
+            n_kept += 1
     return n_kept
 
 

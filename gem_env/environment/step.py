@@ -39,7 +39,7 @@ class Episode(Packed):
 def is_binary(action: Vector) -> bool:
     """Whether an action holds only zeros and ones."""
     n_invalid = 0
-    for k in range(len(action)):  # No branch: a random action would defeat its prediction.
+    for k in range(len(action)):  # Branch-free; see "Kernels" in docs/architecture.md.
         n_invalid += (action[k] != 0.0) & (action[k] != 1.0)
     return n_invalid == 0
 

@@ -122,7 +122,10 @@ def _whiten_innovations(kalman: Kalman, model: Parameters, k: int, values: Vecto
     _means, _noise_inflation, one_hot = moments(model, k)
     for c in range(model.size[k]):
         # A symbol is read as a one-hot vector, with a channel for each symbol.
-        reading = 1.0 * (values[slot] == c) if one_hot else values[slot + c]
+        if one_hot:  # noqa: SIM108
+            reading = 1.0 if values[slot] == c else 0.0
+        else:
+            reading = values[slot + c]
         innovation = reading - kalman.sensor.predicted_reading[c]
         for d in range(c):
             innovation -= factor[triangle(c) + d] * kalman.innovations[d]

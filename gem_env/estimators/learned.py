@@ -109,8 +109,8 @@ def _find_leaf(learned: Learned, tree: int) -> int:
     while node >= 0:
         feature = learned.features[node]
         value = learned.summaries[feature // HISTORY_FEATURES, feature % HISTORY_FEATURES]
-        # No branch: which way a split goes cannot be predicted.
-        node = learned.children[node, int(value > learned.thresholds[node])]
+        side = 1 if value > learned.thresholds[node] else 0
+        node = learned.children[node, side]
     return -1 - node  # Leaf n is stored as −1 − n.
 
 

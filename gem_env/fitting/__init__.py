@@ -5,6 +5,7 @@ The filter's chain and sensors are fitted in `filtering`. With a budget, `fit` a
     selection    ranks the sensors by forward selection
     schedules    turns the ranking into four candidate fixed schedules
     readouts     trains tree ensembles (`trees`) on what a schedule reads (`features`)
+    playing      runs the filter on held-out rows, where the planner spends the rest of the budget
     stacking     weighs the filter, the prior and the ensembles against each other
     nested_cv    picks the best candidate, and estimates the error of all this on held-out `folds`
     assessment   puts that error in words

@@ -43,7 +43,7 @@ class HeldOut(NamedTuple):
         return np.asarray(((self.estimates - one_hot) ** 2).sum(axis=1))
 
 
-class DiscreteCoding(NamedTuple):
+class ScheduleChoice(NamedTuple):
     """What cross-validation chooses for a budget."""
 
     candidate: int  # an index into `candidate_schedules`
@@ -110,7 +110,7 @@ class NestedCrossValidation:
         ]
         return self._in_row_order(runs)
 
-    def choose_schedule(self, budget: float) -> tuple[DiscreteCoding, HeldOut]:
+    def choose_schedule(self, budget: float) -> tuple[ScheduleChoice, HeldOut]:
         """Choose a candidate schedule and its stacking weights.
 
         Returns:
@@ -127,7 +127,7 @@ class NestedCrossValidation:
             test_runs.append(_FoldRun(estimates, run.actions))
         return self._best_candidate(runs, folds), self._in_row_order(test_runs)
 
-    def fit_readout(self, model: SensingModel, budget: float, choice: DiscreteCoding) -> Readout:
+    def fit_readout(self, model: SensingModel, budget: float, choice: ScheduleChoice) -> Readout:
         """Rank the sensors and train the trees on all folds, after `choose_schedule(budget)`."""
         ranking = []
         if choice.candidate != NO_FIXED_SENSORS:
@@ -147,7 +147,7 @@ class NestedCrossValidation:
 
     def _best_candidate(
         self, runs: list[list[_CandidateRun]], folds: Sequence[int]
-    ) -> DiscreteCoding:
+    ) -> ScheduleChoice:
         """Stack each candidate over these folds, given `runs[fold][candidate]`. Keep the best."""
         states = self._states[np.concatenate([self._folds[fold] for fold in folds])]
         stackings = []
@@ -158,7 +158,7 @@ class NestedCrossValidation:
             pooled = np.concatenate([in_fold[:n_estimators] for in_fold in estimates], axis=1)
             stackings.append(fit_stacking(pooled, states))
         best = int(np.argmin([stacking.error for stacking in stackings]))
-        return DiscreteCoding(candidate=best, weights=stackings[best].weights)
+        return ScheduleChoice(candidate=best, weights=stackings[best].weights)
 
     def _run_candidates(self, fold: int, budget: float) -> list[_CandidateRun]:
         """Rank the sensors without a fold, and run each candidate schedule on that fold."""

@@ -67,6 +67,7 @@ def rank_sensors(
 
     Returns:
         Every sensor's index, in the order of the ranking with the least cross-validated error.
+        If the budget pays for all of them, they stay in the recording's order.
     """
     n_sensors = len(cost)
     if cost.sum() <= budget:

@@ -78,8 +78,7 @@ def recharge(hardware: Hardware, harvest: float, day_change: float, stream: int)
     """
     if hardware.day:
         for k in range(len(hardware.charge)):
-            # No branch: the draw would defeat its prediction.
-            gained = uniform(substream(stream, 1 + k)) < harvest
-            hardware.charge[k] = min(hardware.charge[k] + gained, hardware.capacity)
+            if uniform(substream(stream, 1 + k)) < harvest:
+                hardware.charge[k] = min(hardware.charge[k] + 1.0, hardware.capacity)
     if uniform(substream(stream, 0)) < day_change:
         hardware.day = 1 - hardware.day

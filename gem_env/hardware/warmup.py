@@ -46,8 +46,9 @@ def step_warmup(hardware: Hardware, active: Indices) -> int:
     n_ready = 0
     for n in range(len(active)):
         k = active[n]
-        active[n_ready] = k
-        n_ready += is_ready(hardware, k)  # No branch: random actions would defeat its prediction.
+        if is_ready(hardware, k):
+            active[n_ready] = k
+            n_ready += 1
         # A kernel cannot allocate a mask, so a minus sign marks the sensors that are on.
         warmth[k] = -min(warmth[k] + 1, hardware.warmup[k])
     for k in range(len(warmth)):

@@ -47,8 +47,8 @@ def bin_reading(values: Vector, model: Parameters, k: int, readings: Vector) -> 
     if model.binned[k] and not math.isnan(readings[first]):
         symbol = 0
         for edge in range(model.channel[k], model.channel[k + 1] - 1):
-            # Counted without a branch, because the comparison is unpredictable.
-            symbol += model.edges[edge] <= readings[first]
+            if model.edges[edge] <= readings[first]:
+                symbol += 1
         values[first] = symbol
 
 

@@ -40,7 +40,7 @@ class Habits(NamedTuple):
     The defaults are empirical.
 
     Attributes:
-        repeats: The most times in a row that it gives one value, other than `rest`.
+        repeats: The longest run of one value that is never called stuck.
         rest: A value that it may repeat without limit, such as where it saturates.
         misfit: The most evidence, in nats, that a run of its readings fits no state.
         low: Its least plausible reading, for a sensor whose bins would hide a lower one.

@@ -57,8 +57,8 @@ def draw_index(sums: Vector, bits: int) -> int:
     draw = uniform(bits)
     index = 0
     for j in range(len(sums)):
-        # Counted to the end without a branch, because an early exit would be unpredictable.
-        index += 1 if sums[j] <= draw else 0
+        if sums[j] <= draw:
+            index += 1
     return index
 
 

@@ -39,4 +39,4 @@ class Scene(NamedTuple):
         if self.charge is not None:
             when += ", day" if self.day else ", night"
         scores = f"MSE {self.mse:.3f}, cost {self.cost:.3f}" if self.step else "no readings yet"
-        return f"{when}: {self.was_read.sum()} of {len(self.lit)} on; {scores}"
+        return f"{when}: {self.was_read.sum()} of {len(self.was_read)} on; {scores}"

@@ -108,7 +108,7 @@ def start(pairs: BayesError, prediction: Vector, n_states: int, error_scale: flo
         for j in range(i):
             prior = roots[i] * roots[j]
             error += 2.0 * prediction[i] * prediction[j] * pairs.pair_weights[pair]
-            # A branch would be unpredictable, so always write, and advance only to keep the pair.
+            # Always write, and advance only to keep the pair: an `if` takes 3% longer on `large`.
             pairs.open_pair[n_open] = pair
             pairs.open_prior[n_open] = prior
             pairs.open_overlap[n_open] = 1.0
@@ -214,7 +214,7 @@ def add_sensor(
             # It is K that averages over answer and silence, and K is close to a square.
             overlap = math.sqrt(1.0 - answer_probability + answer_probability * overlap * overlap)
         overlap_so_far = open_overlap[n] * overlap
-        # A branch would be unpredictable, so always write, and advance only to keep the pair.
+        # Always write, and advance only to keep the pair: an `if` takes 3% longer on `large`.
         open_pair[n_kept] = pair
         open_prior[n_kept] = prior
         open_overlap[n_kept] = overlap_so_far

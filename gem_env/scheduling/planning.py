@@ -157,7 +157,11 @@ def _assess_sensors(plan: Plan, tracker: TrackerState, estimate: Float32Vector) 
 
 @inline
 def _force_scheduled(plan: Plan, tracker: TrackerState) -> None:
-    """Force on the sensors whose turn it is, unless one has failed, and the readout with it."""
+    """Force on the sensors whose turn it is in the learned estimator's fixed schedule.
+
+    The whole schedule is suspended while any member has been in trouble for over
+    `_MAX_TROUBLE_STEPS`, because the trees do not answer without it.
+    """
     schedule = plan.fixed_schedule
     trouble_since = tracker.health.trouble_since  # Empty if health is not watched.
     if len(trouble_since):

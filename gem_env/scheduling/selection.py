@@ -167,6 +167,7 @@ def _build_path(
         if may_stop and (cannot_improve or has_stopped_paying):
             break
 
+        # A forced sensor was not picked for its gain, so it does not show that gains are falling.
         previous_gain = 0.0 if is_forced and not selection.all_ideal else gain
         add_sensor(now, model, k, scale_now)
         add_sensor(soon, model, k, scale_ahead)

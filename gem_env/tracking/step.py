@@ -115,10 +115,11 @@ def _drop_silent(tracker: TrackerState) -> None:
     """Drop from `tracker.read` the sensors that did not answer."""
     read = tracker.read
     n_kept = 0
-    for n in range(tracker.n_read):  # No branch: random losses would defeat its prediction.
+    for n in range(tracker.n_read):
         k = read[n]
-        read[n_kept] = k
-        n_kept += not math.isnan(tracker.values[tracker.model.slot[k]])
+        if not math.isnan(tracker.values[tracker.model.slot[k]]):
+            read[n_kept] = k
+            n_kept += 1
     tracker.n_read = n_kept
 
 

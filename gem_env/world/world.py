@@ -105,7 +105,7 @@ def _switch_on(world: World, current: WorldState, tracker: TrackerState, action:
     read = tracker.read
     charge = tracker.hardware.charge
     active = 0
-    for k in range(len(action)):  # No branch: a random action would defeat its prediction.
+    for k in range(len(action)):  # Branch-free; see "Kernels" in docs/architecture.md.
         read[active] = k
         active += action[k] != 0.0
     if len(charge):  # With batteries, a sensor that cannot pay stays off.

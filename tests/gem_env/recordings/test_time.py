@@ -196,3 +196,11 @@ def test_one_sensors_outage_on_a_sunday_morning_is_no_change_of_the_clock():
     ]
     found = load("time,sensor,value\n" + "".join(f"{t},{x},{n}.5\n" for t, x, n in rows), None)
     assert found.readings[0].ravel().tolist() == [n * n % 17 + 0.5 for n in range(40)]
+
+
+def test_a_column_with_one_value_and_gaps_goes_on_a_grid():
+    rows = (
+        f"{START + pd.Timedelta(minutes=n)},{n * n % 7}.5,{'ok' * (n % 9 == 0)},a"
+        for n in range(40)
+    )
+    assert len(load("time,x,msg,state\n" + "\n".join(rows), step="2min")) == 20
