@@ -2,13 +2,13 @@
 
 Beyond `act` and `reset`, a built-in agent may override these hooks:
 
-    _name            its name in `make` and in stored files
-    _reads_model     whether it reads the model that its tracker learns
-    _arguments       its own keyword arguments, which a stored file must match
-    _entries         the numbers that make up its state
-    _fill            how it takes a stored state, if filling the entries is not enough
-    _follow_model    what it drops when the tracker starts on another model
-    _change_budget   what it drops when a stored state was made for another budget
+    _name               its name in `make` and in stored files
+    _reads_model        whether it reads the model that its tracker learns
+    _stored_options     its own keyword arguments, which a stored file must match
+    _state_entries      the numbers that make up its state
+    _load_state         how it takes a stored state, if filling the entries is not enough
+    _sync_with_model    what it drops when the tracker starts on another model
+    _on_budget_change   what it drops when a stored state was made for another budget
 """
 
 import copy

@@ -23,7 +23,7 @@ from gem_env.scheduling import (
 from ..core import NEVER, CompiledAgent
 
 # All of these constants are empirical.
-# While sensors are being learned, the share of random readings is a power of the ignorance.
+# While sensors are being learned, the share of random readings is a power of their uncertainty.
 _EXPLORATION_POWER = 1.5
 _MIN_EXPLORATION_SHARE = 0.01
 # While the model is being learned, the tables are refreshed at intervals that grow with the steps.

@@ -1,7 +1,12 @@
-"""Nested cross-validation: all of `fit` is done again without each fold, and tested on that fold.
+"""Nested cross-validation: the filter, the ranking and the trees are refitted without each fold.
 
 The inner loops choose the sensors' forms and weights (`filtering`) and rank the sensors
 (`selection`). The outer loop, here, compares the candidate schedules and estimates the error.
+
+Two things do see a held-out fold, so the estimate is slightly optimistic. Glitches are removed
+once, from all rows. And a fold's candidate and stacking weights are chosen from the other folds'
+estimates, whose models were trained on it.
+
 docs/methods.md, "Choosing sensors in fit", has the procedure.
 """
 

@@ -30,7 +30,7 @@ def candidate_schedules(
         budget: The mean energy of a step.
 
     Returns:
-        In order: no sensor fixed; the best sensors always on, within half of the budget; the same
+        In order: no sensor fixed; the first sensors always on, within half of the budget; the same
         within all of it; and more sensors taking turns, within all of it.
     """
     cost = costs(model)

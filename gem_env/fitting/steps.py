@@ -46,9 +46,9 @@ def fit(
     each with a warning, and each sensor's `loss` is how often it was silent otherwise.
 
     With a budget, `fit` also chooses which sensors to read on a fixed schedule. It ranks them by
-    forward selection, and builds four candidate schedules from the ranking. For each, it trains
-    tree ensembles on the scheduled readings, and stacks them with the filter and the prior. The
-    candidate with the least cross-validated error becomes the model's `readout`.
+    forward selection, and builds four candidate schedules from the ranking. For each, it stacks
+    the filter, the prior, and tree ensembles on any scheduled readings. The kind of candidate with
+    the least cross-validated error is then built again from all rows, as the model's `readout`.
     docs/methods.md, "Choosing sensors in fit", has the details.
 
     Args:

@@ -168,8 +168,9 @@ def _test_repeats(health: Health, model: Parameters, k: int, readings: Vector) -
         health.last_reading[slot] = readings[slot]
 
     if not repeated:
-        # A stuck run says nothing of how a healthy sensor repeats. It does count if the sensor was
-        # called silent in between, which slows the next detection. The task `faulty` rests on that.
+        # A stuck run says nothing of how a healthy sensor repeats. A known flaw: it does count if
+        # the sensor was called silent in between, which slows the next detection. Mending that
+        # would change the numbers of the frozen task `faulty`.
         if health.status[k] != STUCK:
             health.repeats[k] += max(health.run_length[k] - 1, 0)
         health.changes[k] += 1

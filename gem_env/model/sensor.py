@@ -41,7 +41,8 @@ class Habits(NamedTuple):
 
     Attributes:
         repeats: The longest run of one value that is never called stuck.
-        rest: A value that it may repeat without limit, such as where it saturates.
+        rest: A value that it may repeat without limit, such as where it saturates. Of a vector
+            reading, only the first value is compared with it.
         misfit: The most evidence, in nats, that a run of its readings fits no state.
         low: Its least plausible reading, for a sensor whose bins would hide a lower one.
         high: Its greatest plausible reading, likewise.

@@ -1,8 +1,8 @@
 """Choosing one step's sensors by greedy forward selection.
 
-The cost of a set is its expected error, plus the price of its energy, plus its surcharges. Sensors
-are added one at a time, the best first, which gives a path. The choice is the prefix of that path
-with the lowest cost. See docs/methods.md, "Greedy selection".
+The objective of a set is its expected error, plus the price of its energy, plus its surcharges.
+Sensors are added one at a time, the best first, which gives a path. The choice is the prefix of
+that path with the lowest objective. See docs/methods.md, "Greedy selection".
 """
 
 import math
@@ -35,7 +35,7 @@ class Selection(Packed):
 
     path: Indices  # (N,) the sensors in the order in which they were added
     on_path: Indices  # (N,) 1 for each of those
-    best_length: int  # of the prefix with the lowest cost
+    best_length: int  # of the prefix with the lowest objective
 
     # The expected error in three periods. The last two are empty unless sensors warm up.
     now: ExpectedError  # the coming step
@@ -62,7 +62,7 @@ def choose_sensors(
     min_energy: float,
     max_energy: float,
 ) -> None:
-    """Choose the set of sensors with the lowest cost that greedy selection finds.
+    """Choose the set of sensors with the lowest objective that greedy selection finds.
 
     With equal prices the two rules rank sensors alike, so one path is enough. Otherwise both are
     tried, except while looking ahead, which has time for one only.
@@ -81,11 +81,11 @@ def choose_sensors(
         if selection.later.weight:
             first_rule = _BY_RATIO
 
-    lowest_cost = math.inf
+    lowest_objective = math.inf
     for rule in range(first_rule, last_rule + 1):
-        cost = _build_path(selection, model, price, min_energy, max_energy, rule)
-        if rule == first_rule or cost < lowest_cost:
-            lowest_cost = cost
+        objective = _build_path(selection, model, price, min_energy, max_energy, rule)
+        if rule == first_rule or objective < lowest_objective:
+            lowest_objective = objective
             for k in range(len(action)):
                 action[k] = 0.0
             for n in range(selection.best_length):
@@ -110,18 +110,18 @@ def _build_path(
     max_energy: float,
     rule: int,
 ) -> float:
-    """Write a greedy `path` and its `best_length`, and return the cost of that prefix."""
+    """Write a greedy `path` and its `best_length`, and return that prefix's objective."""
     now, soon, later = selection.now, selection.soon, selection.later
     scale_ahead = _LOOKAHEAD_COARSENESS * price
     scale_now = scale_ahead if later.weight else price
 
-    # Start from the empty set, whose cost is its error.
+    # Start from the empty set, whose objective is its error.
     error = start(now, model, scale_now)
     error += start(soon, model, scale_ahead)
     error += start(later, model, scale_ahead)
     energy = 0.0
     surcharges = 0.0
-    lowest_cost = error
+    lowest_objective = error
     previous_gain = 0.0
     selection.best_length = 0
     for k in range(len(selection.on_path)):
@@ -153,14 +153,14 @@ def _build_path(
         selection.path[position] = k
         selection.on_path[k] = 1
 
-        cost = error + price * energy + surcharges
-        if is_required or cost < lowest_cost:
-            lowest_cost = cost
+        objective = error + price * energy + surcharges
+        if is_required or objective < lowest_objective:
+            lowest_objective = objective
             selection.best_length = position + 1
 
         # Stop if one more sensor could not win even by removing all error. Stop too if this one
         # did not pay, but only once the gains are falling, because they can grow at first.
-        cannot_improve = price * energy + surcharges + cheapest_price >= lowest_cost
+        cannot_improve = price * energy + surcharges + cheapest_price >= lowest_objective
         sensor_price = price * selection.cost[k] + selection.surcharge[k]
         has_stopped_paying = gain <= min(sensor_price, previous_gain)
         may_stop = energy >= min_energy and not is_forced
@@ -172,7 +172,7 @@ def _build_path(
         add_sensor(now, model, k, scale_now)
         add_sensor(soon, model, k, scale_ahead)
         add_sensor(later, model, k, scale_ahead)
-    return lowest_cost
+    return lowest_objective
 
 
 @inline

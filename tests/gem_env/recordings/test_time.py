@@ -198,9 +198,7 @@ def test_one_sensors_outage_on_a_sunday_morning_is_no_change_of_the_clock():
     assert found.readings[0].ravel().tolist() == [n * n % 17 + 0.5 for n in range(40)]
 
 
-def test_a_column_with_one_value_and_gaps_goes_on_a_grid():
-    rows = (
-        f"{START + pd.Timedelta(minutes=n)},{n * n % 7}.5,{'ok' * (n % 9 == 0)},a"
-        for n in range(40)
-    )
-    assert len(load("time,x,msg,state\n" + "\n".join(rows), step="2min")) == 20
+def test_a_column_of_message_ids_does_not_stop_a_grid():
+    times = pd.date_range(START, periods=200, freq="10s")
+    rows = (f"{t},id-{n:x}-z,{n * n % 7}.5,a\n" for n, t in enumerate(times))
+    assert len(load("time,msg,x,state\n" + "".join(rows), step="2min")) == 17
