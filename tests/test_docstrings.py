@@ -27,7 +27,7 @@ def public_callables():
             if callable(value):
                 yield f"{module.__name__}.{name}", value
             for key, member in inspect.getmembers(value) if inspect.isclass(value) else ():
-                ours = getattr(member, "__module__", "").startswith("gem_")
+                ours = str(getattr(member, "__module__", "")).startswith("gem_")
                 if inspect.isroutine(member) and ours and not key.startswith("_"):
                     yield f"{module.__name__}.{name}.{key}", member
     yield from ((f"agent {name}", kind) for name, kind in AGENTS.items())
