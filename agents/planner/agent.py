@@ -18,7 +18,7 @@ _RETUNING_STEPS = 256
 
 
 class Planner(Greedy):
-    """`greedy`, which also minds the hardware. With ideal sensors the two act alike.
+    """`greedy`, which also minds the hardware. With ideal sensors and a filter they act alike.
 
     It wakes a sensor that must warm up before it is needed, and prices charge by what it will be
     worth later; both follow from simulations of the tracker's model. It values a sensor by its

@@ -33,7 +33,7 @@ _STEPS_PER_LENGTHENING = 8
 
 
 class Greedy(CompiledAgent):
-    """Switches on the sensors that best resolve the current prediction, while each pays its way.
+    """Adds sensors greedily, and keeps the set with the least expected error plus price.
 
     A reading is also credited with what it saves in later steps. Under a budget, the price of a
     sensor is steered to meet it. While sensors are being learned, a fading share of the readings

@@ -43,7 +43,8 @@ def fit(
 
     With known states, each sensor's form (normal, or binned) and weight are chosen by blocked
     cross-validation. Without them, EM finds `n_states` states. Glitches and outages are left out,
-    each with a warning, and each sensor's `loss` is how often it was silent otherwise.
+    each with a warning, and each sensor's `loss` is how often it was silent otherwise. No sensor
+    is dropped from the model.
 
     With a budget, `fit` also chooses which sensors to read on a fixed schedule. It ranks them by
     forward selection, and builds four candidate schedules from the ranking. For each, it stacks

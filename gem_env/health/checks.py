@@ -11,7 +11,7 @@ gathers x nats about once in eˣ readings. See docs/methods.md, "Health tests".
 import math
 
 from ..compiled import Vector, inline, outline
-from ..model import Habits, Parameters, misfit
+from ..model import Parameters, misfit
 from .conflicts import end_streak, is_silence_informative, is_streak_refuted
 from .state import (
     COUNT,
@@ -32,7 +32,7 @@ from .state import (
 
 # The evidence, in nats, beyond which a run of silences or repeats is a fault. It is the default
 # limit on misfit, 12, which chance reaches about once in e¹² ≈ 160,000 readings.
-_RUN_THRESHOLD = Habits().misfit
+_RUN_THRESHOLD = 12.0  # A sensor's own `habits.misfit` does not move it.
 
 # The rest are empirical.
 _MAX_EXCESS = 8.0  # Nats of misfit kept beyond the limit. About nine good readings remove them.
