@@ -8,11 +8,21 @@ from gem_env.tracking import stored_tracker
 from .baselines import AllOff, AllOn, BestFixed, RoundRobin, Uniform
 from .core import STORED_FIELDS, Agent, stored_agent
 from .gem import Gem
-from .planner import Greedy, Planner
+from .planner import Greedy, Heuristic, Planner
 
 AGENTS: dict[str, type[Agent]] = {
     vars(agent_class)["_name"]: agent_class
-    for agent_class in (Gem, Uniform, RoundRobin, AllOn, AllOff, BestFixed, Greedy, Planner)
+    for agent_class in (
+        Gem,
+        Uniform,
+        RoundRobin,
+        AllOn,
+        AllOff,
+        BestFixed,
+        Greedy,
+        Heuristic,
+        Planner,
+    )
 }
 
 
@@ -22,7 +32,8 @@ def make(
     """Build a built-in agent for an environment, or for a `Tracker` in live use.
 
     Args:
-        name: One of gem, uniform, round-robin, all, none, best-fixed, greedy and planner.
+        name: One of gem, uniform, round-robin, all, none, best-fixed, greedy, heuristic and
+            planner.
         env: An environment, a vector environment or a `Tracker`. Only the tracker is kept.
         budget: The mean energy of a step. Without one the agent minimises the cost at
             the environment's λ, and the blind baselines use a quarter of the sensors.

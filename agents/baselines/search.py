@@ -59,6 +59,7 @@ class SubsetSearch:
             estimator=settings.filter,
             sensor_cost=price,
             error="posterior" if is_exact else "true",
+            watch_health=settings.watch_health and settings.faults is not None,
             **hardware_arguments(settings),
         )
         self._agent = AllOff(self._env)  # It is given each subset in turn.

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from gem_env import Tracker
 from gem_env.base import MAX_COUNT, Entry, Floats
 from gem_env.compiled import Float32Vector, Matrix, Packed, bind, callback, kernel
 from gem_env.environment import Episode, Simulation, Step
@@ -101,6 +102,11 @@ def run_compiled(decide: Any, memory: Packed, simulation: Simulation, log: Float
     return int(steps)
 
 
+def with_belief(tracker: Tracker, observation: NDArray[Any]) -> NDArray[Any]:
+    """Return an observation of readings, with the tracker's prediction and estimate before it."""
+    return np.concatenate([tracker.prediction, tracker.estimate, observation])
+
+
 @dataclass(slots=True)
 class _Bindings:
     """The entry points and buffers of `act`, which serve until the tracker restarts."""
@@ -122,6 +128,9 @@ class CompiledAgent(Agent):
     1. If the tracker has restarted: `_sync_with_model`, and then `_on_tracker_restart`.
     2. After that, or if λ has changed, or if the decisions that it last allowed are used up:
        `_prepare_decisions`.
+
+    The kernel's observation always starts with the two beliefs. If the environment's has none, they
+    are taken from the tracker.
     """
 
     _decide: ClassVar[Any]  # a kernel of the form `Decide`, as a static method
@@ -130,6 +139,9 @@ class CompiledAgent(Agent):
     def reset(self, seed: int | None = None) -> None:
         """Forget everything that the agent has learned. See `Agent.reset`."""
         super().reset(seed)
+        self._sees_belief = self._core.settings.shows_belief
+        if not self._sees_belief:
+            self._reads_model = True  # It needs its own tracker, for the belief.
         self._memory = self._new_memory(int(self.rng.integers(2**63)))
         self._memory_model = self._core.guess  # The model that the memory was made for.
         self._decisions_left = 0  # Before the next upkeep.
@@ -152,7 +164,10 @@ class CompiledAgent(Agent):
         if bindings is None or bindings.restarts != self._core.restarts:
             bindings = self._bindings = self._bind()
         buffer = bindings.observation
-        buffer[...] = self._checked_observation(observation)
+        if self._sees_belief:
+            buffer[...] = self._checked_observation(observation)
+        else:
+            buffer[...] = with_belief(self.tracker, self._checked_observation(observation))
         if not bindings.is_observation(buffer):
             raise ValueError(OUT_OF_RANGE)
         sensor_cost = buffer.item(2 * self.n_states)  # λ follows the prediction and the estimate.
@@ -216,8 +231,8 @@ class CompiledAgent(Agent):
     # The workings of `act` and `run`.
 
     def _runs_compiled(self) -> bool:
-        """Return whether `rollout` may call `run`, which would skip a subclass's own `act`."""
-        return getattr(self.act, "__func__", None) is CompiledAgent.act
+        """Return whether `rollout` may call `run`, which skips what `act` adds to the kernel."""
+        return self._sees_belief and getattr(self.act, "__func__", None) is CompiledAgent.act
 
     def _upkeep_if_due(self, sensor_cost: float) -> None:
         """Call the hooks that are due, so that at least one decision may follow."""
@@ -232,7 +247,8 @@ class CompiledAgent(Agent):
 
     def _bind(self) -> _Bindings:
         tracker = self._core.state
-        observation = np.zeros(self._observation_size, np.float32)
+        hidden = 0 if self._sees_belief else 2 * self.n_states
+        observation = np.zeros(hidden + self._observation_size, np.float32)
         action = np.zeros(self.n_sensors)
         return _Bindings(
             decide=bind(self._decide, 0, tracker, observation, action),

@@ -2,5 +2,7 @@
 
 from .agent import Planner
 from .greedy import Greedy
+from .heuristic import Heuristic
+from .oracle import Oracle
 
-__all__ = ["Greedy", "Planner"]
+__all__ = ["Greedy", "Heuristic", "Oracle", "Planner"]

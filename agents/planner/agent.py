@@ -4,6 +4,7 @@ import json
 from typing import Any
 
 from gem_env.base import MAX_COUNT, Entry
+from gem_env.hardware import Battery
 from gem_env.model import altered_model
 from gem_env.scheduling import Plan, errors_in_use, set_forecasts
 
@@ -103,10 +104,11 @@ class Planner(Greedy):
     def _tune(self, price: float) -> None:
         """Give the plan the settings that do best in simulations of the tracker's model."""
         model = altered_model(self.tracker.model, readout=None)
+        battery = self.tracker.hardware["battery"]
         problem = TuningProblem(
             model_json=json.dumps(model.to_dict()),
             estimator=self._core.settings.filter,
-            battery=self._core.settings.battery,
+            battery=None if battery is None else Battery(**battery),
             price=price,
             budget=self.budget,
             max_active=self._max_active,

@@ -136,8 +136,8 @@ def decide(address: int, tracker: TrackerState, observation: Float32Vector, acti
             actor.activations[0, i] = math.sqrt(observation[i])
         else:
             actor.activations[0, i] = observation[i]
-    if actor.sensor_cost >= 0:  # λ follows the two distributions over the states.
-        actor.activations[0, 2 * tracker.model.n_states] = actor.sensor_cost
+    if actor.sensor_cost >= 0:
+        actor.activations[0, tracker.price_index] = actor.sensor_cost
     _apply_layer(actor, 0, actor.weights_0)
     _apply_layer(actor, 1, actor.weights_1)
     _apply_layer(actor, _OUTPUT_LAYER, actor.weights_2)

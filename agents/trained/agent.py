@@ -13,6 +13,7 @@ from gem_env.adapters import (
     Coding,
     DiscreteCoding,
     Interface,
+    MemoryFeatures,
     MultiDiscreteCoding,
     ScoreCoding,
     SensorFeatures,
@@ -123,7 +124,7 @@ class PolicyAgent(Agent):
             decide(self._actor.address, self._core.state, inputs, action)
             return action.astype(np.int8)
         if self._sensor_cost is not None:
-            inputs[2 * self.n_states] = self._sensor_cost
+            inputs[self._core.state.price_index] = self._sensor_cost
         with torch.inference_mode():
             choice = self._torch_action(torch.from_numpy(self._interface.observe(inputs[None])))
         action = self._interface.decode(np.asarray([choice]))[0].astype(float)
@@ -177,6 +178,8 @@ class PolicyAgent(Agent):
         if features:
             entries["features"] = Entry(features, "reductions", 0, 1)
             entries["features.period"] = Entry(features, "periods", 0, MAX_COUNT)
+        if isinstance(features, MemoryFeatures):
+            entries |= features.summaries.entries()
         for name, entry in self._adviser_entries().items():
             entries[f"adviser.{name}"] = entry
         return entries
@@ -196,6 +199,8 @@ class PolicyAgent(Agent):
         features = self._interface.features
         if features:
             features.restarts[:] = self._restarts_seen
+        if isinstance(features, MemoryFeatures):
+            features.summaries.restarts[:] = self._restarts_seen
 
     def _torch_action(self, inputs: torch.Tensor) -> Any:
         """Run the network in torch on a batch of one, and return an action of the coding."""

@@ -4,6 +4,7 @@ from .codings import CODINGS, Coding, DiscreteCoding, MultiDiscreteCoding, Score
 from .feature_kernels import SENSOR_FEATURES
 from .features import HardwareFeatures, SensorFeatures
 from .interface import Interface
+from .memory import MemoryFeatures, RunningSummaries
 
 __all__ = [
     "CODINGS",
@@ -12,7 +13,9 @@ __all__ = [
     "DiscreteCoding",
     "HardwareFeatures",
     "Interface",
+    "MemoryFeatures",
     "MultiDiscreteCoding",
+    "RunningSummaries",
     "ScoreCoding",
     "SensorFeatures",
 ]

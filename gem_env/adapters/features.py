@@ -69,9 +69,17 @@ class SensorFeatures:
     def __call__(self, observations: Array) -> Array:
         """Return the features (copies, N, 8) for the copies' observations."""
         self._refresh_tables()
-        predictions = observations[:, : self._n_states]
+        predictions = self._predictions(observations)
         equal_priorities = np.ones((len(observations), self._n_sensors))
         return self._greedy_features(predictions, equal_priorities)
+
+    def _predictions(self, observations: Array) -> Array:
+        """Return the predictions (copies, q): the observations' own, or else the trackers'."""
+        if self._cores[0].settings.shows_belief:
+            return observations[:, : self._n_states]
+        return np.array(
+            [core.state.prediction[: self._n_states] for core in self._cores], "float32"
+        )
 
     def _greedy_features(self, predictions: Array, priorities: Array) -> Array:
         """Return features (copies, N, 8) for predictions (copies, q) and priorities (copies, N)."""
@@ -136,13 +144,17 @@ class HardwareFeatures(SensorFeatures):
 
     def __call__(self, observations: Array) -> Array:
         """Return the features (copies, N, 18 or more) for the copies' observations."""
+        return self._hardware_features(observations, trust=1.0)
+
+    def _hardware_features(self, observations: Array, trust: Array | float) -> Array:
+        """Return the features, with each sensor's priority for this step times its `trust`."""
         self._refresh_tables()
         # A gauge (copies, N) is the entry of the observation that applies to each sensor.
         gauges = {name: observations[:, columns] for name, columns in self._gauge_columns.items()}
         ones = np.ones((len(observations), self._n_sensors), np.float32)
         warmth = gauges.get("warmth", ones)
 
-        priority_now = gauges.get("health", ones) / self._relative_cost
+        priority_now = trust * gauges.get("health", ones) / self._relative_cost
         if "charge" in gauges:
             charge = gauges["charge"]
             can_pay = charge * self._capacity >= self._cost * (1 - _CHARGE_TOLERANCE)
@@ -150,7 +162,7 @@ class HardwareFeatures(SensorFeatures):
         priority_now = priority_now * (warmth == 1)
         priority_later = (1 + warmth) / np.sqrt(self._relative_cost)  # The form is empirical.
 
-        predictions = observations[:, : self._n_states]
+        predictions = self._predictions(observations)
         hardware_columns = [self._relative_cost * ones, *gauges.values(), *_derived_gauges(gauges)]
         parts = [
             self._greedy_features(predictions, priority_now),

@@ -11,7 +11,7 @@ from . import check
 from .files import FilePath, check_fields, check_format, error_context, read_json
 from .writing import write_file
 
-FORMAT = 2  # The newest format of a saved state.
+FORMAT = 3  # The newest format of a saved state.
 MAX_COUNT = 2**62  # Of a stored counter, which leaves it room to grow within 64 bits.
 
 

@@ -35,7 +35,7 @@ from ..tracking import (
     tracker_bytes,
     tracker_settings,
 )
-from ..world import World, new_world, recorded_source
+from ..world import World, fixed_durations, new_world, recorded_source
 from .replay import FITTED_STEPS, Replay, prepare_replay, replay_loss
 from .step import Step, replayed_step, simulated_step
 
@@ -64,6 +64,7 @@ class Problem:
         hardware: The arguments `cost`, `warmup` and `loss`, as they were passed.
         watches_by_default: Whether the tracker would watch health with `watch_health=None`.
         scenario: The scenario's name, or None with a model or a recording.
+        duration_spread: The scenario's, if its states last nearly fixed times; otherwise None.
         replay: The recording to replay, or None for a simulation.
         first_setup: The hidden model before the first reset. Unless `instance` is None, it is
             also that of every episode.
@@ -78,6 +79,7 @@ class Problem:
         self.replay = self._load_replay(arguments)
 
         self.scenario: str | None = None
+        self.duration_spread: float | None = None
         self._family: Scenario | None = None  # Set only if each episode draws a new model.
         model = arguments.model if self.replay is None else self.replay.model
         if model is None:
@@ -130,6 +132,7 @@ class Problem:
             arguments.learner,
             guess_steps=FITTED_STEPS if is_replay else 0,
             watch_health=watch_health,
+            observation=arguments.observation,
         )
 
     def _read_episode_options(self, arguments: SimpleNamespace) -> None:
@@ -163,6 +166,7 @@ class Problem:
         """Return a scenario's first model. Keep the scenario if episodes are to draw others."""
         self.scenario = "paper" if arguments.scenario is None else arguments.scenario
         family = sized_scenario(self.scenario, arguments.n_sensors, arguments.n_states)
+        self.duration_spread = family.duration_spread
         channels = [family.dimension] * family.n_sensors
         self.copy_bytes = tracker_bytes(self.settings, family.n_states, channels)
         instance = 0 if self._instance is None else self._instance
@@ -200,6 +204,8 @@ class Problem:
             _check_simulable(truth, settings.estimator)
             guess = uninformed_guess(truth, settings.learn)
             world_parts["simulator"] = pack_sampler(truth)
+            if self.duration_spread is not None:
+                world_parts["durations"] = fixed_durations(truth, self.duration_spread)
             if "means" in settings.learn:
                 world_parts["truth"] = pack_parameters(truth)
 
@@ -210,6 +216,7 @@ class Problem:
             learner=settings.learner,
             guess_steps=settings.guess_steps,
             watch_health=settings.watch_health,
+            observation=settings.observation,
         )
         attach_hardware(tracker, battery, self.faults)
         world = new_world(costs(truth), battery, self.faults, **world_parts)

@@ -7,6 +7,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from ..compiled import SharedFields
+from ..hardware import miscalibrated_sensors
 from ..model import ON_GRID, SensingModel, field_positions, sensor_names, state_names
 from ..rendering import Scene
 from ..tracking import TrackerState, core_of, fresh_copy
@@ -182,9 +183,16 @@ class Simulation:
             sensors=sensor_names(model),
             positions=positions,
             warming=(hardware.warmth > 0) & ~was_read if len(hardware.warmth) else None,
-            health=tuple(self.tracker.health.values())
-            if len(tracker_state.health.status)
-            else None,
+            health=self._shown_health(),
             charge=hardware.charge / hardware.capacity if len(hardware.charge) else None,
             day=bool(hardware.day),
         )
+
+    def _shown_health(self) -> tuple[str, ...] | None:
+        """Return the tracker's view of each sensor or, if it has none, any true drift."""
+        if self.core.settings.watch_health:
+            return tuple(self.tracker.health.values())
+        if self.problem.faults and self.problem.faults.drift:
+            drifted = miscalibrated_sensors(self.episode.world.faults)
+            return tuple("out of calibration" if is_off else "ok" for is_off in drifted)
+        return None

@@ -44,6 +44,10 @@ class ActiveTrackingEnv(HasSpec, gym.Env[Observation, Any]):
     | N + 1 more, with a battery | each charge over the capacity; then 1 by day and 0 by night |
     | N more, with faults | each sensor's health: 1 well, 0 failed, ½ due for another try |
 
+    `observation="both"` appends whether each sensor answered in the last step (N), and then each
+    sensor's values, scaled to [0, 1], or 0 if it did not answer. `"readings"` is the same without
+    the prediction and the estimate, so that a policy needs a memory of its own.
+
     ## Reward
     −(MSE + λ · energy). `error` chooses the MSE.
 
@@ -77,7 +81,7 @@ class ActiveTrackingEnv(HasSpec, gym.Env[Observation, Any]):
     `loss` drops nothing, since a recording has its gaps already; the argument `loss` drops more.
 
     Args:
-        scenario: A family of models: paper (the default), sticky, field, mixed or tiny.
+        scenario: A family of models: paper (the default), sticky, field, mixed, cycle or tiny.
         instance: The hidden model's seed. None draws a new model for each episode.
         n_sensors: N, if not the scenario's.
         n_states: q, if not the scenario's.
@@ -93,8 +97,9 @@ class ActiveTrackingEnv(HasSpec, gym.Env[Observation, Any]):
         warmup: The steps that sensors must be on before they answer, given likewise.
         loss: The chance that a reading does not arrive, given likewise.
         battery: Each sensor's capacity (10), harvest (0.2) by day, and spell (50) of day or night.
-        faults: Each sensor's rate (0.002) and duration (100) of failure, and share stuck (0.5).
+        faults: Failures: rate (0.002), duration (100), shares stuck (0.5) and drift, offset (0.5).
         watch_health: Whether the tracker looks for failures; by default in replays and with faults.
+        observation: What agents see: belief, readings (the last step's, and no belief) or both.
         state: The state column of a recording's file, by name or by index.
         train_rows: Rows to fit and train on, which are not scored. Half, or 0 with a model.
         random_start: Start each episode of a replay at a random row, as for training.
@@ -142,6 +147,7 @@ class ActiveTrackingEnv(HasSpec, gym.Env[Observation, Any]):
         battery: Mapping[str, float | None] | None = None,
         faults: Mapping[str, float] | None = None,
         watch_health: bool | None = None,
+        observation: str = "belief",
         state: str | int | None = None,
         train_rows: int | None = None,
         random_start: bool = False,

@@ -11,6 +11,8 @@ DEFAULT_EPISODE_STEPS = 2000
 
 _FIELD = {"scenario": "field", "estimator": "bayes"}
 _KNOWN_FIELD = {**_FIELD, "learn": ()}  # The tracker is told the whole model.
+# The tracker trusts a model that is wrong, and agents see the readings that would show it.
+_WRONG_MODEL = {"observation": "both", "watch_health": False}
 
 # Each task's arguments of `ActiveTrackingEnv`.
 TASKS: dict[str, dict[str, Any]] = {
@@ -25,6 +27,12 @@ TASKS: dict[str, dict[str, Any]] = {
     "mixed": {**_KNOWN_FIELD, "scenario": "mixed", "sensor_cost": 0.02},
     "faulty": {**_KNOWN_FIELD, "faults": {"rate": 0.002, "duration": 150, "stuck": 0.5}},
     "large": {**_KNOWN_FIELD, "n_sensors": 200, "n_states": 100},
+    "drift": {
+        **_KNOWN_FIELD,
+        **_WRONG_MODEL,
+        "faults": {"rate": 0.001, "duration": 400, "stuck": 0, "drift": 1, "offset": 0.5},
+    },
+    "cycle": {**_KNOWN_FIELD, **_WRONG_MODEL, "scenario": "cycle", "sensor_cost": 0.1},
 }
 
 

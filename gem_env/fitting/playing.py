@@ -21,6 +21,7 @@ from ..tracking import (
     Tracker,
     TrackerCore,
     TrackerState,
+    clear_readings,
     core_of,
     observation_size,
     observe,
@@ -108,13 +109,14 @@ def _play_rows(decide: Decide, address: int, tracker: TrackerState, playback: Pl
         observe(playback.observation, tracker, 0.0)  # Under a budget, λ is not used.
         decide(address, tracker, playback.observation, playback.actions[t])
 
+        clear_readings(tracker)
         tracker.n_read = 0
         for k in range(tracker.model.n_sensors):
             if playback.actions[t, k]:
                 tracker.read[tracker.n_read] = k
                 tracker.n_read += 1
-        for slot in range(len(tracker.readings)):
-            tracker.readings[slot] = playback.readings[t, slot]
+                for slot in range(tracker.model.slot[k], tracker.model.slot[k + 1]):
+                    tracker.readings[slot] = playback.readings[t, slot]
         track(tracker)
 
         for i in range(tracker.model.n_states):

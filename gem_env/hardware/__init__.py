@@ -1,6 +1,6 @@
 """What sensors' hardware does over time: warm-up, batteries and faults."""
 
-from .batteries import Battery, can_pay, checked_battery, energy_paid, recharge
+from .batteries import Battery, affordable_sensors, can_pay, checked_battery, energy_paid, recharge
 from .faults import (
     FAULT_COLUMNS,
     KIND,
@@ -12,8 +12,10 @@ from .faults import (
     FaultRates,
     Faults,
     broken_sensors,
+    calibration_error,
     checked_faults,
     fault_rates,
+    miscalibrated_sensors,
     step_faults,
 )
 from .state import Hardware, evidence_row, hardware_entries, new_hardware
@@ -31,7 +33,9 @@ __all__ = [
     "FaultRates",
     "Faults",
     "Hardware",
+    "affordable_sensors",
     "broken_sensors",
+    "calibration_error",
     "can_pay",
     "check_warmth",
     "checked_battery",
@@ -43,6 +47,7 @@ __all__ = [
     "hardware_entries",
     "is_ready",
     "longest_warmup",
+    "miscalibrated_sensors",
     "new_hardware",
     "recharge",
     "step_faults",

@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ..base import Floats, check, check_fields, error_context
 from ..compiled import Vector, inline
 from ..numerics import substream, uniform
@@ -54,6 +57,13 @@ def checked_battery(argument: Any, cost: Floats) -> Battery | None:
 def can_pay(hardware: Hardware, k: int, cost: float) -> bool:
     """Whether sensor k has the charge to be on for a step. Without batteries it always has."""
     return len(hardware.charge) == 0 or hardware.charge[k] >= cost - _CHARGE_TOLERANCE
+
+
+def affordable_sensors(hardware: Hardware, cost: Vector) -> NDArray[np.bool_]:
+    """Return `can_pay` for every sensor (N,), for use from Python."""
+    if len(hardware.charge) == 0:
+        return np.ones(len(cost), bool)
+    return np.asarray(hardware.charge >= cost - _CHARGE_TOLERANCE)
 
 
 @inline

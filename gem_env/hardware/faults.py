@@ -16,7 +16,10 @@ START_TIME = 1  # the step at which the fault began
 START_POSITION = 2  # the source's position at that step
 FAULT_COLUMNS = 3
 
-WORKING, SILENT, STUCK = range(3)
+# The last two kinds are out of calibration, and read too high or too low.
+WORKING, SILENT, STUCK, HIGH, LOW = range(5)
+
+_SHARE_TOLERANCE = 1e-9  # For rounding in a sum of shares.
 
 
 class Faults(NamedTuple):
@@ -24,7 +27,16 @@ class Faults(NamedTuple):
 
     rate: float = 0.002  # the chance that a working sensor fails in a step
     duration: float = 100.0  # the mean steps until it recovers
-    stuck: float = 0.5  # the share of failures in which it sticks, and is not silent
+    stuck: float = 0.5  # the share of failures in which it sticks
+    drift: float = 0.0  # the share in which it goes out of calibration; in the rest it is silent
+    offset: float = 0.5  # what is then added to its numbers, or with equal chance taken from them
+
+    def to_dict(self) -> dict[str, float]:
+        """Return the fields, without those of drift if there is none, as format 2 has them."""
+        fields = self._asdict()
+        if not self.drift:
+            del fields["drift"], fields["offset"]
+        return fields
 
 
 def checked_faults(argument: Any) -> Faults | None:
@@ -35,10 +47,19 @@ def checked_faults(argument: Any) -> Faults | None:
         fields = dict(argument) if isinstance(argument, Mapping) else argument
         check_fields(fields, required=[], optional=Faults._fields)
         faults = Faults(**fields)
+        drift = check.real("drift", faults.drift, 0, 1)
+        # By default, the failures that are not drift are as often stuck as silent.
+        stuck = check.real("stuck", fields.get("stuck", (1 - drift) / 2), 0, 1)
+        if stuck + drift > 1 + _SHARE_TOLERANCE:
+            raise ValueError(f"the shares stuck and drift add up to {stuck + drift:g}, over 1")
+        if "offset" in fields and not drift:
+            raise ValueError("offset needs a share of drift, as in drift=1")
         return Faults(
             rate=check.real("rate", faults.rate, 0, 1),
-            stuck=check.real("stuck", faults.stuck, 0, 1),
             duration=check.real("duration", faults.duration, 1),
+            stuck=stuck,
+            drift=drift,
+            offset=check.real("offset", faults.offset, 0, check.MAX_MAGNITUDE),
         )
 
 
@@ -47,7 +68,9 @@ class FaultRates(Packed):
 
     failure: float  # from working to any fault
     sticking: float  # from working to stuck, which is a part of `failure`
+    drifting: float  # from working to out of calibration, which is another part
     recovery: float  # from any fault to working
+    offset: float  # not a chance, but the size of a calibration error
 
 
 def fault_rates(faults: Faults | None) -> FaultRates:
@@ -57,8 +80,30 @@ def fault_rates(faults: Faults | None) -> FaultRates:
     return FaultRates(
         failure=faults.rate,
         sticking=faults.rate * faults.stuck,
+        drifting=faults.rate * faults.drift,
         recovery=1 / faults.duration,
+        offset=faults.offset,
     )
+
+
+@inline
+def _kind_of_failure(rates: FaultRates, draw: float) -> int:
+    """Return the kind of fault for a draw that is uniform from 0 to `rates.failure`."""
+    if draw < rates.sticking:
+        return STUCK
+    if draw < rates.sticking + rates.drifting / 2:
+        return HIGH
+    if draw < rates.sticking + rates.drifting:
+        return LOW
+    return SILENT
+
+
+@inline
+def calibration_error(rates: FaultRates, kind: int) -> float:
+    """Return what a fault of this kind adds to a sensor's numbers."""
+    if kind == HIGH:
+        return rates.offset
+    return -rates.offset if kind == LOW else 0.0
 
 
 @inline
@@ -72,7 +117,7 @@ def step_faults(
             if draw < rates.recovery:
                 faults[k, KIND] = WORKING
         elif draw < rates.failure:
-            faults[k, KIND] = STUCK if draw < rates.sticking else SILENT
+            faults[k, KIND] = _kind_of_failure(rates, draw)
             faults[k, START_TIME] = time
             faults[k, START_POSITION] = position
 
@@ -80,3 +125,8 @@ def step_faults(
 def broken_sensors(faults: IndexMatrix) -> NDArray[np.bool_]:
     """Return whether each sensor in a table of faults has one now."""
     return np.asarray(faults[:, KIND] != WORKING)
+
+
+def miscalibrated_sensors(faults: IndexMatrix) -> NDArray[np.bool_]:
+    """Return whether each sensor in a table of faults is out of calibration now."""
+    return np.isin(faults[:, KIND], (HIGH, LOW))

@@ -30,8 +30,8 @@ from .state import (
     Health,
 )
 
-# The evidence, in nats, beyond which a run of silences or repeats is a fault. It is the default
-# limit on misfit, 12, which chance reaches about once in e¹² ≈ 160,000 readings.
+# The evidence, in nats, beyond which a run of silences or repeats is a fault. Chance reaches it
+# about once in e¹² ≈ 160,000 readings.
 _RUN_THRESHOLD = 12.0  # A sensor's own `habits.misfit` does not move it.
 
 # The rest are empirical.

@@ -37,9 +37,10 @@ from .packing import (
     unpack_parameters,
 )
 from .parameters import Parameters, Prior, Sampler
-from .readings import bin_reading, checked_reading, is_binned
+from .readings import bin_reading, checked_reading, is_binned, shown_reading
 from .readout import HISTORY_FEATURES, Forest, Readout
 from .sampling import (
+    DURATION_STREAM,
     FAULT_STREAM,
     WEATHER_STREAM,
     draw_loss,
@@ -66,6 +67,7 @@ from .sensor_types import (
     misfit,
     moments,
     pooled_sensor,
+    reading_limits,
     reading_statistics,
     sensor_from_layout,
     sensor_layout,
@@ -73,6 +75,7 @@ from .sensor_types import (
 )
 
 __all__ = [
+    "DURATION_STREAM",
     "FAULT_STREAM",
     "HARDWARE",
     "HISTORY_FEATURES",
@@ -127,12 +130,14 @@ __all__ = [
     "pack_parameters",
     "pack_sampler",
     "pooled_sensor",
+    "reading_limits",
     "reading_statistics",
     "refresh",
     "sensor_columns",
     "sensor_from_layout",
     "sensor_layout",
     "sensor_names",
+    "shown_reading",
     "simulate",
     "sized_scenario",
     "slot_offsets",

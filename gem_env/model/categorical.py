@@ -253,6 +253,14 @@ def sampling_table(sensor: CategoricalSensor) -> Floats:
     return np.hstack([cumulative(sensor.probabilities), np.tile(ranges, (sensor.n_states, 1))])
 
 
+def reading_limits(sensor: CategoricalSensor) -> Floats:
+    """Return the ends of the outer bins, or the first and the last symbol's index."""
+    least, greatest = _reading_ranges(sensor)
+    low = least[0]
+    high = greatest[-1] if greatest[-1] > low else low + 1 + abs(low)  # If there is one symbol.
+    return np.array([[low, high]])
+
+
 def _reading_ranges(sensor: CategoricalSensor) -> tuple[Floats, Floats]:
     """Find the range of the raw readings that a simulation gives for each symbol.
 

@@ -19,6 +19,7 @@ from ..numerics import cholesky, fill, normal, substream, triangle
 from .parameters import Parameters, Prior, Sampler
 from .sensor import Sensor, SensorLayout, altered, error_prefix
 
+_LIMIT_DEVIATIONS = 4  # A healthy reading lies further from its mean once in 16,000.
 _LOG_TWO_PI = math.log(2 * math.pi)
 _MAX_COVARIANCE = 1e3 * check.MAX_MAGNITUDE**2  # The square of the largest reading, with a margin.
 
@@ -231,6 +232,16 @@ def pooled_sensor(sensor: GaussianSensor, seen: Floats, q: int, learn: Sequence[
     if "covariances" in learn:
         pooled["covariances"] = np.tile(np.diag(seen.var(axis=0)), (q, 1, 1))
     return altered(sensor, **pooled)
+
+
+def reading_limits(sensor: GaussianSensor) -> Floats:
+    """Return the range of each channel's means, widened by half and by four standard deviations."""
+    low = sensor.means.min(axis=0)
+    high = sensor.means.max(axis=0)
+    deviation = np.sqrt(np.diagonal(sensor.covariances, axis1=1, axis2=2).max(axis=0))
+    margin = (high - low) / 2 + _LIMIT_DEVIATIONS * deviation
+    margin = np.where(low - margin < high + margin, margin, 1 + np.abs(low))  # If it is constant.
+    return np.column_stack([low - margin, high + margin])
 
 
 def sampling_table(sensor: GaussianSensor) -> Floats:

@@ -55,3 +55,11 @@ def bin_reading(values: Vector, model: Parameters, k: int, readings: Vector) -> 
 def is_binned(sensor: Sensor) -> bool:
     """Return whether a sensor's readings are numbers of which the model sees only the bin."""
     return getattr(sensor, "edges", None) is not None
+
+
+def shown_reading(sensor: Sensor, raw: Floats) -> Any:
+    """Return a raw reading (dimension,) in the form that `checked_reading` takes."""
+    if sensor.dimension > 1:
+        return raw.copy()
+    labels = getattr(sensor, "labels", None)
+    return raw.item() if labels is None else labels[int(raw.item())]

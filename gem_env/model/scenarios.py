@@ -114,6 +114,14 @@ def _tiny(rng: Generator, n: int, q: int) -> SensingModel:
     return SensingModel(transition, sensors)
 
 
+def _cycle(rng: Generator, n: int, q: int) -> SensingModel:
+    """Draw `cycle` as a Markov chain: states that follow in order, with a detector for each."""
+    leaving = 1 / rng.integers(15, 90, size=q, endpoint=True)
+    transition = np.diag(1 - leaving) + np.roll(np.diag(leaving), 1, axis=1)
+    detectors = [_scalar_sensor(np.eye(q)[k % q], deviation=0.2) for k in range(n)]
+    return SensingModel(transition, detectors)
+
+
 class Scenario(NamedTuple):
     """A family of models at one size."""
 
@@ -121,6 +129,8 @@ class Scenario(NamedTuple):
     n_sensors: int
     n_states: int
     dimension: int  # of each sensor's reading
+    # If set, the world is not the model: each visit lasts the state's mean time, ± this share.
+    duration_spread: float | None = None
 
     def draw(self, instance: int, **variation: float) -> SensingModel:
         """Return the family's model with the seed `instance`. `variation` goes to `build`."""
@@ -137,6 +147,7 @@ SCENARIOS = {
     ),
     "field": Scenario(_field, n_sensors=20, n_states=16, dimension=1),
     "mixed": Scenario(_mixed, n_sensors=20, n_states=16, dimension=1),
+    "cycle": Scenario(_cycle, n_sensors=6, n_states=6, dimension=1, duration_spread=0.05),
     "tiny": Scenario(_tiny, n_sensors=4, n_states=3, dimension=1),
 }
 ON_GRID = ("field", "mixed")  # The scenarios whose states are the cells of a square grid.
@@ -165,11 +176,12 @@ def make_scenario(
     docs/environment.md defines the scenarios.
 
     Args:
-        name: The scenario: "paper", "sticky", "field", "mixed" or "tiny".
+        name: The scenario: "paper", "sticky", "field", "mixed", "cycle" or "tiny". For "cycle"
+            it is the Markov chain that the tracker assumes.
         instance: The seed from which the model is drawn. The same one gives the same model.
-        n_sensors: The number of sensors. By default 20, or 4 for "tiny".
+        n_sensors: The number of sensors. By default 20, or 6 for "cycle" and 4 for "tiny".
         n_states: The number of states. By default 10 for "paper" and "sticky", 16 for "field" and
-            "mixed", and 3 for "tiny". For "field" and "mixed" it must be a square number.
+            "mixed", 6 for "cycle" and 3 for "tiny". On a grid it must be a square number.
 
     Returns:
         The model, with its true parameters.

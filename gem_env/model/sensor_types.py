@@ -68,6 +68,9 @@ uninformed_sensor = _python_dispatch(gaussian.uninformed_sensor)
 # Return the sensor fitted to some readings as if every state were the same.
 pooled_sensor = _python_dispatch(gaussian.pooled_sensor)
 
+# Return (dimension, 2): a low and a high value between which nearly all raw readings lie.
+reading_limits = _python_dispatch(gaussian.reading_limits)
+
 # Return the table (q, entries) that `draw` reads.
 sampling_table = _python_dispatch(gaussian.sampling_table)
 

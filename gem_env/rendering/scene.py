@@ -21,7 +21,7 @@ class Scene(NamedTuple):
     sensors: tuple[str, ...]  # the sensors' names
     positions: Floats | None  # (N, 2) where the sensors are, if the states form a grid
     warming: NDArray[np.bool_] | None  # (N,) on, but not yet answering; None without warm-up
-    health: tuple[str, ...] | None  # each sensor's status, if the tracker watches health
+    health: tuple[str, ...] | None  # each sensor's status, if health is watched or sensors drift
     charge: Floats | None  # (N,) over the capacity; None without batteries
     day: bool  # whether batteries can harvest
 

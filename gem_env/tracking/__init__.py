@@ -17,7 +17,7 @@ from .settings import (
     tracker_settings,
 )
 from .state import TrackerState
-from .step import restart, track
+from .step import clear_readings, discard_reading, restart, track
 from .stored import restore_tracker, tracker_to_dict
 from .tracker import Tracker, attach_hardware, core_of, fresh_copy, stored_tracker
 
@@ -31,7 +31,9 @@ __all__ = [
     "TrackerState",
     "attach_hardware",
     "channel_counts",
+    "clear_readings",
     "core_of",
+    "discard_reading",
     "fresh_copy",
     "hardware_arguments",
     "observation_indices",

@@ -73,6 +73,7 @@ def predict_across(core: TrackerCore, missed: int) -> None:
     state = core.state
     for _ in range(min(missed, _MAX_FULL_STEPS)):
         state.n_read = 0
+        state.readings[:] = math.nan
         if run_track(state):
             core.learn_block()
     if missed > _MAX_FULL_STEPS:

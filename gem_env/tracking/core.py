@@ -16,7 +16,6 @@ _TREE_ARRAYS = ("learned.features", "learned.thresholds", "learned.children", "l
 _SCRATCH = (
     "kalman",
     "read",
-    "readings",
     "values",
     "log_density",
     "online.backward",
@@ -83,6 +82,7 @@ class TrackerCore:
         """
         state = self.state
         paths = [name for name in _OPTIONAL_PARTS if _is_empty(getattr(state, name))]
+        paths.append("reading_limits")
         if not (self.settings.learns_sensors or self.settings.uses("block")):
             # Of the model, only the transition matrix can change.
             arrays = {name for name, field in state.model.fields.items() if field.ndim}

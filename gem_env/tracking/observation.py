@@ -1,6 +1,7 @@
 """What an agent sees of a tracker.
 
-An observation has these sections, in order. The last four are there only where they apply.
+An observation has these sections, in order. The setting `observation` leaves out the first two
+("readings") or the last two ("belief"). Those for hardware are there only where they apply.
 
 | section | length | holds |
 |---|---|---|
@@ -11,7 +12,11 @@ An observation has these sections, in order. The last four are there only where 
 | charge | N | the share of each battery that is full |
 | day | 1 | 1 by day and 0 by night, if there are batteries |
 | health | N | each sensor's chance of working, if there are faults and health is watched |
+| answered | N | 1 for each sensor that answered in the last step |
+| readings | slots | their values, scaled by `reading_limits` and clipped; 0 without an answer |
 """
+
+import math
 
 from ..compiled import Float32Vector, inline, kernel
 from ..health import is_retry_due, working_probability
@@ -21,10 +26,11 @@ from .state import TrackerState
 _RETRY_HEALTH = 0.5
 # `working_probability` hides some sensors in odd steps. An observation should not flicker so.
 _EVEN_STEP = 0
+_LOW, _HIGH = range(2)  # The columns of `reading_limits`.
 
 
 def _section_sizes(tracker: TrackerState) -> dict[str, int]:
-    """Return the length of each section after the two beliefs, with 0 for one that is absent."""
+    """Return the length of each section from the price to health, with 0 for one that is absent."""
     hardware = tracker.hardware
     return {
         "price": 1,
@@ -37,18 +43,21 @@ def _section_sizes(tracker: TrackerState) -> dict[str, int]:
 
 def observation_size(tracker: TrackerState) -> int:
     """Return the length of what `observe` writes."""
-    return 2 * tracker.model.n_states + sum(_section_sizes(tracker).values())
+    size = tracker.price_index + sum(_section_sizes(tracker).values())
+    if len(tracker.reading_limits):
+        size += tracker.model.n_sensors + len(tracker.reading_limits)
+    return size
 
 
 def observation_indices(tracker: TrackerState) -> dict[str, list[int]]:
     """Find each sensor's entries in an observation.
 
     Returns:
-        For each section after the two beliefs that is present, an index for each sensor. The
-        sensors share one index in "price" and in "day".
+        For each section from the price to health that is present, an index for each sensor.
+        The sensors share one index in "price" and in "day".
     """
     n_sensors = tracker.model.n_sensors
-    start = 2 * tracker.model.n_states
+    start = tracker.price_index
     indices = {}
     for name, size in _section_sizes(tracker).items():
         if size == 1:
@@ -64,11 +73,12 @@ def observe(out: Float32Vector, tracker: TrackerState, sensor_cost: float) -> No
     """Write the observation to `out`, whose length must be `observation_size(tracker)`."""
     q = tracker.model.n_states
     hardware = tracker.hardware
-    for i in range(q):
-        out[i] = tracker.prediction[i]
-        out[q + i] = tracker.estimate[i]
-    out[2 * q] = sensor_cost
-    start = 2 * q + 1
+    if tracker.price_index:
+        for i in range(q):
+            out[i] = tracker.prediction[i]
+            out[q + i] = tracker.estimate[i]
+    out[tracker.price_index] = sensor_cost
+    start = tracker.price_index + 1
 
     for k in range(len(hardware.warmth)):
         out[start + k] = hardware.warmth[k] / hardware.warmup[k] if hardware.warmup[k] else 1.0
@@ -81,11 +91,34 @@ def observe(out: Float32Vector, tracker: TrackerState, sensor_cost: float) -> No
         out[start] = hardware.day
         start += 1
 
-    for k in range(len(out) - start):  # Whatever room is left is for health.
-        health = working_probability(tracker.health, k, _EVEN_STEP)
-        if is_retry_due(tracker.health, k, tracker.steps):
-            health = max(health, _RETRY_HEALTH)
-        out[start + k] = health
+    if tracker.shows_health:
+        for k in range(tracker.model.n_sensors):
+            health = working_probability(tracker.health, k, _EVEN_STEP)
+            if is_retry_due(tracker.health, k, tracker.steps):
+                health = max(health, _RETRY_HEALTH)
+            out[start + k] = health
+        start += tracker.model.n_sensors
+
+    if len(tracker.reading_limits):
+        _observe_readings(out, start, tracker)
+
+
+@inline
+def _observe_readings(out: Float32Vector, start: int, tracker: TrackerState) -> None:
+    """Write, from index `start` on, which sensors answered and then their scaled values."""
+    model = tracker.model
+    limits = tracker.reading_limits
+    values_start = start + model.n_sensors
+    for i in range(start, len(out)):
+        out[i] = 0.0
+    for k in range(model.n_sensors):
+        if math.isnan(tracker.readings[model.slot[k]]):
+            continue
+        out[start + k] = 1.0
+        for slot in range(model.slot[k], model.slot[k + 1]):
+            low = limits[slot, _LOW]
+            share = (tracker.readings[slot] - low) / (limits[slot, _HIGH] - low)
+            out[values_start + slot] = min(max(share, 0.0), 1.0)
 
 
 run_observe = kernel(observe)  # The same, for use from Python.

@@ -12,6 +12,7 @@ from ..model import SensingModel, sensor_layout
 FILTERS = ("kalman", "bayes")
 ESTIMATORS = (*FILTERS, "learned")
 LEARNERS = ("online", "block")
+OBSERVATIONS = ("belief", "readings", "both")
 
 _MAX_GUESS_STEPS = 10**12
 _FLOAT_BYTES = 8
@@ -25,8 +26,8 @@ class TrackerSettings(NamedTuple):
     learner: str
     guess_steps: int
     watch_health: bool
-    # An environment sets these two. Of the faults a tracker knows only the rates, with which
-    # the `best-fixed` agent simulates.
+    observation: str
+    # An environment sets these two. Of the faults a tracker knows only the rates.
     battery: Battery | None = None
     faults: Faults | None = None
 
@@ -40,6 +41,16 @@ class TrackerSettings(NamedTuple):
         """The estimator whose prediction steers the sensors."""
         return "bayes" if self.estimator == "learned" else self.estimator
 
+    @property
+    def shows_belief(self) -> bool:
+        """Whether the observation starts with the prediction and the estimate."""
+        return self.observation != "readings"
+
+    @property
+    def shows_readings(self) -> bool:
+        """Whether the observation ends with the last step's readings."""
+        return self.observation != "belief"
+
     def uses(self, learner: str) -> bool:
         """Whether this is the chosen learner, and there is something to learn."""
         return bool(self.learn) and self.learner == learner
@@ -51,6 +62,7 @@ def tracker_settings(
     learner: str,
     guess_steps: int = 0,
     watch_health: bool = False,
+    observation: str = "belief",
 ) -> TrackerSettings:
     """Check the arguments that `Tracker` documents, and put the parts to learn in order."""
     if not isinstance(learn, Iterable):
@@ -64,6 +76,7 @@ def tracker_settings(
         learner=check.one_of("learner", learner, LEARNERS),
         guess_steps=check.whole("guess_steps", guess_steps, 0, _MAX_GUESS_STEPS),
         watch_health=check.flag("watch_health", watch_health),
+        observation=check.one_of("observation", observation, OBSERVATIONS),
     )
 
 
@@ -71,7 +84,7 @@ def hardware_arguments(settings: TrackerSettings) -> dict[str, Any]:
     """Return `battery` and `faults` as the environment takes them."""
     return {
         "battery": None if settings.battery is None else settings.battery._asdict(),
-        "faults": None if settings.faults is None else settings.faults._asdict(),
+        "faults": None if settings.faults is None else settings.faults.to_dict(),
     }
 
 

@@ -1,12 +1,14 @@
 """Everything that a tracker knows, in one block that the kernels read and write."""
 
-from ..compiled import Indices, Packed, Vector
-from ..compiled.simd import pad
+import numpy as np
+
+from ..compiled import Indices, Matrix, Packed, Vector
+from ..compiled.simd import pad, padded
 from ..estimators import Kalman, Learned, Linearised, new_kalman, new_learned
 from ..hardware import Hardware, new_hardware
 from ..health import Health, new_health, unwatched_health
 from ..learners import HISTORY_STEPS, History, OnlineEM, new_online, new_prior
-from ..model import Parameters, Prior, SensingModel, pack_parameters
+from ..model import Parameters, Prior, SensingModel, pack_parameters, reading_limits
 from .settings import TrackerSettings, channel_counts, tracker_bytes
 
 
@@ -15,6 +17,7 @@ class TrackerState(Packed):
 
     uses_kalman: int
     learns_online: int
+    price_index: int  # of λ in the observation: 2q after the two beliefs, or 0 without them
     shows_health: int  # 1 if the observation has each sensor's health
     screens: int  # 1 if there is warm-up, informative silence or health to look after
 
@@ -25,8 +28,10 @@ class TrackerState(Packed):
     # The input of a step. `track` drops from `read` the sensors whose readings do not count.
     n_read: int  # how many sensors were on
     read: Indices  # (N + 1,) those sensors, in its first `n_read` entries
-    readings: Vector  # (slots,) raw, with NaN for no answer; only those sensors' slots are valid
-    values: Vector  # (slots,) the same as the filter sees them, with bins for binned numbers
+    readings: Vector  # (slots, padded) raw; NaN for a sensor that is off, cold or silent
+    values: Vector  # (slots,) those of the sensors that were on, with bins for binned numbers
+    # (slots, 2) the readings that an observation shows as 0 and as 1; empty if it shows none
+    reading_limits: Matrix
 
     belief: Vector  # (Q,) of the exact filter, which learning uses under every estimator
     predicted_belief: Vector  # (Q,) the exact filter's prediction of the coming step
@@ -61,13 +66,19 @@ def new_state(model: SensingModel, settings: TrackerSettings) -> TrackerState:
     else:
         health = unwatched_health()
 
+    limits = np.zeros((0, 2))
+    if settings.shows_readings:
+        limits = np.vstack([reading_limits(sensor) for sensor in model.sensors])
+
     return TrackerState(
         uses_kalman=uses_kalman,
         learns_online=learns_online,
+        price_index=2 * model.n_states if settings.shows_belief else 0,
         shows_health=settings.watch_health and settings.faults is not None,
         screens=len(hardware.warmup) > 0 or len(hardware.evidence) > 0 or settings.watch_health,
         read=(model.n_sensors + 1,),
-        readings=(n_slots,),
+        readings=np.full(padded(n_slots), np.nan),
+        reading_limits=limits,
         values=(n_slots,),
         belief=initial,
         predicted_belief=initial,

@@ -4,7 +4,7 @@ import math
 
 from ..compiled import inline, kernel, outline, part, prepare
 from ..estimators import condition, kalman_estimate, predict, read_out, reset_summary
-from ..hardware import cool_all, evidence_row, step_warmup
+from ..hardware import cool_all, evidence_row, is_ready, step_warmup
 from ..health import (
     add_answer,
     add_silence,
@@ -111,6 +111,19 @@ def restart(tracker: TrackerState) -> None:
 
 
 @inline
+def clear_readings(tracker: TrackerState) -> None:
+    """Forget the last step's readings. Every source does this before it hands over new ones."""
+    fill(tracker.readings, math.nan)
+
+
+@inline
+def discard_reading(tracker: TrackerState, k: int) -> None:
+    """Replace sensor k's reading by no answer."""
+    for slot in range(tracker.model.slot[k], tracker.model.slot[k + 1]):
+        tracker.readings[slot] = math.nan
+
+
+@inline
 def _drop_silent(tracker: TrackerState) -> None:
     """Drop from `tracker.read` the sensors that did not answer."""
     read = tracker.read
@@ -138,6 +151,9 @@ def _screen(tracker: TrackerState) -> None:
     step = tracker.steps
     watches_health = len(health.status) > 0
 
+    for n in range(tracker.n_read):
+        if not is_ready(hardware, read[n]):
+            discard_reading(tracker, read[n])
     n_ready = step_warmup(hardware, read[: tracker.n_read])
     n_kept = 0
     for n in range(n_ready):

@@ -15,9 +15,9 @@ from .core import TrackerCore
 from .settings import TrackerSettings, hardware_arguments, tracker_settings
 from .state import TrackerState, new_state
 
-# The settings that every stored tracker has, and those that only format 2 has.
+# The settings that every stored tracker has, and those that later formats added.
 _REQUIRED_SETTINGS = ("learn", "estimator", "learner", "guess_steps")
-_OPTIONAL_SETTINGS = ("watch_health", "battery", "faults")
+_OPTIONAL_SETTINGS = ("watch_health", "battery", "faults", "observation")
 # Each belief's stored key, and its attribute.
 _BELIEFS = {
     "belief": "belief",
@@ -31,7 +31,7 @@ _LEAST_FLOOR = 1e-100  # A floor on a variance must be positive.
 
 def tracker_to_dict(core: TrackerCore) -> dict[str, Any]:
     """Return a tracker's arguments and state as plain data."""
-    state = dump_entries(_entries(core, with_health=core.settings.watch_health))
+    state = dump_entries(_entries(core, with_health=core.settings.watch_health, with_readings=True))
     settings = core.settings._asdict() | hardware_arguments(core.settings)
     return {"model": core.guess.to_dict(), **settings, "state": state}
 
@@ -47,6 +47,7 @@ def stored_arguments(fields: Any) -> tuple[SensingModel, TrackerSettings]:
         learner=fields["learner"],
         guess_steps=fields["guess_steps"],
         watch_health=fields.get("watch_health", False),
+        observation=fields.get("observation", "belief"),
     )
     battery = checked_battery(fields.get("battery"), costs(model))
     faults = checked_faults(fields.get("faults"))
@@ -79,7 +80,9 @@ def restore_tracker(core: TrackerCore, fields: Any) -> None:
     core.state.steps = check.whole("steps", steps, 0, MAX_COUNT)
     has_block_learner = settings.uses("block") and core.state.steps >= BLOCK_STEPS
     core.block = core.new_block_learner() if has_block_learner else None
-    fill_entries(_entries(core, with_health=has_health), stored)
+    has_readings = "observation" in fields  # Format 3 added both.
+    core.state.readings[:] = np.nan
+    fill_entries(_entries(core, with_health=has_health, with_readings=has_readings), stored)
 
     # What remains cannot be checked by bounds on single numbers.
     for key, attribute in _BELIEFS.items():
@@ -88,6 +91,7 @@ def restore_tracker(core: TrackerCore, fields: Any) -> None:
     if core.block:
         _check_and_refresh(core.block.em.model, core.guess)
     _check_history(core.state)
+    _check_readings(core.state)
     check_summaries(core.state.learned)
     check_warmth(core.state.hardware)
     _check_statistics(core)
@@ -106,6 +110,18 @@ def _check_history(state: TrackerState) -> None:
         values = state.history.values[:, slot]
         if n_symbols and not np.isin(values[~np.isnan(values)], range(n_symbols)).all():
             raise ValueError("history holds a symbol that its sensor does not have")
+
+
+def _check_readings(state: TrackerState) -> None:
+    """Check that each last reading is whole, and that a symbol is one of its sensor's."""
+    model = state.model
+    for k in range(model.n_sensors):
+        reading = state.readings[model.slot[k] : model.slot[k + 1]]
+        if np.isnan(reading).all():
+            continue
+        is_symbol = model.symbols[k] and not model.binned[k]
+        if np.isnan(reading).any() or (is_symbol and reading[0] not in range(model.symbols[k])):
+            raise ValueError(f"readings holds a value that sensor {k} cannot give")
 
 
 def _check_statistics(core: TrackerCore) -> None:
@@ -127,7 +143,7 @@ def _check_statistics(core: TrackerCore) -> None:
         raise ValueError("the learner's statistics hold a negative count")
 
 
-def _entries(core: TrackerCore, with_health: bool) -> dict[str, Entry]:
+def _entries(core: TrackerCore, with_health: bool, with_readings: bool) -> dict[str, Entry]:
     """Return each stored key, in the file's order, with its attribute and bounds."""
     state = core.state
     q = core.guess.n_states
@@ -151,6 +167,8 @@ def _entries(core: TrackerCore, with_health: bool) -> dict[str, Entry]:
     entries |= hardware_entries(state.hardware)
     if with_health:
         entries |= health_entries(state.health, q)
+    if with_readings:
+        entries["readings"] = Entry(state, "readings", part=np.s_[: len(state.values)], gaps=True)
     return entries
 
 

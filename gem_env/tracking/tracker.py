@@ -11,11 +11,19 @@ from numpy.typing import NDArray
 from ..base import FilePath, Floats, check, error_context, read_snapshot, write_snapshot
 from ..hardware import Battery, Faults
 from ..health import status_names
-from ..model import SensingModel, altered_model, checked_model, checked_reading, unpack_parameters
+from ..model import (
+    HARDWARE,
+    SensingModel,
+    altered_model,
+    checked_model,
+    checked_reading,
+    shown_reading,
+    unpack_parameters,
+)
 from .clock import advance_clock, checked_time
 from .core import TrackerCore
 from .observation import observation_size, run_observe
-from .settings import tracker_settings
+from .settings import hardware_arguments, tracker_settings
 from .step import run_restart, run_track
 from .stored import restore_tracker, stored_arguments, tracker_to_dict
 
@@ -36,6 +44,7 @@ class Tracker:
         guess_steps: How many steps of evidence the starting model counts for. Raise it for a
             fitted model, which the first readings would otherwise replace.
         watch_health: Whether to look for sensors that fail, and leave their readings out.
+        observation: What the method `observation` shows: "belief", "readings" or "both".
 
     Raises:
         ValueError: If an argument is not valid, the estimator is "learned" and the model has no
@@ -64,8 +73,11 @@ class Tracker:
         *,
         guess_steps: int = 0,
         watch_health: bool = True,
+        observation: str = "belief",
     ) -> None:
-        settings = tracker_settings(learn, estimator, learner, guess_steps, watch_health)
+        settings = tracker_settings(
+            learn, estimator, learner, guess_steps, watch_health, observation
+        )
         self._core = TrackerCore(checked_model(model), settings)
 
     def update(self, readings: Mapping[Any, Any], time: Any = None) -> Floats:
@@ -94,6 +106,7 @@ class Tracker:
 
         state = core.state
         row = state.readings
+        row[:] = math.nan
         slots = state.model.slot
         for k, raw in raw_readings.items():
             row[slots[k] : slots[k + 1]] = raw
@@ -107,12 +120,13 @@ class Tracker:
     def restart(self) -> None:
         """Begin a new segment, whose readings do not follow on from the last.
 
-        The belief goes back to `model.initial`, the sensors are cold, and the last time is
-        forgotten. What was learned is kept, and so is each sensor's health.
+        The belief goes back to `model.initial`, the sensors are cold, and the last time and
+        readings are forgotten. What was learned is kept, and so is each sensor's health.
         """
         core = self._core
         run_restart(core.state)
         core.state.estimate = core.state.prediction
+        core.state.readings[:] = math.nan
         core.restarts += 1
         core.time = math.nan
 
@@ -125,7 +139,8 @@ class Tracker:
         Returns:
             The prediction (q,), the last estimate (q,) and λ, in one vector. Each sensor's warmth
             follows if any has a warm-up. A tracker from an environment with batteries or faults
-            also has that environment's entries for them.
+            also has that environment's entries for them. With `observation="both"`, the last
+            readings follow; with "readings" they do too, and the two beliefs are left out.
 
         Raises:
             ValueError: If `sensor_cost` is not a number in [0, 1].
@@ -192,10 +207,35 @@ class Tracker:
 
         A sensor goes by its name, or its index if it has none. Unwatched sensors are all ok.
         """
-        sensors = self._core.guess.sensors
-        keys = [k if sensor.name is None else sensor.name for k, sensor in enumerate(sensors)]
         statuses = status_names(self._core.state.health, self.n_sensors)
-        return dict(zip(keys, statuses, strict=True))
+        return {self._sensor_key(k): status for k, status in enumerate(statuses)}
+
+    @property
+    def readings(self) -> dict[str | int, Any]:
+        """The raw reading of each sensor that answered in the last step, by the keys of `health`.
+
+        Each is as `update` takes it: a number, an array for a vector sensor, or a label. A reading
+        that failed a health test is here too.
+        """
+        row = self._core.state.readings
+        slots = self._core.state.model.slot
+        sensors = self._core.guess.sensors
+        return {
+            self._sensor_key(k): shown_reading(sensors[k], row[slots[k] : slots[k + 1]])
+            for k in np.flatnonzero(~np.isnan(row[slots[:-1]])).tolist()
+        }
+
+    @property
+    def hardware(self) -> dict[str, Any]:
+        """The parameters of the hardware, as an environment takes them.
+
+        "cost", "warmup" and "loss" have a value for each sensor. "battery" and "faults" are None,
+        or dictionaries such as `{"capacity": 10.0, "harvest": 0.2, "spell": 50.0}`. They give the
+        rates, and never which sensors have failed.
+        """
+        sensors = self._core.guess.sensors
+        per_sensor = {name: [getattr(sensor, name) for sensor in sensors] for name in HARDWARE}
+        return per_sensor | hardware_arguments(self._core.settings)
 
     @property
     def log_likelihood(self) -> float:
@@ -251,6 +291,11 @@ class Tracker:
                 raw_readings[k] = checked_reading(self._core.guess.sensors[k], reading)
         return raw_readings
 
+    def _sensor_key(self, k: int) -> str | int:
+        """Return a sensor's name, or its index if it has none."""
+        name: str | None = self._core.guess.sensors[k].name
+        return k if name is None else name
+
     def _sensor_index(self, key: Any) -> int:
         """Return the index of a sensor that is given by its name or its index."""
         names = self._core.names
@@ -297,6 +342,7 @@ def stored_tracker(fields: Any, tracker_class: type[Tracker] = Tracker) -> Track
         settings.learner,
         guess_steps=settings.guess_steps,
         watch_health=settings.watch_health,
+        observation=settings.observation,
     )
     attach_hardware(tracker, settings.battery, settings.faults)
     restore_tracker(core_of(tracker), fields)

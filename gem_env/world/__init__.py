@@ -3,6 +3,7 @@
 For one seed, none of its randomness depends on the actions.
 """
 
+from .durations import fixed_durations
 from .sources import RecordedSource, recorded_source
 from .world import (
     World,
@@ -18,6 +19,7 @@ __all__ = [
     "RecordedSource",
     "World",
     "WorldState",
+    "fixed_durations",
     "new_world",
     "new_world_state",
     "recorded_source",

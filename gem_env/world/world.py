@@ -1,6 +1,5 @@
 """One step of the world: pay for the sensors, move on, and hand their readings to the tracker."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -16,12 +15,14 @@ from ..hardware import (
     Battery,
     FaultRates,
     Faults,
+    calibration_error,
     can_pay,
     fault_rates,
     recharge,
     step_faults,
 )
 from ..model import (
+    DURATION_STREAM,
     FAULT_STREAM,
     WEATHER_STREAM,
     Parameters,
@@ -30,8 +31,9 @@ from ..model import (
     draw_next_state,
     draw_reading,
 )
-from ..numerics import substream
-from ..tracking import TrackerState
+from ..numerics import substream, uniform
+from ..tracking import TrackerState, clear_readings, discard_reading
+from .durations import Durations, draw_duration
 from .sources import RecordedSource, lose_recorded, read_recorded
 
 # A source's `read` or `lose` kernel. `sources.py` says what they do.
@@ -42,6 +44,7 @@ class World(Packed):
     """What never changes, so that copies of an environment share it. One source is empty."""
 
     simulator: Sampler
+    durations: Durations
     recording: RecordedSource
     cost: Vector  # (N,)
     harvest: float  # the chance, by day, that a battery gains one unit
@@ -59,6 +62,7 @@ class WorldState(Packed):
     time: int
     row: int  # the coming row of a recording
     state: int  # the simulator's state, or the label of the last row
+    steps_left: int  # with `Durations`: how many more steps the state will last
     active: int  # the sensors that were on in the last step
     energy: float  # what they cost
     faults: IndexMatrix  # (N, FAULT_COLUMNS), or empty
@@ -71,10 +75,15 @@ def new_world(cost: Vector, battery: Battery | None, faults: Faults | None, **pa
         cost: (N,) each sensor's energy for a step.
         battery: Each sensor's battery, or None for unlimited energy.
         faults: How sensors fail, or None if they never do.
-        **parts: Fields of `World`: either `simulator` and perhaps `truth`, or `recording` and
-            `labels`.
+        **parts: Fields of `World`: either `simulator` and perhaps `durations` and `truth`, or
+            `recording` and `labels`.
     """
-    empty = {"simulator": Sampler(), "recording": RecordedSource(), "truth": Parameters()}
+    empty = {
+        "simulator": Sampler(),
+        "durations": Durations(),
+        "recording": RecordedSource(),
+        "truth": Parameters(),
+    }
     world = World(cost=cost, fault_rates=fault_rates(faults), **(empty | parts))
     if battery is not None:
         world.harvest = battery.harvest
@@ -94,6 +103,7 @@ def reset_world_state(current: WorldState, seed: int, row: int, n_states: int) -
     current.time = 0
     current.row = row
     current.state = n_states  # To `draw_next_state`, this is the state before the first.
+    current.steps_left = 0
     current.active = 0
     current.energy = 0.0
     current.faults[:] = WORKING
@@ -126,6 +136,12 @@ def _switch_on(world: World, current: WorldState, tracker: TrackerState, action:
 
 
 @inline
+def _reads_numbers(model: Parameters, k: int) -> bool:
+    """Whether sensor k's raw readings are numbers, and not symbols."""
+    return model.symbols[k] == 0 or model.binned[k] != 0
+
+
+@inline
 def _step_sensors(
     world: World,
     current: WorldState,
@@ -140,6 +156,7 @@ def _step_sensors(
     stream = substream(current.seed, current.time)
     faults = current.faults
     readings = tracker.readings
+    clear_readings(tracker)
     _switch_on(world, current, tracker, action)
     if len(faults):
         step_faults(
@@ -156,7 +173,10 @@ def _step_sensors(
         read_source(readings, source, k, read_position, read_stream)
         lose_reading(readings, source, k, position, stream)
         if fault == SILENT:
-            readings[source.slot[k]] = math.nan
+            discard_reading(tracker, k)
+        elif fault != WORKING and _reads_numbers(tracker.model, k):
+            for slot in range(source.slot[k], source.slot[k + 1]):
+                readings[slot] += calibration_error(world.fault_rates, fault)
     if len(tracker.hardware.charge):
         recharge(
             tracker.hardware, world.harvest, world.day_change, substream(stream, WEATHER_STREAM)
@@ -165,13 +185,30 @@ def _step_sensors(
 
 
 @inline
+def _advance_cycle(world: World, current: WorldState, stream: int) -> None:
+    """Stay in the state while it lasts, and then begin the next. An episode starts in mid-visit."""
+    bits = substream(stream, DURATION_STREAM)
+    if current.time == 0:
+        current.state = draw_next_state(world.simulator, current.state, stream)
+        duration = draw_duration(world.durations, current.state, bits)
+        current.steps_left = int(duration * uniform(substream(bits, 0)))
+    elif current.steps_left > 0:
+        current.steps_left -= 1
+    else:
+        current.state = (current.state + 1) % len(world.durations.mean)
+        current.steps_left = draw_duration(world.durations, current.state, bits) - 1
+
+
+@inline
 def step_simulated_world(
     world: World, current: WorldState, tracker: TrackerState, action: Vector
 ) -> None:
     """Move the chain, and draw the readings of the sensors that are on."""
-    current.state = draw_next_state(
-        world.simulator, current.state, substream(current.seed, current.time)
-    )
+    stream = substream(current.seed, current.time)
+    if len(world.durations.mean):
+        _advance_cycle(world, current, stream)
+    else:
+        current.state = draw_next_state(world.simulator, current.state, stream)
     _step_sensors(
         world, current, tracker, action, world.simulator, current.state, draw_reading, draw_loss
     )

@@ -112,6 +112,7 @@ def track(
     missing_values = parsing.words("--missing", ",".join(missing)) if missing else []
     if not estimator:
         estimator = "learned" if initial_model.readout else "bayes"
+    source = agent_source(agent, budget)
     tracker = Tracker(
         initial_model,
         learn,
@@ -119,10 +120,11 @@ def track(
         learner,
         guess_steps=FITTED_STEPS,
         watch_health=watch_health,
+        observation="belief" if isinstance(source, str) else source.observation,
     )
 
     options = parsing.settings_for(agent, parsing.settings(None, assignments), owners=())
-    policy = build_agent(agent_source(agent, budget), tracker, budget, options)
+    policy = build_agent(source, tracker, budget, options)
     if estimator == "learned" and budget is not None:
         _warn_if_readout_is_unaffordable(initial_model, budget)
     policy.reset(check.whole("--seed", seed))

@@ -6,11 +6,10 @@ from typing import Annotated
 from typer import Option
 
 from gem_env.base import check, say
-from gem_env.environment import TASKS
 
 from ..console import Table, print_table
 from ..runs import Workers
-from ..suite import FULL, QUICK, Suite
+from ..suite import FULL, QUICK, RANKED_TASKS, Suite
 from . import groups, parsing
 from .groups import Out, out_folder, with_groups
 
@@ -19,11 +18,13 @@ from .groups import Out, out_folder, with_groups
 def suite(
     workers: Workers,
     agents: groups.Agents = "planner",
-    tasks: Annotated[str, Option(help="Some of the tasks.")] = ",".join(TASKS),
+    tasks: Annotated[
+        str, Option(help="Some of the tasks; by default those that are ranked.")
+    ] = ",".join(RANKED_TASKS),
     quick: Annotated[bool, Option(help="A short smoke run, on other instances.")] = False,
     out: Out = None,
 ) -> None:
-    """Run agents on every task, and rank them beside the leaderboard.
+    """Run agents on the tasks, and rank them beside the leaderboard.
 
     {protocol} The tasks start at instances 100, 200, and so on. The score is the interquartile
     mean, over tasks and instances, of the cost in dB against gem.

@@ -2,7 +2,8 @@
 
 from .agent_names import Kind, agent_source, build_agent, kind_of
 from .comparison import COLUMNS, Comparison, default_agents, run_comparisons
-from .scoring import averages, misses_budget
+from .means import averages
+from .scoring import misses_budget
 
 __all__ = [
     "COLUMNS",

@@ -189,7 +189,7 @@ class Comparison:
 
     def _reference_job(self, name: str, instance: int) -> Job:
         scored = range(self.skip, self.steps)
-        call = partial(reference_row, name, self.setting, instance, self.budget, scored)
+        call = partial(reference_row, name, self.setting, instance, self.budget, scored, self.seeds)
         return Job(self._labels(name, instance), call)
 
     def _agent_job(self, name: str, source: "str | TrainedPolicy", instance: int, seed: int) -> Job:

@@ -1,8 +1,11 @@
-"""Reference lines: errors that are computed from the model, and shown beside the agents' own."""
+"""Reference lines: errors that need the truth, and shown beside the agents' own."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from gem_agents import genie_mse, optimal
+from gem_agents import genie_mse, optimal, rollout
+from gem_agents.planner import Oracle
 from gem_agents.references import OutOfReach, bound_and_path_noise, is_small
 from gem_env import SensingModel
 from gem_env.environment import Replay
@@ -10,6 +13,7 @@ from gem_env.model import constant_errors, expected_visits
 
 from ..console import Row
 from ..runs import Setting
+from .means import averages
 
 # The note on each line in a report.
 REFERENCES = {
@@ -22,6 +26,10 @@ REFERENCES = {
         "Warm-up, batteries and faults leave it true, but looser."
     ),
     "optimal": "optimal is the best policy that knows the model and filters exactly.",
+    "oracle": (
+        "oracle is a good policy that is told which sensors are out of calibration, or when the "
+        "state will end. It is a mark to aim at, not a bound."
+    ),
 }
 
 
@@ -29,14 +37,23 @@ def default_references(setting: Setting) -> list[str]:
     """Return the lines that apply to a setting."""
     if setting.replay:
         return ["prior"]
+    if setting.has_fixed_durations:
+        return ["oracle"]
     names = ["genie", "lower-bound"]
+    if setting.has_wrong_model:
+        names.append("oracle")
     if is_small(setting.n_sensors, setting.n_states):
         names.append("optimal")
     return names
 
 
 def reference_row(
-    name: str, setting: Setting, instance: int, budget: float | None, scored: range
+    name: str,
+    setting: Setting,
+    instance: int,
+    budget: float | None,
+    scored: range,
+    seeds: Sequence[int],
 ) -> Row:
     """Compute one reference line for one instance.
 
@@ -46,6 +63,7 @@ def reference_row(
         instance: The hidden model.
         budget: The mean energy of a step, if limited.
         scored: The steps over which the agents are scored.
+        seeds: The environment's seeds, on which `oracle` runs as the agents do.
 
     Returns:
         The line's "mse", "energy" and "cost", or else the reason why it is "missing".
@@ -55,12 +73,32 @@ def reference_row(
         return _row_without_sensors(_prior_mse(model, setting.replay, scored))
     if setting.replay:
         return {"missing": "it needs the true model, and a recording has none"}
+    if name == "oracle":
+        return _oracle_row(setting, instance, budget, scored, seeds)
+    if setting.has_fixed_durations:
+        return {"missing": "it assumes a Markov chain, and these states last fixed times"}
     if name == "genie":
         return _row_without_sensors(genie_mse(model, steps=scored.stop, skip=scored.start))
     try:
         return _bound_row(name, model, setting, budget, scored)
     except OutOfReach as cause:
         return {"missing": str(cause)}
+
+
+def _oracle_row(
+    setting: Setting, instance: int, budget: float | None, scored: range, seeds: Sequence[int]
+) -> Row:
+    """Run the oracle with each seed, and return the means."""
+    env = setting.make(instance)
+    try:
+        oracle = Oracle(env, budget)
+    except OutOfReach as cause:
+        return {"missing": str(cause)}
+    runs = [
+        averages(rollout(env, oracle, scored.stop, seed), scored.start, setting.sensor_cost)
+        for seed in seeds
+    ]
+    return {column: float(np.mean([run[column] for run in runs])) for column in runs[0]}
 
 
 def _row_without_sensors(mse: float) -> Row:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gem_agents import Rollout, rollout
+from gem_agents import rollout
 from gem_agents.core import trackers_of
 from gem_env.base import Floats
 from gem_env.health import failures
@@ -14,6 +14,7 @@ from gem_env.tracking import core_of
 from ..console import Row
 from ..runs import Setting
 from .agent_names import build_agent
+from .means import averages
 from .seeds import start_run
 from .trace import traced_rollout
 
@@ -85,33 +86,6 @@ def _torch_context(source: "str | TrainedPolicy") -> AbstractContextManager[None
     from ..learning.repeatable import repeatable_torch
 
     return repeatable_torch()
-
-
-def averages(result: Rollout, skip: int, sensor_cost: float, labelled: Any = None) -> Row:
-    """Average a run over its scored steps.
-
-    Args:
-        result: The run.
-        skip: How many of the first steps to leave out.
-        sensor_cost: λ, the price of energy in the cost.
-        labelled: A mask over the remaining steps, of those whose true state is known. Only they
-            count in the MSE. By default all do.
-
-    Returns:
-        The means "mse", "posterior_mse", "active", "energy" and "cost".
-    """
-    errors = result.squared_error[skip:]
-    if labelled is not None:
-        errors = errors[labelled]
-    mse = float(errors.mean())
-    energy = float(result.energy[skip:].mean())
-    return {
-        "mse": mse,
-        "posterior_mse": float(result.posterior_mse[skip:].mean()),
-        "active": float(result.active[skip:].mean()),
-        "energy": energy,
-        "cost": mse + sensor_cost * energy,
-    }
 
 
 def _binned_means(values: Floats) -> list[float]:

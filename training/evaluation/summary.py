@@ -112,6 +112,8 @@ def model_notes(names: Sequence[str]) -> list[str]:
             continue
         if algorithm.guided:
             notes.append(f"{name} uses the model: it starts from the planner's choice.")
+        elif algorithm.remembers:
+            notes.append(f"{name} uses the model: it reads sensors' features and residuals.")
         else:
             notes.append(f"{name} uses the model: it reads sensors' features.")
     return notes

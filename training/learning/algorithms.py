@@ -6,7 +6,7 @@ import tomllib
 from importlib import resources
 from typing import Any, NamedTuple
 
-from gem_env.adapters import HardwareFeatures, SensorFeatures
+from gem_env.adapters import HardwareFeatures, MemoryFeatures, SensorFeatures
 from gem_env.base import check
 
 
@@ -18,6 +18,7 @@ class Algorithm(NamedTuple):
     actions: str = "binary"  # a key of `CODINGS`
     shared: bool = False  # Whether one network scores every sensor from its features.
     guided: bool = False  # Whether it is also shown the planner's choice.
+    remembers: bool = False  # Whether its features include running summaries of the readings.
 
     @property
     def serves_any_model(self) -> bool:
@@ -28,6 +29,8 @@ class Algorithm(NamedTuple):
         """Return the class that computes each sensor's features, or None if it takes none."""
         if not self.shared:
             return None
+        if self.remembers:
+            return MemoryFeatures
         return HardwareFeatures if _uses_task_policy(settings) else SensorFeatures
 
     def load(self) -> Any:
@@ -45,6 +48,7 @@ ALGORITHMS = {
     "sac": Algorithm("stable_baselines3:SAC", actions="scores"),
     "shared-ppo": Algorithm("stable_baselines3:PPO", shared=True),
     "guided-ppo": Algorithm("stable_baselines3:PPO", shared=True, guided=True),
+    "memory-ppo": Algorithm("stable_baselines3:PPO", shared=True, remembers=True),
 }
 
 # The settings that go to `TaskPolicy`; all those that do not go to the Stable-Baselines3 class;
@@ -102,7 +106,7 @@ def _defaults(name: str, task: str | None) -> dict[str, Any]:
     defaults = dict(ideal[name])
     if "gamma" in task_wide:
         defaults["gamma"] = task_wide["gamma"]
-    return defaults
+    return dict(defaults | task_table.get(name, {}))
 
 
 def _check_override(name: str, key: str, value: Any, default: Any) -> None:

@@ -15,8 +15,10 @@ from gem_agents import rollout
 from gem_env.base import write_file
 
 from ..runs import write_rows
-from .policy import policy_agent, write_progress
+from .algorithms import ALGORITHMS
+from .policy import write_progress
 from .run import Training
+from .validation import checkpoint_path, validation_run
 from .vec_env import Totals
 
 CHECKPOINTS = 10
@@ -24,7 +26,7 @@ CHECKPOINTS = 10
 # A validation run takes a hundredth of the training steps, within these limits.
 _MIN_VALIDATION_STEPS = 100
 _MAX_VALIDATION_STEPS = 5000
-_MAX_UNRANKED_VALIDATION_STEPS = 1000  # Where it is only reported, and chooses no checkpoint.
+_MAX_UNRANKED_VALIDATION_STEPS = 1000  # Where it only picks a challenger of the last checkpoint.
 
 # The proportional-integral controller of log λ. All values are empirical.
 _DUAL_STEPS = 2048  # The fewest environment steps between updates of λ.
@@ -32,11 +34,6 @@ _INTEGRAL_GAIN = 0.08
 _PROPORTIONAL_GAIN = 1.0
 _MAX_EXCESS = 0.5
 _MIN_SENSOR_COST = 1e-4  # Updates multiply λ, so it could never leave zero.
-
-
-def checkpoint_path(folder: Path, steps: int) -> Path:
-    """Return where the model after this many steps is kept."""
-    return folder / "checkpoints" / f"{steps:09d}.zip"
 
 
 class TrainingCallback(BaseCallback):
@@ -75,6 +72,11 @@ class TrainingCallback(BaseCallback):
         """The current λ, which is the same in all copies."""
         return self._env.get_attr("sensor_cost", indices=0)[0]
 
+    def _on_training_start(self) -> None:
+        # A guided policy starts as good as its guide, so training may only make it worse.
+        if ALGORITHMS[self._run.algo].guided and not self._progress["curve"]:
+            self._checkpoint()
+
     def _on_step(self) -> bool:
         return True
 
@@ -107,14 +109,21 @@ class TrainingCallback(BaseCallback):
         recent = self._env.totals.since(self._totals_at_checkpoint)
         self._totals_at_checkpoint = self._env.totals
         steps = self.model.num_timesteps
+        validation = self._validate()
+        energy_column = self._run.setting.energy_column
+        if recent.steps == 0:  # Before any training, validation stands in for it.
+            energy = validation[f"validation_{energy_column}"]
+            recent = Totals(
+                1, validation["validation_mse"], validation["validation_active"], energy
+            )
         point = {
             "steps": steps,
             "mse": recent.squared_error / recent.steps,
             "active": recent.active / recent.steps,
             "sensor_cost": self._sensor_cost,
         }
-        point[self._run.setting.energy_column] = recent.energy / recent.steps
-        point |= self._validate()
+        point[energy_column] = recent.energy / recent.steps
+        point |= validation
         for name, value in point.items():
             self.logger.record(f"tracking/{name}", value)
         self.logger.dump(steps)
@@ -134,13 +143,12 @@ class TrainingCallback(BaseCallback):
     def _validate(self) -> dict[str, float]:
         """Run the current policy on the validation seed, and return its means."""
         run = self._run
-        env = run.setting.make(run.instance, **run.setting.training_arguments)
-        agent = policy_agent(self.model, run.algo, run.settings, env, run.budget, self._sensor_cost)
+        env, agent = validation_run(run, self.model, self._sensor_cost)
         limit = (
-            _MAX_UNRANKED_VALIDATION_STEPS if run.keeps_last_checkpoint else _MAX_VALIDATION_STEPS
+            _MAX_UNRANKED_VALIDATION_STEPS if run.favours_last_checkpoint else _MAX_VALIDATION_STEPS
         )
         steps = min(limit, max(_MIN_VALIDATION_STEPS, run.settings["steps"] // 100))
-        result = rollout(env, agent, steps, run.validation_seed)
+        result = rollout(env, agent, steps)
         means = {
             "validation_mse": float(result.squared_error.mean()),
             "validation_active": float(result.active.mean()),

@@ -114,6 +114,8 @@ def is_trained(folder: Path) -> bool:
 def write_progress(folder: Path, progress: dict[str, Any]) -> None:
     """Store a run's curve. Format 2 adds the energy, where that is not the count of sensors."""
     file_format = 2 if "energy" in progress["curve"][-1] else 1
+    if "final_validation" in progress:
+        file_format = 3
     write_record(folder / PROGRESS, progress, file_format)
 
 
@@ -171,6 +173,11 @@ class TrainedPolicy:
         except (TypeError, LookupError):
             raise ValueError(f"{path}: {CONFIG} or {PROGRESS} is damaged") from None
 
+    @property
+    def observation(self) -> str:
+        """The kind of observation that it was trained on."""
+        return str(self.environment.get("observation", "belief"))
+
     def _check_environment(self, environment: dict[str, Any]) -> None:
         """Refuse an environment, given by its description, that the policy was not made for."""
         fields = ["n_sensors", "n_states", "estimator"]
@@ -226,6 +233,12 @@ class TrainedPolicy:
         """Refuse a tracker whose observations are not of the kind that the policy was shown."""
         sizes = {"n_sensors": tracker.n_sensors, "n_states": tracker.n_states}
         self._check_environment(sizes | {"estimator": tracker.estimator})
+        observation = core_of(tracker).settings.observation
+        if observation != self.observation:
+            raise ValueError(
+                f'{self.name} was trained with observation "{self.observation}", '
+                f'not "{observation}"'
+            )
         ideal_size = 2 * tracker.n_states + 1  # `describe` stores the size only if it differs.
         trained_size = self.environment.get("hardware", {}).get("observation_size", ideal_size)
         size = observation_size(core_of(tracker).state)
@@ -243,6 +256,7 @@ class TrainedPolicy:
             "learn": (),
             **hardware_arguments(tracker_settings),
             "watch_health": tracker_settings.watch_health,
+            "observation": tracker_settings.observation,
         }
         settings = dict(self.settings)
         if "twins" in settings:  # The copies only give the network its shapes, so few will do.

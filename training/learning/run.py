@@ -71,9 +71,9 @@ class Training:
         return model
 
     @property
-    def keeps_last_checkpoint(self) -> bool:
-        """Whether the last checkpoint is the result, rather than the best in validation."""
-        # With common random numbers, checkpoints differ by less than the noise of validation.
+    def favours_last_checkpoint(self) -> bool:
+        """Whether the last checkpoint is kept unless it is clearly worse than an earlier one."""
+        # With common random numbers, checkpoints mostly differ by less than validation's noise.
         return self.budget is None and self.settings.get("twins", 1) > 1
 
     @property

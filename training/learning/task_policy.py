@@ -41,7 +41,7 @@ class _Scorer(nn.Module):
 
         [0, q)          the prediction of the coming state
         [q, 2q)         the estimate of the last state, which is not used
-        [2q, plain)     the status: λ, and the state of any hardware
+        [2q, plain)     the status: λ, the state of any hardware, and any readings
         [plain, ...)    each sensor's features in turn, if the algorithm takes them
 
     The modules' names are keys in users' stored weights.
@@ -153,7 +153,7 @@ class TaskPolicy(SharedPolicy):
 
     Users' policy.zip files name this class by its import path, and store the keys of `network`:
 
-        n_states        the number of states
+        n_states        the number of states, or 0 if the observation has no beliefs
         plain           the size of the environment's own observation, before any features
         width           of a network from that observation to every logit, or 0 for none
         sensor_width    of a network from one sensor's features to its logit, or 0 for none

@@ -1,6 +1,5 @@
 """Training a policy into a folder, in a way that survives being stopped."""
 
-import math
 import tempfile
 from contextlib import closing
 from pathlib import Path
@@ -12,13 +11,11 @@ from gem_env.base import LOCK, error_context, write_file
 
 from ..console import progress_bar
 from ..runs import lock_output_folder, read_record, write_output
-from .callback import TrainingCallback, checkpoint_path
+from .callback import TrainingCallback
 from .policy import POLICY, PROGRESS, is_trained, load_weights, write_progress
 from .repeatable import repeatable_torch
 from .run import Training
-
-# Checkpoints are ranked by their relative miss of the budget in bands of this width. Empirical.
-_BUDGET_BAND = 0.04
+from .validation import checkpoint_path, choose_checkpoint
 
 
 def train(run: Training, folder: Path, tensorboard: bool = False) -> None:
@@ -48,21 +45,11 @@ def _train_to_end(run: Training, model: Any, folder: Path, tensorboard: bool) ->
             model.learn(remaining_steps, callback, reset_num_timesteps=False)
         show(total_steps)
 
-    if run.keeps_last_checkpoint:
-        best = progress["curve"][-1]
-    else:
-        best = min(progress["curve"], key=lambda point: _checkpoint_rank(point, run.budget))
+    best, final_validation = choose_checkpoint(run, model, folder, progress["curve"])
+    if final_validation:
+        progress["final_validation"] = final_validation
     write_output(folder / POLICY, checkpoint_path(folder, best["steps"]).read_bytes())
     write_progress(folder, progress | {"finished": True, "best": best})
-
-
-def _checkpoint_rank(point: dict[str, Any], budget: float | None) -> tuple[float, float]:
-    """Rank a checkpoint, lowest first. Under a budget, one whose training met it comes first."""
-    if budget is None:
-        return 0, point["validation_cost"]
-    energy = point.get("energy", point["active"])
-    miss = abs(energy - budget) / max(budget, 1)
-    return math.floor(miss / _BUDGET_BAND), point["validation_mse"]
 
 
 def _resume(run: Training, folder: Path, last: dict[str, Any]) -> Any:

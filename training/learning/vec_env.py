@@ -15,6 +15,7 @@ from gem_agents.planner import Planner
 from gem_env import ActiveTrackingVectorEnv
 from gem_env.adapters import CODINGS, Interface
 from gem_env.environment import SCALAR_INFOS
+from gem_env.tracking import core_of
 
 from .algorithms import ALGORITHMS
 
@@ -72,7 +73,8 @@ class SensingVecEnv(VecEnv):
         self._group_size = settings.get("twins", 1)
         self._full_infos = algo is None
         (observation_size,) = self.envs.single_observation_space.shape or ()
-        self.sizes = {"n_states": trackers[0].n_states, "plain": observation_size}
+        shown_states = trackers[0].n_states if core_of(trackers[0]).settings.shows_belief else 0
+        self.sizes = {"n_states": shown_states, "plain": observation_size}
 
         coding = CODINGS[algorithm.actions](trackers[0].n_sensors)
         advisers = []

@@ -29,6 +29,8 @@ def describe(problem: Problem) -> dict[str, Any]:
         "error": problem.error,
         "keep_learning": problem.keep_learning,
     }
+    if problem.settings.shows_readings:
+        description["observation"] = problem.settings.observation
     hardware = _describe_hardware(problem)
     if hardware:
         description["hardware"] = hardware

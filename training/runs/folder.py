@@ -71,8 +71,7 @@ def lock_output_folder(folder: Path, config: dict[str, Any]) -> Iterator[None]:
             _record_version_changes(folder, config)
         else:
             write_record(folder / _DIGESTS, {})
-            needs_format_2 = "hardware" in config.get("environment", ()) or "protocol" in config
-            file_format = 2 if needs_format_2 else 1
+            file_format = _config_format(config)
             write_record(folder / CONFIG, config | {"versions": versions()}, file_format)
         yield
 
@@ -175,7 +174,7 @@ def _record_version_changes(folder: Path, config: dict[str, Any]) -> None:
     warnings.warn(message, stacklevel=1)
     earlier = [*stored.get("earlier_versions", []), previous]
     history = {"versions": current, "earlier_versions": earlier}
-    write_record(folder / CONFIG, config | history, file_format=2)
+    write_record(folder / CONFIG, config | history, max(_config_format(config), 2))
 
 
 def _move_results_aside(folder: Path) -> Path:
@@ -187,3 +186,12 @@ def _move_results_aside(folder: Path) -> Path:
         if (folder / name).exists():
             (folder / name).rename(destination / name)
     return destination
+
+
+def _config_format(config: dict[str, Any]) -> int:
+    """Return the first format of config.json that has all of these fields."""
+    environment = config.get("environment", {})
+    hardware = environment.get("hardware", {})
+    if "observation" in environment or "drift" in hardware.get("faults", {}):
+        return 3
+    return 2 if hardware or "protocol" in config else 1

@@ -62,6 +62,7 @@ class Setting:
         self._model = problem.first_setup.truth
         self._battery = problem.battery
         self._faults = problem.faults
+        self.has_fixed_durations = problem.duration_spread is not None
         self._arguments_before_fit: dict[str, Any] | None = None  # Set by `with_readout`.
         self.energy_column = "active" if (costs(self._model) == 1).all() else "energy"
         self.description = describe(problem)
@@ -111,6 +112,11 @@ class Setting:
         return self.with_readout(self.source, budget, self._arguments_before_fit)
 
     @property
+    def has_wrong_model(self) -> bool:
+        """Whether sensors drift or states last fixed times, which no model says."""
+        return self.has_fixed_durations or bool(self._faults and self._faults.drift)
+
+    @property
     def nearest_task(self) -> str | None:
         """The task whose training settings suit this one, if any does."""
         if self.task:
@@ -118,10 +124,12 @@ class Setting:
         if self._battery:
             return "solar"
         if self._faults:
-            return "faulty"
+            return "drift" if self._faults.drift else "faulty"
+        if self.has_fixed_durations:
+            return "cycle"
         if longest_warmup(self._model):
             return "warmup"
-        if self.energy_column == "energy":
+        if self.energy_column == "energy" or "observation" in self.description:
             return "field"
         return None
 
@@ -199,6 +207,8 @@ class Setting:
             f"{origin}: {self.n_sensors} sensors, {self.n_states} states, "
             f"{self.estimator} estimator, {learning}"
         )
+        if "observation" in self.description:
+            text += f", observing {self.description['observation']}"
         hardware = self._hardware_names()
         if hardware:
             text += f"; with {', '.join(hardware)}"

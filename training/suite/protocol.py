@@ -16,6 +16,9 @@ from ..runs import Setting
 BASELINE = "gem"
 PLANNER = "planner"
 
+# The tasks that the leaderboard ranks. The others are run only if they are asked for.
+RANKED_TASKS = ("paper", "field", "warmup", "solar", "mixed", "faulty", "large")
+
 _LARGE_TASK_DIVISOR = 5  # Runs on the task `large` are shorter by this factor.
 
 
@@ -83,7 +86,8 @@ class Suite:
         chosen = [check.one_of("task", task, TASKS) for task in tasks]
         self.tasks = [task for task in TASKS if task in chosen]
         # The full protocol has the planner's rows in its leaderboard.
-        required = [BASELINE] if protocol == FULL else [BASELINE, PLANNER]
+        is_stored = protocol == FULL and set(self.tasks) <= set(RANKED_TASKS)
+        required = [BASELINE] if is_stored else [BASELINE, PLANNER]
         self.agents = [*agents, *(name for name in required if name not in agents)]
         for name in agents:
             if kind_of(name) == Kind.REFERENCE:

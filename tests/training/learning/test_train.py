@@ -13,6 +13,7 @@ import gem_agents
 from gem_env import Tracker, make_scenario
 from gem_training import load_agent, make_vec_env
 from gem_training.learning import ALGORITHMS
+from gem_training.runs import Setting
 
 pytest.importorskip("stable_baselines3")
 from stable_baselines3 import PPO, SAC
@@ -203,3 +204,33 @@ def test_twins_meet_the_same_luck_and_others_do_not():
     assert (rewards[0] == rewards[1]).all()
     assert (rewards[0] != rewards[2]).any()
     assert "multiple of twins" in refusal("train --task solar --set n_envs=12")
+
+
+@pytest.mark.parametrize("budget", ["", "--budget 2"])
+def test_a_guided_run_that_training_ruins_keeps_its_untrained_policy(budget):
+    ruinous = "--set learning_rate=1.0 --set ent_coef=100.0"
+    command(f"train --task field --algo guided-ppo --steps 8192 {ruinous} {budget} --out run")
+    progress = json.loads(Path("run/progress.json").read_text())
+    assert progress["best"]["steps"] == 0
+    assert Path("run/policy.zip").read_bytes() == Path("run/checkpoints/000000000.zip").read_bytes()
+    assert progress["curve"][-1]["steps"] == 8192
+
+
+def test_the_last_checkpoint_gives_way_only_to_a_clearly_better_one():
+    from gem_training.learning.run import Training
+    from gem_training.learning.validation import choose_checkpoint
+
+    command("train --task paper --steps 40000 --out run")
+    config, progress = (
+        json.loads(Path(f"run/{x}.json").read_text()) for x in ("config", "progress")
+    )
+    run = Training(Setting.of_task("paper"), 0, "ppo", config["settings"])
+    first, *_, last = progress["curve"]
+    lucky = first | {"validation_cost": 0.0}  # A short validation that flattered a poor policy.
+    kept, (record,) = choose_checkpoint(run, run.build(), Path("run"), [lucky, last])
+    assert (kept, record["steps"]) == (last, [last["steps"], first["steps"]])
+
+    files = [Path(f"run/checkpoints/{point['steps']:09}.zip") for point in (first, last)]
+    for file, content in zip(files, [file.read_bytes() for file in files[::-1]], strict=True):
+        file.write_bytes(content)
+    assert choose_checkpoint(run, run.build(), Path("run"), [lucky, last])[0] == lucky

@@ -10,7 +10,7 @@ from gem_env.environment import TASKS
 from gem_training.evaluation import COLUMNS
 from gem_training.evaluation.trace import READ, WARMING, traced_rollout
 from gem_training.learning import ALGORITHMS, algorithm_settings
-from gem_training.suite import FULL, Suite
+from gem_training.suite import FULL, RANKED_TASKS, Suite
 from gem_training.suite.scores import Scores, leaderboard
 
 
@@ -55,7 +55,7 @@ def test_the_protocol_is_as_published():
 
 
 def test_the_leaderboard_is_whole_repeats_and_is_the_one_in_the_docs():
-    suite = Suite(FULL, [], list(TASKS))
+    suite = Suite(FULL, [], RANKED_TASKS)
     scores = Scores(suite, [row for row in leaderboard() if row["agent"] == "gem"])
     page = (ROOT / "docs" / "benchmark.md").read_text("utf-8")
     for name, own in scores.costs.items():

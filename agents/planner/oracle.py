@@ -1,0 +1,67 @@
+"""A good policy that is told what the tracker's model gets wrong. It is a mark, not a bound.
+
+It reads the world's state, so it is a reference line and no agent. See docs/methods.md,
+"Heuristic and oracle".
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gem_env.environment import simulation_of
+from gem_env.hardware import broken_sensors
+
+from ..core import Action
+from ..references import OutOfReach
+from .greedy import Greedy
+from .heuristic import change_detectors
+
+# On a cycle, a reading is taken once the error without it would be this share of its price.
+# Empirical, chosen on instances 0 to 9.
+ERROR_SHARE = 0.25
+
+
+class Oracle(Greedy):
+    """Greedy choice among the sensors that are in order or, on a cycle, timely readings.
+
+    Args:
+        env: A single environment in which sensors drift, or whose states last fixed times.
+        budget: The mean energy of a step, if limited.
+
+    Raises:
+        OutOfReach: If the environment hides neither, or is a cycle under a budget.
+    """
+
+    def __init__(self, env: Any, budget: float | None = None) -> None:
+        self._simulation = simulation_of(env.unwrapped)
+        problem = self._simulation.problem
+        self._is_cycle = problem.duration_spread is not None
+        if not self._is_cycle and not (problem.faults and problem.faults.drift):
+            raise OutOfReach("it applies only to sensors that drift, and to the scenario cycle")
+        if self._is_cycle and (budget is not None or problem.settings.learn):
+            raise OutOfReach("on cycle it needs a known model, and no budget")
+        super().__init__(env, budget)
+        self._detectors = change_detectors(self._core)
+
+    def act(self, observation: NDArray[Any]) -> Action:
+        """Choose the sensors of the coming step. See `Agent.act`."""
+        world = self._simulation.episode.world
+        if self._is_cycle and world.time > 0:
+            return self._timely_reading(world.state, is_ending=world.steps_left == 0)
+        if len(world.faults):
+            self._memory.selection.available[:] = ~broken_sensors(world.faults)
+        return super().act(observation)
+
+    def _timely_reading(self, state: int, is_ending: bool) -> Action:
+        """Read one sensor if the prediction is too far from the state that is coming."""
+        coming = (state + 1) % self.n_states if is_ending else state
+        miss = self.tracker.prediction
+        doubted = int(np.argmax(np.where(np.arange(self.n_states) == coming, -1, miss)))
+        miss[coming] -= 1
+        is_behind = (doubted + 1) % self.n_states == coming  # The belief has yet to see a change.
+        sensor = self._detectors[doubted if is_behind else coming]
+        action = np.zeros(self.n_sensors, np.int8)
+        price = self._simulation.sensor_cost * self._costs[sensor]
+        action[sensor] = miss @ miss > ERROR_SHARE * price
+        return action
