@@ -73,8 +73,10 @@ class Heuristic(Greedy):
         """Make readings dear early in a state. Once its end is due, force its best sensor on."""
         if self._summaries.elapsed[0] < DUE_SHARE:
             return np.full(self.n_sensors, EARLY_SURCHARGE)
-        watcher = self._watchers[self._summaries.arrays.likeliest[0]]
-        return np.where(np.arange(self.n_sensors) == watcher, _FORCING_SURCHARGE, 0.0)
+        state = self._summaries.arrays.likeliest[0]
+        successor = likeliest_other(self._core.guess.transition[state], state)
+        detector = self._detectors[state, successor]
+        return np.where(np.arange(self.n_sensors) == detector, _FORCING_SURCHARGE, 0.0)
 
     def _held(self, chosen: Action) -> Action:
         """Add the slow sensors that were chosen lately, and charge any budget for them."""
@@ -95,7 +97,8 @@ class Heuristic(Greedy):
         self._health_columns = observation_indices(self._core.state).get("health")
         self._expects_drift = "drift" in (hardware["faults"] or {})
         self._is_cycle = _is_slow_cycle(self._core.guess.transition)
-        self._watchers = change_detectors(self._core) if self._is_cycle else np.zeros(0, int)
+        if self._is_cycle:
+            self._detectors = best_detectors(self._core)
         self._summaries = RunningSummaries([self.tracker])
         return super()._new_memory(seed)
 
@@ -119,13 +122,14 @@ def _is_slow_cycle(transition: Floats) -> bool:
     return len(transition) > 2 and bool((is_slow & (n_successors == 1)).all())
 
 
-def change_detectors(core: TrackerCore) -> NDArray[np.int64]:
-    """Return, for each state, the sensor that best tells it from its likeliest successor."""
-    transition = core.guess.transition
-    states = np.arange(len(transition))
-    successors = np.where(np.eye(len(transition)), -1, transition).argmax(axis=1)
-    overlaps = np.ones((len(states), len(states), core.guess.n_sensors))
-    overlaps[np.tril_indices(len(states), -1)] = bhattacharyya_coefficients(core.state.model)
-    return np.asarray(
-        np.minimum(overlaps[states, successors], overlaps[successors, states]).argmin(axis=1)
-    )
+def best_detectors(core: TrackerCore) -> NDArray[np.int64]:
+    """Return (q, q): the sensor that best tells each pair of states apart."""
+    q = core.guess.n_states
+    lower = np.zeros((q, q), np.int64)
+    lower[np.tril_indices(q, -1)] = bhattacharyya_coefficients(core.state.model).argmin(axis=1)
+    return lower + lower.T
+
+
+def likeliest_other(probabilities: Floats, state: int) -> int:
+    """Return the likeliest state apart from this one."""
+    return int(np.argmax(np.where(np.arange(len(probabilities)) == state, -1, probabilities)))

@@ -15,7 +15,7 @@ from gem_env.hardware import broken_sensors
 from ..core import Action
 from ..references import OutOfReach
 from .greedy import Greedy
-from .heuristic import change_detectors
+from .heuristic import best_detectors, likeliest_other
 
 # On a cycle, a reading is taken once the error without it would be this share of its price.
 # Empirical, chosen on instances 0 to 9.
@@ -42,7 +42,7 @@ class Oracle(Greedy):
         if self._is_cycle and (budget is not None or problem.settings.learn):
             raise OutOfReach("on cycle it needs a known model, and no budget")
         super().__init__(env, budget)
-        self._detectors = change_detectors(self._core)
+        self._detectors = best_detectors(self._core)
 
     def act(self, observation: NDArray[Any]) -> Action:
         """Choose the sensors of the coming step. See `Agent.act`."""
@@ -56,11 +56,9 @@ class Oracle(Greedy):
     def _timely_reading(self, state: int, is_ending: bool) -> Action:
         """Read one sensor if the prediction is too far from the state that is coming."""
         coming = (state + 1) % self.n_states if is_ending else state
-        miss = self.tracker.prediction
-        doubted = int(np.argmax(np.where(np.arange(self.n_states) == coming, -1, miss)))
-        miss[coming] -= 1
-        is_behind = (doubted + 1) % self.n_states == coming  # The belief has yet to see a change.
-        sensor = self._detectors[doubted if is_behind else coming]
+        prediction = self.tracker.prediction
+        miss = prediction - (np.arange(self.n_states) == coming)
+        sensor = self._detectors[coming, likeliest_other(prediction, coming)]
         action = np.zeros(self.n_sensors, np.int8)
         price = self._simulation.sensor_cost * self._costs[sensor]
         action[sensor] = miss @ miss > ERROR_SHARE * price
