@@ -62,7 +62,7 @@ class Heuristic(Greedy):
         if self._expects_drift or self._is_cycle:
             self._summaries.update()
         if self._expects_drift:
-            available &= np.abs(self._summaries.arrays.fast_residual[0]) <= MAX_MEAN_RESIDUAL
+            available &= np.abs(self._summaries.arrays.residual[0]) <= MAX_MEAN_RESIDUAL
         if self._is_cycle:
             surcharge += self._timer_surcharges()
         selection.available[:] = available

@@ -17,12 +17,13 @@ from ..tracking import Tracker, TrackerState, core_of
 from .features import HardwareFeatures
 
 # All of these constants are empirical, chosen on instances 0 to 9 of `drift` and `cycle`.
-_FAST_WEIGHT = 0.2  # A new residual's weight in the fast running mean,
-_SLOW_WEIGHT = 0.04  # and in the slow one.
-_FADING = 0.998  # The factor on both means in a step without a reading.
+_RESIDUAL_WEIGHT = 0.2  # A new residual's weight in the running mean.
+_FADING = 0.998  # The factor on that mean in a step without a reading.
 _MAX_RESIDUAL = 10.0  # In standard deviations. It keeps one wild reading from lingering.
-_TRUST_SCALE = 0.9  # The fast mean at which a sensor's priority is halved.
-_TRUST_POWER = 6
+# A filter for each sensor asks whether it reads too high or too low. It assumes these:
+_OFFSET = 3.0  # the error, in standard deviations,
+_ONSET = 0.0005  # the chance that an error of one sign begins in a step,
+_RECOVERY = 0.0025  # and the chance that it ends.
 _AGE_SCALE = 50  # The steps since a reading at which its feature is ½.
 _RAMP = (0.85, 1.1)  # The shares of a state's usual time between which one feature rises to 1.
 _FALSE_ALARM_STEPS = 8  # A shorter visit that ends where it began was a misreading.
@@ -36,8 +37,9 @@ class SummaryArrays(Packed):
 
     addresses: Indices  # (n,) of their states
     steps: Indices  # (n,) their counts of steps at the last update
-    fast_residual: Matrix  # (n, N) running means, in standard deviations
-    slow_residual: Matrix  # (n, N)
+    residual: Matrix  # (n, N) running means, in standard deviations
+    too_high: Matrix  # (n, N) the probability that a sensor reads too high
+    too_low: Matrix  # (n, N) and too low
     age: IndexMatrix  # (n, N) the steps since each sensor answered
     likeliest: Indices  # (n,) the likeliest state
     dwell: Indices  # (n,) for how many steps it has been that
@@ -58,20 +60,45 @@ def _residual(tracker: TrackerState, k: int) -> float:
 
 
 @inline
-def _update_residuals(summaries: SummaryArrays, n: int, tracker: TrackerState) -> None:
-    fast = summaries.fast_residual[n]
-    slow = summaries.slow_residual[n]
-    for k in range(tracker.model.n_sensors):
-        if math.isnan(tracker.readings[tracker.model.slot[k]]):
-            summaries.age[n, k] += 1
-            fast[k] *= _FADING
-            slow[k] *= _FADING
-            continue
-        summaries.age[n, k] = 0
-        if tracker.model.symbols[k] == 0:  # Symbols have no mean to differ from.
-            residual = _residual(tracker, k)
-            fast[k] += _FAST_WEIGHT * (residual - fast[k])
-            slow[k] += _SLOW_WEIGHT * (residual - slow[k])
+def _offset_ratios(tracker: TrackerState, k: int) -> tuple[float, float]:
+    """Return the likelihood ratios of a reading that is too high, and too low, to a true one."""
+    # With z standardised, the ratio in one state is exp(±δ z − δ² / 2). Its mean under the estimate
+    # is the ratio given every other reading, since the estimate already holds this one as true.
+    model = tracker.model
+    channel = model.channel[k]
+    high = 0.0
+    low = 0.0
+    for i in range(model.n_states):
+        deviation = math.sqrt(max(model.covariances[model.cell[k], i], model.floors[channel]))
+        z = (tracker.readings[model.slot[k]] - model.means[channel, i]) / deviation
+        ratio = math.exp(_OFFSET * min(max(z, -_MAX_RESIDUAL), _MAX_RESIDUAL))
+        high += tracker.estimate[i] * ratio
+        low += tracker.estimate[i] / ratio
+    scale = math.exp(-(_OFFSET**2) / 2)
+    return scale * high, scale * low
+
+
+@inline
+def _update_sensor(summaries: SummaryArrays, n: int, tracker: TrackerState, k: int) -> None:
+    """Update sensor k's age, its running mean residual, and the filter on its calibration."""
+    answered = not math.isnan(tracker.readings[tracker.model.slot[k]])
+    summaries.age[n, k] = 0 if answered else summaries.age[n, k] + 1
+    if tracker.model.symbols[k]:  # Symbols have no mean to differ from.
+        return
+    in_order = max(1.0 - summaries.too_high[n, k] - summaries.too_low[n, k], 0.0)
+    high = summaries.too_high[n, k] * (1.0 - _RECOVERY) + in_order * _ONSET
+    low = summaries.too_low[n, k] * (1.0 - _RECOVERY) + in_order * _ONSET
+    in_order = 1.0 - high - low
+    if answered:
+        change = _residual(tracker, k) - summaries.residual[n, k]
+        summaries.residual[n, k] += _RESIDUAL_WEIGHT * change
+        high_ratio, low_ratio = _offset_ratios(tracker, k)
+        high *= high_ratio
+        low *= low_ratio
+    else:
+        summaries.residual[n, k] *= _FADING
+    summaries.too_high[n, k] = high / (in_order + high + low)
+    summaries.too_low[n, k] = low / (in_order + high + low)
 
 
 @inline
@@ -101,7 +128,8 @@ def _update(summaries: SummaryArrays) -> None:
         tracker = _tracker_at(summaries.addresses[n])
         if tracker.steps != summaries.steps[n]:
             summaries.steps[n] = tracker.steps
-            _update_residuals(summaries, n, tracker)
+            for k in range(tracker.model.n_sensors):
+                _update_sensor(summaries, n, tracker, k)
             _update_dwell(summaries, n, tracker)
 
 
@@ -119,8 +147,9 @@ class RunningSummaries:
         table = (n, trackers[0].n_sensors)
         self.restarts = np.full(n, -1)
         self.arrays = SummaryArrays(
-            fast_residual=table,
-            slow_residual=table,
+            residual=table,
+            too_high=table,
+            too_low=table,
             age=table,
             stay=(n, 1),
             **dict.fromkeys(("addresses", "steps", "likeliest", "dwell"), (n,)),
@@ -147,7 +176,8 @@ class RunningSummaries:
         last_state = self._cores[0].guess.n_states - 1
         bounds = {
             **dict.fromkeys(("steps", "age", "dwell", "previous_dwell"), (0, MAX_COUNT)),
-            **dict.fromkeys(("fast_residual", "slow_residual"), (-_MAX_RESIDUAL, _MAX_RESIDUAL)),
+            **dict.fromkeys(("too_high", "too_low"), (0, 1)),
+            "residual": (-_MAX_RESIDUAL, _MAX_RESIDUAL),
             **dict.fromkeys(("likeliest", "previous"), (_NO_STATE, last_state)),
             "stay": (0, 2),  # Rounding can leave it slightly above 1.
         }
@@ -156,7 +186,7 @@ class RunningSummaries:
     def _clear(self, n: int) -> None:
         summaries = self.arrays
         summaries.steps[n] = self._cores[n].state.steps
-        for name in "fast_residual", "slow_residual", "age", "dwell", "previous_dwell", "stay":
+        for name in "residual", "too_high", "too_low", "age", "dwell", "previous_dwell", "stay":
             getattr(summaries, name)[n] = 0
         summaries.likeliest[n] = _NO_STATE
         summaries.previous[n] = _NO_STATE
@@ -167,9 +197,8 @@ class MemoryFeatures(HardwareFeatures):
 
     | column, after those | meaning |
     |---|---|
-    | 0, 1 | the size of the sensor's fast and slow running mean residual |
-    | 2 | its fast mean, with the sign |
-    | 3 | the trust that is put in it |
+    | 0, 1 | the sensor's running mean residual: its size, and with its sign |
+    | 2, 3 | the probability that it is out of calibration, and the root of that |
     | 4 | the steps since it answered |
     | 5 | the steps since any sensor answered |
     | 6, 7 | the time in the likeliest state over the usual time; and a ramp around the usual time |
@@ -186,16 +215,17 @@ class MemoryFeatures(HardwareFeatures):
         """Return the features (copies, N, 26 or more) for the copies' observations."""
         self.summaries.update()
         summaries = self.summaries.arrays
-        fast = summaries.fast_residual.astype(np.float32)
+        residual = summaries.residual.astype(np.float32)
+        miscalibrated = np.minimum(summaries.too_high + summaries.too_low, 1, dtype=np.float32)
         age = summaries.age.astype(np.float32)
         elapsed = self.summaries.elapsed[:, None]
-        trust = 1 / (1 + np.square(fast / _TRUST_SCALE) ** (_TRUST_POWER // 2))
+        trust = np.square(1 - miscalibrated)
         ramp_start, ramp_end = _RAMP
         columns = [
-            _squash(np.abs(fast)),
-            _squash(np.abs(summaries.slow_residual)),
-            (1 + np.tanh(fast / 2)) / 2,
-            trust,
+            _squash(np.abs(residual)),
+            (1 + np.tanh(residual / 2)) / 2,
+            miscalibrated,
+            np.sqrt(miscalibrated),
             _squash(age / _AGE_SCALE),
             _squash(age.min(axis=1, keepdims=True)),
             _squash(elapsed),

@@ -66,10 +66,19 @@ def test_the_tracker_filters_by_the_wrong_model_and_the_summaries_follow_it(task
     means = np.hstack([sensor.means for sensor in model.sensors])
     deviation = {"drift": 0.15, "cycle": 0.2}[task]
     prediction, residual, dwell, likeliest = model.initial, np.zeros(model.n_sensors), 0, None
+    calibration = np.tile([1.0, 0, 0], (model.n_sensors, 1))  # In order, too high, too low.
+    moves = np.array([[0.999, 0.0005, 0.0005], [0.0025, 0.9975, 0], [0.0025, 0, 0.9975]])
     summaries.update()
     for t, on in enumerate(np.random.default_rng(0).random(readings.shape) < 0.8):
         belief = prediction * norm.pdf(readings[t], means, deviation)[:, on].prod(axis=1)
         belief /= belief.sum()
+        calibration = calibration @ moves
+        for k in np.flatnonzero(on):
+            others = on & (np.arange(len(on)) != k)
+            without = prediction * norm.pdf(readings[t], means, deviation)[:, others].prod(axis=1)
+            shifted = means[:, [k]] + [0, 3 * deviation, -3 * deviation]
+            calibration[k] *= without @ norm.pdf(readings[t, k], shifted, deviation)
+            calibration[k] /= calibration[k].sum()
         prediction = belief @ model.transition
         _, reward, _, _, info = env.step(on)
         np.testing.assert_allclose(info["estimate"], belief, atol=1e-9)
@@ -81,7 +90,8 @@ def test_the_tracker_filters_by_the_wrong_model_and_the_summaries_follow_it(task
         dwell, likeliest = dwell + 1 if belief.argmax() == likeliest else 1, belief.argmax()
         summaries.update()
         summaries.update()  # A second call in the same step changes nothing.
-        np.testing.assert_allclose(summaries.arrays.fast_residual[0], residual, atol=1e-6)
+        np.testing.assert_allclose(summaries.arrays.residual[0], residual, atol=1e-6)
+        np.testing.assert_allclose(summaries.arrays.too_high[0], calibration[:, 1], atol=1e-6)
         assert task == "drift" or summaries.arrays.dwell[0] == dwell
 
 
