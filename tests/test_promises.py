@@ -103,6 +103,21 @@ def test_a_run_on_a_task_opens_and_acts_as_it_did(algo):
     assert run.reward == pytest.approx(json.loads((FORMAT_2 / "rewards.json").read_text())[algo])
 
 
+@pytest.mark.parametrize("name", ["heuristic", "planner"])
+def test_a_stored_agent_that_observes_readings_goes_on_as_it_did(name):
+    agent = gem_agents.load(FORMAT_3 / f"{name}.json")
+    assert agent.tracker.hardware["faults"]["drift"] == 1
+    assert_continues(agent, name, FORMAT_3)
+
+
+def test_a_run_with_a_memory_opens_and_acts_as_it_did():
+    pytest.importorskip("stable_baselines3")
+    env = make_env(**TASKS["drift"])
+    run = gem_agents.rollout(env, load_agent(FORMAT_3 / "memory-ppo", env), 40, 0)
+    expected = json.loads((FORMAT_3 / "rewards.json").read_text())["memory-ppo"]
+    assert run.reward == pytest.approx(expected)
+
+
 def test_a_stored_checkpoint_keeps_its_health():
     assert Tracker.load(FORMAT_2 / "checkpoint.json").health["sensor0"] == "silent"
 
