@@ -1,6 +1,6 @@
 """What a practitioner would add to greedy choice: a short rule for each kind of trouble.
 
-See docs/methods.md, "Heuristic and oracle".
+See docs/agents.md, "The heuristic".
 """
 
 from typing import Any
@@ -18,7 +18,7 @@ from gem_env.tracking import TrackerCore, observation_indices
 from ..core import Action
 from .greedy import Greedy
 
-# All of these constants are empirical, chosen on instances 0 to 9 of the tasks.
+# All of these constants are empirical, chosen on instances 0 to 4 of the tasks.
 CHARGE_PRICE = 0.15  # Added to λ for a sensor on a battery.
 MAX_MEAN_RESIDUAL = 0.9  # In standard deviations. Beyond it a sensor is avoided.
 DUE_SHARE = 0.96  # Of a state's usual time, from which its end is watched for.

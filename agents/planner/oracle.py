@@ -1,7 +1,6 @@
 """A good policy that is told what the tracker's model gets wrong. It is a mark, not a bound.
 
-It reads the world's state, so it is a reference line and no agent. See docs/methods.md,
-"Heuristic and oracle".
+It reads the world's state, so it is a reference line and no agent. See docs/methods.md, "Oracle".
 """
 
 from typing import Any
@@ -18,7 +17,7 @@ from .greedy import Greedy
 from .heuristic import best_detectors, likeliest_other
 
 # On a cycle, a reading is taken once the error without it would be this share of its price.
-# Empirical, chosen on instances 0 to 9.
+# Empirical, chosen on instances 0 to 4.
 ERROR_SHARE = 0.25
 
 
