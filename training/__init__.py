@@ -4,26 +4,33 @@ import os
 from typing import TYPE_CHECKING, Any
 
 from gem_env.base import check
+from gem_env.environment import TASKS
+
+from .outside import algorithm
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
 
     from gem_agents import Agent
 
-__all__ = ["load_agent", "make_vec_env"]
+__all__ = ["algorithm", "load_agent", "make_vec_env"]
 
 
-def make_vec_env(n_envs: int = 1, seed: int | None = None, **env_arguments: Any) -> "VecEnv":
+def make_vec_env(
+    n_envs: int = 1, seed: int | None = None, *, task: str | None = None, **env_arguments: Any
+) -> "VecEnv":
     """Return a Stable-Baselines3 `VecEnv` over the native vector environment.
 
     Use it in place of Stable-Baselines3's own `make_vec_env`: it gives the same results, and steps
     all copies in one compiled call. A copy is reset in the step that ends its episode, and that
     step's info holds the episode's statistics, as with `Monitor`. The price of energy can be
-    changed during training by `set_attr("sensor_cost", value)`.
+    changed during training by `set_attr("sensor_cost", value)`. MaskablePPO finds
+    `action_masks` here, which rule out the sensors whose batteries are flat.
 
     Args:
         n_envs: The number of copies of the environment.
         seed: Copy i is seeded with `seed + i` at the first reset.
+        task: The name of a task, such as "solar". Any other arguments change it.
         **env_arguments: As for `gym.make_vec`: the arguments of `ActiveTrackingEnv`, and
             `max_episode_steps` and `num_threads`.
 
@@ -45,9 +52,14 @@ def make_vec_env(n_envs: int = 1, seed: int | None = None, **env_arguments: Any)
         (2, 4)
     """
     with check.needing_extras():
-        from .learning.vec_env import SensingVecEnv
+        from .learning.vec_env import SensingVecEnv, native_envs
 
-    return SensingVecEnv(n_envs, seed, env_arguments)
+    if task is not None:
+        env_arguments = TASKS[check.one_of("task", task, TASKS)] | env_arguments
+    envs = SensingVecEnv(native_envs(n_envs, env_arguments))
+    if seed is not None:
+        envs.seed(seed)
+    return envs
 
 
 def load_agent(

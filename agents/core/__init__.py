@@ -6,11 +6,13 @@ from .agent import (
     Action,
     Agent,
     agent_to_dict,
+    move_agent,
     restore_agent,
     stored_agent,
     trackers_of,
 )
 from .compiled import NEVER, CompiledAgent, is_observation, run_compiled
+from .foreign import as_agent
 from .running import Rollout, check_agent, concatenate_rollouts, rollout
 
 __all__ = [
@@ -22,9 +24,11 @@ __all__ = [
     "CompiledAgent",
     "Rollout",
     "agent_to_dict",
+    "as_agent",
     "check_agent",
     "concatenate_rollouts",
     "is_observation",
+    "move_agent",
     "restore_agent",
     "rollout",
     "run_compiled",

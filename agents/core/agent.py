@@ -342,6 +342,13 @@ def needs_own_tracker(agent: Any) -> bool:
     return getattr(agent, "_reads_model", False)
 
 
+def move_agent(agent: Agent, tracker: Tracker) -> None:
+    """Tie an agent to another tracker with the same settings. It must then be reset."""
+    agent.tracker = tracker
+    agent._core = core_of(tracker)
+    agent._other_trackers = []
+
+
 def agent_to_dict(agent: Agent) -> dict[str, Any]:
     """Return the "tracker" and "agent" parts of a snapshot, as plain data."""
     agent._sync_with_model()

@@ -1,9 +1,12 @@
 """Long runs of an agent: `rollout`, and the series that it returns."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple, cast
 
+import gymnasium as gym
 import numpy as np
+from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, TimeLimit
 
 from gem_env import ActiveTrackingEnv
 from gem_env.base import Floats, check
@@ -11,7 +14,9 @@ from gem_env.environment import Simulation, simulation_of
 
 from .agent import needs_own_tracker
 from .compiled import ENERGY, LOG_COLUMNS
+from .foreign import as_agent
 
+_ADDED_BY_MAKE = (OrderEnforcing, PassiveEnvChecker, TimeLimit)
 _MAX_STEPS = 10**8  # The log of so many takes 4.8 GB.
 
 
@@ -56,13 +61,15 @@ def rollout(
 ) -> Rollout:
     """Run an agent for some steps, and return the scores of each.
 
-    The run is on `env.unwrapped`, so it has no time limit and no other wrapper. The built-in
-    agents and plain policies run in a compiled loop, which gives exactly the numbers that
-    `env.step(agent.act(observation))` gives. Others are stepped in Python.
+    The run is on `env.unwrapped`, so it has no time limit, and a warning names any other wrapper
+    that it leaves out. The built-in agents and plain policies run in a compiled loop, which gives
+    exactly the numbers that `env.step(agent.act(observation))` gives. Others are stepped.
 
     Args:
         env: A single `ActiveTracking-v0` environment, wrapped or not.
-        agent: An `Agent`, or any object with `reset(seed)` and `act(observation)`.
+        agent: An `Agent`, or any object with `reset(seed)` and `act(observation)`. Or a
+            Stable-Baselines3 model, or a function of the observation; a seed then seeds torch. A
+            model's actions are sampled, and its recurrent state lasts for this call.
         steps: How many steps to take.
         seed: The environment and the agent are first reset with it. Without one, the run goes
             on from where they stand.
@@ -91,7 +98,9 @@ def rollout(
     unwrapped = getattr(env, "unwrapped", None)
     if not isinstance(unwrapped, ActiveTrackingEnv):
         raise ValueError(f"rollout needs a single ActiveTracking-v0, not {check.show(env)}")
+    agent = as_agent(agent, unwrapped.tracker)
     check_agent(agent)
+    _warn_of_dropped_wrappers(env)
     if needs_own_tracker(agent) and agent.tracker is not unwrapped.tracker:
         raise ValueError("the agent was made for another environment, whose tracker it reads")
     log = np.empty((check.whole("steps", steps, 0, _MAX_STEPS), LOG_COLUMNS))
@@ -104,7 +113,9 @@ def rollout(
     if agent_seed is not None:
         agent.reset(agent_seed)
 
-    if _runs_compiled(agent) and agent.tracker is unwrapped.tracker:
+    # The compiled loop would pass by the `step` of a subclass.
+    has_own_step = type(unwrapped).step is not ActiveTrackingEnv.step
+    if _runs_compiled(agent) and agent.tracker is unwrapped.tracker and not has_own_step:
         agent.run(simulation, log)
     else:
         _run_stepped(unwrapped, agent, log)
@@ -124,6 +135,21 @@ def check_agent(agent: Any) -> None:
             raise ValueError(
                 f"an agent needs reset(seed) and act(observation); {class_name} has no {method}"
             )
+
+
+def _warn_of_dropped_wrappers(env: Any) -> None:
+    """Name the wrappers that a run will not go through, apart from those that `gym.make` adds."""
+    dropped = []
+    while isinstance(env, gym.Wrapper):
+        if not isinstance(env, _ADDED_BY_MAKE):
+            dropped.append(type(env).__name__)
+        env = env.env
+    if dropped:
+        warnings.warn(
+            f"rollout steps the unwrapped environment, so {', '.join(dropped)} will have no "
+            "effect; to keep a wrapper, call env.step in a loop of your own",
+            stacklevel=3,
+        )
 
 
 def _check_rows_left(simulation: Simulation, steps: int) -> None:

@@ -4,6 +4,7 @@ from .codings import CODINGS, Coding, DiscreteCoding, MultiDiscreteCoding, Score
 from .feature_kernels import SENSOR_FEATURES
 from .features import HardwareFeatures, SensorFeatures
 from .interface import Interface
+from .masks import action_mask
 from .memory import MemoryFeatures, RunningSummaries
 
 __all__ = [
@@ -18,4 +19,5 @@ __all__ = [
     "RunningSummaries",
     "ScoreCoding",
     "SensorFeatures",
+    "action_mask",
 ]

@@ -9,10 +9,11 @@ from .replay import FITTED_STEPS, Replay, checked_train_rows, recording_digest
 from .simulation import SCALAR_INFOS, Simulation
 from .single import ActiveTrackingEnv, make_problem, simulation_of
 from .step import Episode, Step
-from .tasks import TASKS, register_tasks
+from .tasks import DEFAULT_EPISODE_STEPS, TASKS, register_tasks
 from .vector import ActiveTrackingVectorEnv, problem_of
 
 __all__ = [
+    "DEFAULT_EPISODE_STEPS",
     "FITTED_STEPS",
     "SCALAR_INFOS",
     "TASKS",

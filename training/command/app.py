@@ -10,6 +10,7 @@ import typer
 
 from gem_env.base import check, say
 
+from ..outside import OutsideError
 from ..runs import version_line
 from . import experiments, fitting, live, studies
 
@@ -70,6 +71,9 @@ def run(arguments: Sequence[str]) -> int:
         cause = _explain(error)
         if cause is None:
             raise
+        if isinstance(error, OutsideError):
+            for line in error.details.splitlines():
+                say(line, stderr=True)
         say(f"error: {' '.join(cause.splitlines())}", stderr=True)
         return getattr(error, "exit_code", 1)
     if status == _INTERRUPTED:

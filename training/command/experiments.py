@@ -176,7 +176,7 @@ def train(
       gem-env train --scenario field --budget 3 --set learning_rate=1e-3 --out runs/ppo
     """
     from ..learning.policy import PROGRESS
-    from ..learning.run import Training, training_setting, trains_on_new_models
+    from ..learning.run import Training, trains_on_new_models
     from ..learning.train import train
 
     overrides = parsing.settings_for(algo, parsing.settings(config, assignments), owners=ALGORITHMS)
@@ -187,7 +187,7 @@ def train(
         instance = "none" if trains_on_new_models(algo, setting) else "0"
     fixed_instance = _one_instance(instance)
     if keep_learning is None:
-        setting = training_setting(setting, fixed_instance)
+        setting = setting.for_training(fixed_instance)
     else:
         setting = setting.with_arguments(keep_learning=keep_learning)
     run = Training(setting, fixed_instance, algo, settings, seed, budget, max_episode_steps)

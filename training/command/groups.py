@@ -46,7 +46,7 @@ _FOLDER_DIGEST_LENGTH = 8
 # Single flags that several commands take.
 Agents = Annotated[
     str | None,
-    Option(help="Agents, algorithms to train, folders from train, or module:factory."),
+    Option(help="Agents, algorithms to train, folders from train, or module:name."),
 ]
 Out = Annotated[
     Path | None, Option(help="The output folder; by default one under runs/.", metavar="DIR")
@@ -296,10 +296,7 @@ def protocol(
     if train_seeds is None:
         train_seeds = min(3 if has_one_instance else 1, len(seed_list))
 
-    options = parsing.settings(config, assignments)
-    for key, value in options.items():
-        if not isinstance(value, dict):
-            raise ValueError(f"say whose setting {key} is, as in ppo.{key} or gem.{key}")
+    options = parsing.owned_settings(config, assignments)
     return {
         "instances": instance_list,
         "seeds": seed_list,

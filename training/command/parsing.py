@@ -87,10 +87,21 @@ def settings(file: Path | None, assignments: list[str] | None) -> dict[str, Any]
             result = _toml(decode(data)[0])
     for assignment in assignments or []:
         key, value = _key_and_value("--set", assignment)
-        for part in reversed(key.split(".")):
+        module, colon, rest = key.rpartition(":")  # The dots of `package.module:name` stay.
+        owner, *parts = rest.split(".")
+        for part in reversed([module + colon + owner, *parts]):
             value = {part: value}
         result = merged(result, value)
     return result
+
+
+def owned_settings(file: Path | None, assignments: list[str] | None) -> dict[str, Any]:
+    """Read `settings` for several agents, in which each key must start with an agent's name."""
+    options = settings(file, assignments)
+    for key, value in options.items():
+        if not isinstance(value, dict):
+            raise ValueError(f"say whose setting {key} is, as in ppo.{key} or gem.{key}")
+    return options
 
 
 def settings_for(

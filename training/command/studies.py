@@ -22,6 +22,8 @@ def suite(
         str, Option(help="Some of the tasks; by default those that are ranked.")
     ] = ",".join(RANKED_TASKS),
     quick: Annotated[bool, Option(help="A short smoke run, on other instances.")] = False,
+    config: groups.Config = None,
+    assignments: groups.Set = None,
     out: Out = None,
 ) -> None:
     """Run agents on the tasks, and rank them beside the leaderboard.
@@ -37,7 +39,8 @@ def suite(
 
     names = parsing.words("--agents", agents or "")
     protocol = QUICK if quick else FULL
-    study = Suite(protocol, names, parsing.words("--tasks", tasks))
+    options = parsing.owned_settings(config, assignments)
+    study = Suite(protocol, names, parsing.words("--tasks", tasks), options)
     run_suite(study, out_folder(out, study.config), workers)
 
 

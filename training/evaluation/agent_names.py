@@ -1,19 +1,17 @@
 """What the names in `--agents` stand for, and how each becomes an agent."""
 
-import importlib
 import inspect
-import os
-import sys
-from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from enum import Enum
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gem_agents.core import check_agent, trackers_of
 from gem_agents.registry import AGENTS
-from gem_env.base import check, check_fields, digest
+from gem_env.base import check, check_fields
 
 from ..learning import ALGORITHMS
+from ..outside import blaming, imported, is_algorithm
 from .references import REFERENCES
 
 if TYPE_CHECKING:
@@ -25,12 +23,13 @@ class Kind(Enum):
 
     AGENT = "a built-in agent, or module:factory"
     ALGORITHM = "an algorithm"
+    OUTSIDE_ALGORITHM = "an algorithm of your own"
     FOLDER = "written by train"
     REFERENCE = "a reference line"
 
 
 # The kinds that are run in the environment. A reference line is computed instead.
-RUNNABLE = (Kind.AGENT, Kind.ALGORITHM, Kind.FOLDER)
+RUNNABLE = (Kind.AGENT, Kind.ALGORITHM, Kind.OUTSIDE_ALGORITHM, Kind.FOLDER)
 
 
 def kind_of(name: str) -> Kind:
@@ -41,8 +40,10 @@ def kind_of(name: str) -> Kind:
         return Kind.REFERENCE
     if name not in AGENTS and Path(name).is_dir():
         return Kind.FOLDER
-    if name in AGENTS or _is_import_path(name):
+    if name in AGENTS:
         return Kind.AGENT
+    if _is_import_path(name):
+        return Kind.OUTSIDE_ALGORITHM if is_algorithm(name) else Kind.AGENT
     if "/" in name or name.endswith(".zip"):
         raise ValueError(f"unknown agent {check.show(name)}: there is no such folder from train")
     raise ValueError(
@@ -72,25 +73,10 @@ def agent_source(name: str, budget: float | None) -> "str | TrainedPolicy":
     return policy
 
 
-def _factory(name: str) -> Callable[..., Any]:
-    """Return a built-in agent's class, or import a user's factory."""
-    if name in AGENTS:
-        return AGENTS[name]
-    module, attribute = name.split(":")
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
-    try:
-        factory: Callable[..., Any] = getattr(importlib.import_module(module), attribute)
-    except (ImportError, AttributeError) as error:
-        raise ValueError(f"cannot load the agent {name}: {error}") from None
-    return factory
-
-
-def source_digest(name: str) -> str:
-    """Return a digest of the file that defines a user's agent."""
-    _factory(name)  # This imports the module.
-    file = getattr(sys.modules[name.split(":")[0]], "__file__", None)
-    return digest(Path(file).read_bytes().hex() if file else None)
+def blaming_outside(source: "str | TrainedPolicy", where: str) -> AbstractContextManager[None]:
+    """Return the context that reports an error as a user's agent's. It does nothing for ours."""
+    is_outside = isinstance(source, str) and source not in AGENTS
+    return blaming(str(source), where) if is_outside else nullcontext()
 
 
 def build_agent(
@@ -115,7 +101,7 @@ def build_agent(
         check_fields(options, [], ["deterministic"])
         deterministic = check.flag("deterministic", options.get("deterministic", False))
         return source.agent(env, seed=None, deterministic=deterministic)
-    factory = _factory(source)
+    factory = AGENTS[source] if source in AGENTS else imported(source)
     tracker = trackers_of(env)[0]
     try:
         inspect.signature(factory).bind(tracker, budget=budget, seed=None, **options)

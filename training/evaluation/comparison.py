@@ -1,6 +1,8 @@
 """A comparison: which agents run on which instances and seeds, and the jobs that takes."""
 
 import importlib.util
+import inspect
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -12,10 +14,11 @@ from gem_env.base import check, digest
 
 from ..console import Row
 from ..learning import ALGORITHMS, algorithm_settings
+from ..outside import check_options, imported, source_digest
 from ..runs import Job, Setting, Workers, write_rows
-from .agent_names import RUNNABLE, Kind, build_agent, kind_of, source_digest
+from .agent_names import RUNNABLE, Kind, blaming_outside, build_agent, kind_of
 from .references import default_references, reference_row
-from .scoring import evaluate
+from .scoring import evaluate, train_and_evaluate
 
 if TYPE_CHECKING:
     from ..learning.policy import TrainedPolicy
@@ -38,6 +41,7 @@ COLUMNS = (
     "energy",
 )
 _MAX_TRAIN_SEEDS = 1000  # for one instance
+_OUTSIDE_STEPS = 500_000  # The default allowance of a user's algorithm, which is that of `ppo`.
 
 
 def default_agents(setting: Setting, trained: bool) -> list[str]:
@@ -106,6 +110,7 @@ class Comparison:
     @property
     def config(self) -> dict[str, Any]:
         """Everything that determines the results."""
+        outside = self.named(Kind.OUTSIDE_ALGORITHM)
         return {
             "command": "compare",
             "environment": self.setting.description,
@@ -119,10 +124,13 @@ class Comparison:
             "deterministic": self.deterministic,
             "options": {name: self.options.get(name, {}) for name in self.named(Kind.AGENT)},
             "training": {
-                name: self._algorithm_settings(name) for name in self.named(Kind.ALGORITHM)
+                **{name: self._algorithm_settings(name) for name in self.named(Kind.ALGORITHM)},
+                **{name: self._outside_settings(name) for name in outside},
             },
             "sources": {
-                name: source_digest(name) for name in self.named(Kind.AGENT) if name not in AGENTS
+                name: source_digest(name)
+                for name in self.named(Kind.AGENT) + outside
+                if name not in AGENTS
             },
             "policies": {
                 name: digest(policy.archive.hex()) for name, policy in self.saved_policies.items()
@@ -153,7 +161,15 @@ class Comparison:
     def _check_agents_build(self) -> None:
         env = self.setting.make(self.instances[0])
         for name in self.named(Kind.AGENT):
-            build_agent(name, env, self.budget, self.options.get(name, {}))
+            with blaming_outside(name, self.setting.place(self.instances[0])):
+                build_agent(name, env, self.budget, self.options.get(name, {}))
+        for name in self.named(Kind.OUTSIDE_ALGORITHM):
+            options = self._outside_settings(name)
+            check.whole(f"the steps of {name}", options.pop("steps"), 1)
+            check_options(name, options)
+            if self.budget is not None and "budget" not in options:
+                message = f"{name} is not told the budget, since it has no argument called budget"
+                warnings.warn(message, stacklevel=1)
         for name in self.named(Kind.ALGORITHM):
             self._training(name, self.instances[0], repeat=0).build()
         for policy in self.saved_policies.values():
@@ -169,11 +185,15 @@ class Comparison:
                     yield self._training(name, instance, repeat), folder
 
     def jobs(self, out: Path) -> Iterator[Job]:
-        """Yield a job for each row of results.csv. Policies must have been trained."""
+        """Yield the jobs that give the rows of results.csv. Our algorithms must have trained."""
         for name in self.agents:
             for instance in self.instances:
                 if kind_of(name) == Kind.REFERENCE:
                     yield self._reference_job(name, instance)
+                    continue
+                if kind_of(name) == Kind.OUTSIDE_ALGORITHM:
+                    for repeat in range(self.train_seeds):
+                        yield self._outside_job(name, instance, repeat)
                     continue
                 for index, seed in enumerate(self.seeds):
                     source = self._source(out, name, instance, repeat=index % self.train_seeds)
@@ -214,6 +234,36 @@ class Comparison:
         )
         return Job(labels, call)
 
+    def _outside_job(self, name: str, instance: int, repeat: int) -> Job:
+        """Return the job that trains a user's algorithm once, and runs it on its share of seeds."""
+        options = self._outside_settings(name)
+        train_steps = options.pop("steps")
+        train_seed = _train_seed(instance, repeat)
+        is_first = instance == self.instances[0] and repeat == 0
+        call = partial(
+            train_and_evaluate,
+            setting=self.setting,
+            name=name,
+            options=options,
+            instance=instance,
+            train_seed=train_seed,
+            train_steps=train_steps,
+            seeds=self.seeds[repeat :: self.train_seeds],
+            scored=range(self.skip, self.steps),
+            deterministic=self.deterministic,
+            traced_steps=self.traced_steps if is_first else 0,
+        )
+        return Job(self._labels(name, instance) | {"train_seed": train_seed}, call)
+
+    def _outside_settings(self, name: str) -> dict[str, Any]:
+        """Return the "steps" of a user's algorithm, and its own keyword arguments."""
+        settings = {"steps": _OUTSIDE_STEPS} | self.options.get(name, {})
+        if self.train_steps is not None:
+            settings["steps"] = self.train_steps
+        if self.budget is not None and "budget" in inspect.signature(imported(name)).parameters:
+            settings["budget"] = self.budget
+        return settings
+
     def _labels(self, name: str, instance: int) -> Row:
         labels = {
             "agent": name,
@@ -234,17 +284,15 @@ class Comparison:
 
     def _training(self, name: str, instance: int, repeat: int) -> "Training":
         """Return the training of an algorithm's policy number `repeat` for an instance."""
-        from ..learning.run import Training, training_setting, trains_on_new_models
+        from ..learning.run import Training, trains_on_new_models
 
-        # Each instance has its own training seeds, so intervals over instances cover them too.
-        seed = (_MAX_TRAIN_SEEDS * instance + repeat) % 2**31
         training_instance = None if trains_on_new_models(name, self.setting) else instance
         return Training(
-            setting=training_setting(self.setting, training_instance),
+            setting=self.setting.for_training(training_instance),
             instance=training_instance,
             algo=name,
             settings=self._algorithm_settings(name),
-            seed=seed,
+            seed=_train_seed(instance, repeat),
             budget=self.budget,
         )
 
@@ -256,6 +304,11 @@ class Comparison:
         return parent / f"{name}-{goal}-instance{instance}-{repeat}"
 
 
+def _train_seed(instance: int, repeat: int) -> int:
+    """Give each instance its own training seeds, so that intervals over instances cover them."""
+    return (_MAX_TRAIN_SEEDS * instance + repeat) % 2**31
+
+
 def run_comparisons(
     comparisons: Sequence[Comparison], out: Path, workers: Workers, columns: Sequence[str] = COLUMNS
 ) -> list[Row]:
@@ -265,7 +318,10 @@ def run_comparisons(
     if trainings:
         _train_unfinished(trainings, workers)
     jobs = [job for comparison in comparisons for job in comparison.jobs(out)]
-    rows = workers.rows("runs", jobs, out)
+    rows = []
+    for result in workers.rows("runs", jobs, out):
+        runs = result.pop("runs", None)  # A job that also trains has several.
+        rows += [result] if runs is None else [result | run for run in runs]
     write_rows(out / "results.csv", columns, rows)
     return rows
 

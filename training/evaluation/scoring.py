@@ -1,19 +1,22 @@
 """One scored run of one agent, which becomes a row of results.csv."""
 
+import importlib.util
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gem_agents import rollout
-from gem_agents.core import trackers_of
+from gem_agents import Agent, rollout
+from gem_agents.core import as_agent, move_agent, trackers_of
 from gem_env.base import Floats
 from gem_env.health import failures
 from gem_env.tracking import core_of
 
 from ..console import Row
+from ..outside import blaming, train_outside
 from ..runs import Setting
-from .agent_names import build_agent
+from .agent_names import blaming_outside, build_agent
 from .means import averages
 from .seeds import start_run
 from .trace import traced_rollout
@@ -56,15 +59,69 @@ def evaluate(
         The columns of `averages`, and the error over time as "curve". A traced run adds "trace",
         and a replay the sensors' "failures".
     """
-    trace = None
-    with _torch_context(source):
+    with _torch_context(uses_torch=not isinstance(source, str)):
         env = setting.make(instance)
-        agent = build_agent(source, env, budget, options)
-        start_run(env, agent, seed)
-        if traced_steps:
-            result, trace = traced_rollout(env, agent, steps, traced_steps)
-        else:
-            result = rollout(env, agent, steps)
+        with blaming_outside(source, setting.place(instance)):
+            agent = build_agent(source, env, budget, options)
+            return _scored_run(setting, env, agent, seed, range(skip, steps), traced_steps)
+
+
+def train_and_evaluate(
+    setting: Setting,
+    name: str,
+    options: dict[str, Any],
+    instance: int,
+    train_seed: int,
+    train_steps: int,
+    seeds: Sequence[int],
+    scored: range,
+    deterministic: bool,
+    traced_steps: int,
+) -> Row:
+    """Train a user's algorithm once, and score its policy. That cannot be stored in between.
+
+    Args:
+        setting: The environment.
+        name: The algorithm, as `module:function`.
+        options: Its own keyword arguments.
+        instance: The hidden model.
+        train_seed: The seed of its training.
+        train_steps: Its allowance.
+        seeds: The environment's seeds, each of which gives a run.
+        scored: The steps of a run that are scored, up to its end.
+        deterministic: Whether a model is asked for its likeliest action.
+        traced_steps: How many of the last steps of the first run to record for a picture.
+
+    Returns:
+        The "train_steps" that it took, its "training_curve", and under "runs" a row for each seed.
+    """
+    arguments = setting.for_training(instance).training_arguments | {"instance": instance}
+    uses_torch = importlib.util.find_spec("torch") is not None
+    with _torch_context(uses_torch), blaming(name, setting.place(instance)):
+        policy, meter = train_outside(name, arguments, train_steps, train_seed, options)
+        runs: list[Row] = []
+        for seed in seeds:
+            env = setting.make(instance)
+            tracker = trackers_of(env)[0]
+            if isinstance(policy, Agent):  # It was made for an environment of the training.
+                move_agent(policy, tracker)
+            agent = as_agent(policy, tracker, deterministic)
+            row = _scored_run(setting, env, agent, seed, scored, 0 if runs else traced_steps)
+            runs.append({"seed": seed, **row})
+    return {"train_steps": meter.steps, "training_curve": meter.curve(), "runs": runs}
+
+
+def _scored_run(
+    setting: Setting, env: Any, agent: Any, seed: int, scored: range, traced_steps: int
+) -> Row:
+    """Run an agent from a seed to the end of the scored steps, and return `evaluate`'s row."""
+    skip, steps = scored.start, scored.stop
+    start_run(env, agent, seed)
+    trace = None
+    if traced_steps:
+        result, trace = traced_rollout(env, agent, steps, traced_steps)
+    else:
+        result = rollout(env, agent, steps)
 
     labelled = None
     if setting.replay:
@@ -79,9 +136,9 @@ def evaluate(
     return row
 
 
-def _torch_context(source: "str | TrainedPolicy") -> AbstractContextManager[None]:
+def _torch_context(uses_torch: bool) -> AbstractContextManager[None]:
     """Return the context that makes a trained policy repeatable. Other agents need no torch."""
-    if isinstance(source, str):
+    if not uses_torch:
         return nullcontext()
     from ..learning.repeatable import repeatable_torch
 

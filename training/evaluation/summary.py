@@ -49,7 +49,7 @@ def summary_table(comparison: Comparison, rows: Sequence[Row]) -> Table:
             differences = [
                 f"{paired_db(runs, baseline_runs, column):+.2f}" for column in ("mse", "cost")
             ]
-        train_steps = f"{runs[0]['train_steps']:,}"
+        train_steps = f"{max(run['train_steps'] for run in runs):,}"
         gap = _gap_to_bound(runs, bound, objective)
         lines.append([name, train_steps, *_score_cells(runs), *differences, gap])
     for name in comparison.named(Kind.REFERENCE):
@@ -146,7 +146,7 @@ def _agent_notes(comparison: Comparison, rows: Sequence[Row]) -> Iterator[str]:
     yield from _budget_notes(agents)
     if comparison.setting.estimator == "kalman" and complete_rows(rows, "lower-bound"):
         yield "Much of the distance to the bound is the estimator's: try --estimator bayes."
-    for name in comparison.named(Kind.ALGORITHM, Kind.FOLDER):
+    for name in comparison.named(Kind.ALGORITHM, Kind.OUTSIDE_ALGORITHM, Kind.FOLDER):
         if len({row["train_seed"] for row in agents[name]}) == 1:
             yield f"{name} is one trained policy: its interval leaves out training luck."
 

@@ -23,7 +23,7 @@ from gem_env.tracking import core_of, hardware_arguments, observation_size
 
 from ..runs import CONFIG, describe, read_record, write_record
 from .algorithms import ALGORITHMS, build_model
-from .vec_env import SensingVecEnv
+from .vec_env import SensingVecEnv, native_envs
 
 POLICY = "policy.zip"
 PROGRESS = "progress.json"
@@ -262,9 +262,7 @@ class TrainedPolicy:
         if "twins" in settings:  # The copies only give the network its shapes, so few will do.
             settings |= {"n_envs": 2, "twins": 1, "batch_size": 2}
         dummy_env = SensingVecEnv(
-            n_envs=settings["n_envs"],
-            seed=None,
-            arguments=arguments,
+            native_envs(settings["n_envs"], arguments),
             algo=self.algo,
             settings=settings,
         )

@@ -5,11 +5,9 @@ from typing import Any
 
 from gem_env.base import check
 
-from ..runs import Setting
+from ..runs import SEED_LIMIT, Setting
 from .algorithms import ALGORITHMS, build_model
-from .vec_env import SensingVecEnv
-
-SEED_LIMIT = 2**32  # Evaluation seeds lie below this, and the seeds of training above it.
+from .vec_env import SensingVecEnv, native_envs
 
 
 @dataclass(frozen=True)
@@ -59,9 +57,7 @@ class Training:
             "max_episode_steps": self.episode_steps,
         }
         env = SensingVecEnv(
-            n_envs=self.settings["n_envs"],
-            seed=None,
-            arguments=arguments,
+            native_envs(self.settings["n_envs"], arguments),
             algo=self.algo,
             settings=self.settings,
             budget=self.budget,
@@ -86,9 +82,3 @@ class Training:
 def trains_on_new_models(algo: str, setting: Setting) -> bool:
     """Whether an algorithm by default trains on a new model in each episode. Never on a task."""
     return ALGORITHMS[algo].serves_any_model and bool(setting.scenario) and not setting.task
-
-
-def training_setting(setting: Setting, instance: int | None) -> Setting:
-    """Let the tracker learn across episodes if it can, since policies are judged on long runs."""
-    model_is_fixed = instance is not None or setting.scenario is None
-    return setting.with_arguments(keep_learning=model_is_fixed)

@@ -13,7 +13,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from gem_agents.planner import Planner
 from gem_env import ActiveTrackingVectorEnv
-from gem_env.adapters import CODINGS, Interface
+from gem_env.adapters import CODINGS, Interface, action_mask
 from gem_env.environment import SCALAR_INFOS
 from gem_env.tracking import core_of
 
@@ -38,13 +38,16 @@ class Totals(NamedTuple):
         )
 
 
+def native_envs(n_envs: int, arguments: dict[str, Any]) -> ActiveTrackingVectorEnv:
+    """Return the vector environment that a `SensingVecEnv` wraps, which resets copies itself."""
+    return ActiveTrackingVectorEnv(n_envs, autoreset_mode=AutoresetMode.DISABLED, **arguments)
+
+
 class SensingVecEnv(VecEnv):
     """Resets in the same step and records episodes, as SB3's own `make_vec_env` does.
 
     Args:
-        n_envs: The number of copies.
-        seed: Seeds the first reset.
-        arguments: For `ActiveTrackingVectorEnv`.
+        envs: The native environment, with autoreset disabled, as from `native_envs`.
         algo: The key in `ALGORITHMS` whose actions and observations to offer. With one, infos are
             empty except where an episode ends, which is faster.
         settings: That algorithm's settings.
@@ -57,16 +60,12 @@ class SensingVecEnv(VecEnv):
 
     def __init__(
         self,
-        n_envs: int,
-        seed: int | None,
-        arguments: dict[str, Any],
+        envs: ActiveTrackingVectorEnv,
         algo: str | None = None,
         settings: dict[str, Any] | None = None,
         budget: float | None = None,
     ) -> None:
-        self.envs = ActiveTrackingVectorEnv(
-            n_envs, autoreset_mode=AutoresetMode.DISABLED, **arguments
-        )
+        self.envs = envs
         trackers = self.envs.get_attr("tracker")
         algorithm = ALGORITHMS[algo or "ppo"]
         settings = settings or {}
@@ -85,12 +84,10 @@ class SensingVecEnv(VecEnv):
         super().__init__(self.envs.num_envs, observation_space, coding.space)
         self.metadata = dict(self.envs.metadata)
 
-        self._episode_returns = np.zeros(n_envs)
-        self._episode_lengths = np.zeros(n_envs, int)
+        self._episode_returns = np.zeros(self.num_envs)
+        self._episode_lengths = np.zeros(self.num_envs, int)
         self._start_time = time.time()
         self.totals = Totals()
-        if seed is not None:
-            self.seed(seed)
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         """Set the seeds of the next reset. A group with common random numbers shares one."""
@@ -159,6 +156,14 @@ class SensingVecEnv(VecEnv):
                 copy_info[key] = value
         return infos
 
+    def action_masks(self) -> NDArray[np.bool_]:
+        """Return MaskablePPO's mask (copies, 2N), which rules out sensors with flat batteries."""
+        return np.array([action_mask(tracker) for tracker in self.envs.get_attr("tracker")])
+
+    def has_attr(self, attr_name: str) -> bool:
+        """Return whether the copies have an attribute, or the method `action_masks`."""
+        return attr_name == "action_masks" or super().has_attr(attr_name)
+
     def get_images(self) -> list[Any]:
         """Return a frame for each copy."""
         return list(self.envs.render())
@@ -182,7 +187,10 @@ class SensingVecEnv(VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        """Call `get_wrapper_attr` or `set_wrapper_attr`. The copies are not objects."""
+        """Call `action_masks`, `get_wrapper_attr` or `set_wrapper_attr`, for each copy."""
+        if method_name == "action_masks":
+            masks = self.action_masks()
+            return [masks[n] for n in self._get_indices(indices)]
         if method_name == "get_wrapper_attr":
             return self.get_attr(args[0], indices)
         if method_name == "set_wrapper_attr":

@@ -4,11 +4,12 @@ from .description import describe
 from .folder import CONFIG, lock_output_folder, write_output, write_rows
 from .jobs import Job, Workers
 from .records import read_record, version_line, write_record
-from .setting import Setting
+from .setting import SEED_LIMIT, Setting
 from .targets import check_replaceable, check_target
 
 __all__ = [
     "CONFIG",
+    "SEED_LIMIT",
     "Job",
     "Setting",
     "Workers",

@@ -57,7 +57,8 @@ class Workers:
 
         def save_row(n: int, row: Row) -> None:
             index = waiting[n]
-            write_record(paths[index], jobs[index].labels | row, file_format=2)
+            file_format = 3 if "runs" in row else 2
+            write_record(paths[index], jobs[index].labels | row, file_format)
 
         self.run(label, [jobs[n].call for n in waiting], save_row)
         return [read_record(path) for path in paths]

@@ -21,6 +21,7 @@ from .folder import output
 _UNKNOWN_ROWS_WARNING = (
     "the model does not say which rows it was fitted on; scoring any of them would flatter it"
 )
+SEED_LIMIT = 2**32  # Evaluation seeds lie below this, and the seeds of training above it.
 _MAX_STEPS = 10**8  # of a simulated run
 
 
@@ -149,6 +150,11 @@ class Setting:
         """Return the hidden model, for the reference lines."""
         return cast(ActiveTrackingEnv, self.make(instance).unwrapped).true_model
 
+    def for_training(self, instance: int | None) -> "Setting":
+        """Let the tracker learn across episodes if it can, as policies are judged on long runs."""
+        model_is_fixed = instance is not None or self.scenario is None
+        return self.with_arguments(keep_learning=model_is_fixed)
+
     @property
     def training_arguments(self) -> dict[str, Any]:
         """The arguments under which policies are trained and validated."""
@@ -193,6 +199,11 @@ class Setting:
             with output(folder / "model.json") as path:
                 hardware = {name: self.arguments.get(name) for name in HARDWARE}
                 with_hardware(self.replay.model, **hardware).save(path)
+
+    def place(self, instance: int) -> str:
+        """Say where a run takes place, for an error message."""
+        origin = self.source or f"scenario {self.scenario}"
+        return f"on {origin}, instance {instance}" if self.scenario else f"on {origin}"
 
     def __str__(self) -> str:
         origin = f"{self.source or self.scenario}"

@@ -19,6 +19,7 @@ PLANNER = "planner"
 # The tasks that the leaderboard ranks. The others are run only if they are asked for.
 RANKED_TASKS = ("paper", "field", "warmup", "solar", "mixed", "faulty", "large")
 
+_TRAINED = (Kind.ALGORITHM, Kind.OUTSIDE_ALGORITHM)
 _LARGE_TASK_DIVISOR = 5  # Runs on the task `large` are shorter by this factor.
 
 
@@ -76,13 +77,21 @@ class Suite:
         protocol: `FULL` or `QUICK`.
         agents: The names given to `--agents`. Those that the scores need are added.
         tasks: The names of the tasks.
+        options: The settings of agents and algorithms, by name.
 
     Raises:
         ValueError: If a name is unknown or is a reference line, or a policy suits no task.
     """
 
-    def __init__(self, protocol: Protocol, agents: Sequence[str], tasks: Sequence[str]) -> None:
+    def __init__(
+        self,
+        protocol: Protocol,
+        agents: Sequence[str],
+        tasks: Sequence[str],
+        options: dict[str, Any] | None = None,
+    ) -> None:
         self.protocol = protocol
+        self.options = options or {}
         chosen = [check.one_of("task", task, TASKS) for task in tasks]
         self.tasks = [task for task in TASKS if task in chosen]
         # The full protocol has the planner's rows in its leaderboard.
@@ -92,6 +101,7 @@ class Suite:
         for name in agents:
             if kind_of(name) == Kind.REFERENCE:
                 raise ValueError(f"{name} is a reference line, and no agent; compare shows it")
+        self._check_options()
 
         # For each agent, the tasks that it cannot run on, each with the reason.
         self._skipped: dict[str, dict[str, str]] = {name: {} for name in self.agents}
@@ -103,6 +113,15 @@ class Suite:
                 raise ValueError(f"{name} serves none of the tasks: {_first_reason(skipped)}")
         for note in self.notes:
             warnings.warn(note, stacklevel=1)
+
+    def _check_options(self) -> None:
+        """Refuse settings of no agent, of the baseline, or that pass the allowance."""
+        for name, settings in self.options.items():
+            check.one_of("agent in the settings", name, self.agents)
+            if name == BASELINE:
+                raise ValueError(f"scores are relative to {BASELINE}, so its settings are fixed")
+            if kind_of(name) in _TRAINED and "steps" in settings:
+                check.whole(f"{name}.steps", settings["steps"], 1, FULL.allowance)
 
     @property
     def notes(self) -> list[str]:
@@ -132,16 +151,19 @@ class Suite:
                 tasks[task] = {
                     key: config[key] for key in ("agents", "training", "sources", "policies")
                 }
-        return {"command": "suite", "protocol": self.protocol._asdict(), "tasks": tasks}
+        config = {"command": "suite", "protocol": self.protocol._asdict(), "tasks": tasks}
+        return config | {"options": self.options} if self.options else config
 
     def _task_comparisons(self, task: str) -> Iterator[Comparison]:
         """Yield a comparison for each instance of a task."""
         protocol = self.protocol
-        algorithms = [name for name in self.agents if kind_of(name) == Kind.ALGORITHM]
-        options = {
-            name: {"steps": min(algorithm_settings(name, {}, task)["steps"], protocol.allowance)}
-            for name in algorithms
-        }
+        algorithms = [name for name in self.agents if kind_of(name) in _TRAINED]
+        options = dict(self.options)
+        for name in algorithms:
+            steps = protocol.allowance
+            if kind_of(name) == Kind.ALGORITHM:
+                steps = min(algorithm_settings(name, {}, task)["steps"], steps)
+            options[name] = {"steps": steps} | options.get(name, {})
         instances = protocol.instances_of(task)
         steps, skip = protocol.span(task)
         template = Comparison(
@@ -164,10 +186,11 @@ class Suite:
         names = []
         for name in self.agents:
             try:
-                replace(template, agents=[name]).validate()
+                own_options = {name: template.options.get(name, {})}
+                replace(template, agents=[name], options=own_options).validate()
             except ValueError as reason:
                 # A policy is made for certain sizes. Any other agent must run on every task.
-                if kind_of(name) == Kind.AGENT:
+                if kind_of(name) in (Kind.AGENT, Kind.OUTSIDE_ALGORITHM):
                     raise
                 self._skipped[name][str(template.setting.task)] = str(reason)
             else:

@@ -10,6 +10,7 @@ import numpy as np
 
 from gem_env.base import Floats, label
 
+from ..console import Row
 from ..evaluation import COLUMNS, run_comparisons
 from ..evaluation.behaviour import TRACED_STEPS, draw_behaviour
 from ..reports import Picture, new_axes, new_figure, publish, reference_style, series_style
@@ -38,7 +39,7 @@ def run_suite(suite: Suite, out: Path, workers: Workers) -> None:
         pictures: list[Picture] = []
         _draw_scores(pictures, scores, styles)
         _draw_profiles(pictures, scores, styles)
-        _draw_training(pictures, scores, styles, out)
+        _draw_training(pictures, scores, styles, _learning_curves(suite, out, rows))
         for task, instance in first_instances.items():
             run_name = f"the run on {task}, instance {instance}"
             draw_behaviour(pictures, f"behaviour-{task}", run_name, select(rows, task=task))
@@ -75,7 +76,9 @@ class _LearningCurve(NamedTuple):
     costs: Floats
 
 
-def _learning_curves(suite: Suite, out: Path) -> dict[str, dict[str, list[_LearningCurve]]]:
+def _learning_curves(
+    suite: Suite, out: Path, rows: list[Row]
+) -> dict[str, dict[str, list[_LearningCurve]]]:
     """Read the curve of every policy that the suite trained, by task and algorithm."""
     curves: dict[str, dict[str, list[_LearningCurve]]] = defaultdict(lambda: defaultdict(list))
     for comparison in suite.comparisons:
@@ -86,6 +89,10 @@ def _learning_curves(suite: Suite, out: Path) -> dict[str, dict[str, list[_Learn
             energy = np.array([point.get("energy", point["active"]) for point in points])
             curve = _LearningCurve(steps, costs=mse + run.setting.sensor_cost * energy)
             curves[str(run.setting.task)][run.algo].append(curve)
+    for row in rows:  # A user's algorithm has its curve in its rows.
+        if row.get("training_curve"):
+            curve = _LearningCurve(*np.transpose(row["training_curve"]))
+            curves[row["task"]][row["agent"]].append(curve)
     return curves
 
 
@@ -97,10 +104,12 @@ def _mean_curve(curves: list[_LearningCurve]) -> _LearningCurve:
 
 
 def _draw_training(
-    pictures: list[Picture], scores: Scores, styles: dict[str, Any], out: Path
+    pictures: list[Picture],
+    scores: Scores,
+    styles: dict[str, Any],
+    curves: dict[str, dict[str, list[_LearningCurve]]],
 ) -> None:
     """Draw a panel of learning curves for each task, if any algorithm was trained."""
-    curves = _learning_curves(scores.suite, out)
     if not curves:
         return
     caption = (

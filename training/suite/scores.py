@@ -1,6 +1,7 @@
 """Agents' costs on the tasks, with the leaderboard's beside them, and their tables."""
 
 import csv
+from collections import defaultdict
 from collections.abc import Sequence
 from importlib import resources
 
@@ -39,8 +40,11 @@ class Scores:
             all_rows += [row for row in leaderboard() if row["agent"] not in suite.agents]
 
         self.costs: dict[str, dict[str, dict[int, float]]] = {}
+        self._train_steps: dict[str, int] = defaultdict(int)
         for row in all_rows:
             if row["task"] in self.tasks:
+                most = max(self._train_steps[row["agent"]], int(row["train_steps"]))
+                self._train_steps[row["agent"]] = most
                 by_task = self.costs.setdefault(row["agent"], {})
                 by_instance = by_task.setdefault(row["task"], {})
                 by_instance[row["instance"]] = row["cost"]
@@ -92,8 +96,17 @@ class Scores:
                 for versus in (BASELINE, PLANNER)
             ]
             source = "this run" if name in self.suite.agents else "leaderboard"
-            lines.append([name, str(place), f"{score:+.2f}", *chances, source])
-        header = ["agent", "place", "score (dB)", f"beats {BASELINE}", f"beats {PLANNER}", "from"]
+            steps = f"{self._train_steps[name]:,}"
+            lines.append([name, str(place), f"{score:+.2f}", *chances, steps, source])
+        header = [
+            "agent",
+            "place",
+            "score (dB)",
+            f"beats {BASELINE}",
+            f"beats {PLANNER}",
+            "most training steps",
+            "from",
+        ]
         notes = [
             f"The score is the interquartile mean of the cost in dB against {BASELINE}; lower is "
             "better. To beat is the chance of a lower cost on a task's instance. Brackets are 95% "
@@ -101,6 +114,7 @@ class Scores:
             str(self.suite.protocol),
             *model_notes(list(self.costs)),
             *(f"{note}." for note in self.suite.notes),
+            *(f"{name} was run with {own}." for name, own in self.suite.options.items()),
         ]
         unranked = [name for name in self.costs if name not in self.ranked]
         if unranked:

@@ -18,7 +18,7 @@ from gem_training.runs import Setting
 pytest.importorskip("stable_baselines3")
 from stable_baselines3 import PPO, SAC
 
-from gem_training.learning.vec_env import SensingVecEnv
+from gem_training.learning.vec_env import SensingVecEnv, native_envs
 
 SHORT = "train --scenario tiny --steps 4000 --set n_envs=8 --set batch_size=256"
 
@@ -198,7 +198,8 @@ def test_a_guided_policy_starts_as_the_planner_and_is_restored():
 
 
 def test_twins_meet_the_same_luck_and_others_do_not():
-    env = SensingVecEnv(4, 0, {"scenario": "tiny"}, "ppo", {"twins": 2})
+    env = SensingVecEnv(native_envs(4, {"scenario": "tiny"}), "ppo", {"twins": 2})
+    env.seed(0)
     env.reset()
     rewards = np.array([env.step(np.ones((4, 4)))[1] for _ in range(2100)])[-50:].T
     assert (rewards[0] == rewards[1]).all()

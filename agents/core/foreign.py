@@ -1,0 +1,79 @@
+"""Policies that were not written as agents: trained models, and plain functions."""
+
+import inspect
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gem_env import Tracker
+from gem_env.adapters import action_mask
+
+
+class ModelAgent:
+    """Runs a model that has Stable-Baselines3's `predict`, and carries its recurrent state.
+
+    Args:
+        model: Its `predict` takes an observation and returns an action and a state.
+        tracker: The environment's. A model that takes `action_masks` is given them from it.
+        deterministic: Whether to ask for the likeliest action.
+    """
+
+    def __init__(self, model: Any, tracker: Tracker, deterministic: bool = False) -> None:
+        self._model = model
+        self._tracker = tracker
+        self._deterministic = deterministic
+        self._parameters = inspect.signature(model.predict).parameters
+        self._state: Any = None
+
+    def reset(self, seed: int | None = None) -> None:
+        """Forget the recurrent state. A seed goes to torch's generator, which models draw from."""
+        self._state = None
+        _seed_torch(seed)
+
+    def act(self, observation: NDArray[Any]) -> Any:
+        """Return the model's action."""
+        offered = {
+            "state": self._state,
+            "episode_start": np.array([self._state is None]),
+            "deterministic": self._deterministic,
+        }
+        takes_any = any(each.kind == each.VAR_KEYWORD for each in self._parameters.values())
+        options = {k: v for k, v in offered.items() if takes_any or k in self._parameters}
+        if "action_masks" in self._parameters:
+            options["action_masks"] = action_mask(self._tracker)
+        action, self._state = self._model.predict(observation, **options)
+        return action
+
+
+class FunctionAgent:
+    """Runs a function from an observation to an action."""
+
+    def __init__(self, function: Callable[[NDArray[Any]], Any]) -> None:
+        self.act = function
+
+    def reset(self, seed: int | None = None) -> None:
+        """Seed torch's generator, in case the function draws from it."""
+        _seed_torch(seed)
+
+
+def _seed_torch(seed: int | None) -> None:
+    torch = sys.modules.get("torch")  # A policy that needs it has imported it.
+    if torch is not None and seed is not None:
+        torch.manual_seed(seed % 2**63)
+
+
+def is_agent(policy: Any) -> bool:
+    """Whether a policy has an agent's two methods."""
+    return all(callable(getattr(policy, method, None)) for method in ("reset", "act"))
+
+
+def as_agent(policy: Any, tracker: Tracker, deterministic: bool = False) -> Any:
+    """Return a model or a function as an agent, and anything else as it is."""
+    if is_agent(policy) or inspect.isclass(policy):
+        return policy
+    if callable(getattr(policy, "predict", None)):
+        return ModelAgent(policy, tracker, deterministic)
+    return FunctionAgent(policy) if callable(policy) else policy

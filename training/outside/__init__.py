@@ -1,0 +1,18 @@
+"""Users' own agents and learning algorithms: loading, training, and reporting their errors."""
+
+from .errors import OutsideError, blaming
+from .loading import algorithm, imported, is_algorithm, source_digest
+from .metering import Meter
+from .training import check_options, train_outside
+
+__all__ = [
+    "Meter",
+    "OutsideError",
+    "algorithm",
+    "blaming",
+    "check_options",
+    "imported",
+    "is_algorithm",
+    "source_digest",
+    "train_outside",
+]

@@ -1,0 +1,84 @@
+"""Finding a user's agent or algorithm by its name, `module:attribute`."""
+
+import importlib
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+from gem_env.base import check, digest
+
+from .errors import blaming
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_MARK = "_is_gem_algorithm"
+
+
+def algorithm(function: Function) -> Function:
+    """Mark a function as a learning algorithm, for `suite`, `compare` and `frontier`.
+
+    Name it there as `module:function`. For each instance it is called with three arguments:
+
+    - `make_env`: `make_env()` gives a Gymnasium environment of the task and instance,
+      `make_env(n)` the native vector form, and `make_env(n, sb3=True)` Stable-Baselines3's. Every
+      step through them is counted.
+    - `steps`: the most steps that it may take. A last rollout may run a little over.
+    - `seed`: for its own randomness. The global generators are already seeded with it.
+
+    It returns the policy, which is evaluated on an environment that it never stepped. That is an
+    object with Stable-Baselines3's `predict`, or with `reset(seed)` and `act(observation)`, or a
+    function from an observation to an action.
+
+    Args:
+        function: The algorithm. Any further arguments are set by `--set module:function.KEY=X`,
+            and one called `budget` receives the comparison's.
+
+    Returns:
+        The same function.
+
+    Raises:
+        ValueError: If `function` cannot be called.
+
+    Example:
+        >>> import gem_training
+        >>> from stable_baselines3 import PPO
+        >>> @gem_training.algorithm
+        ... def my_ppo(make_env, steps, seed):
+        ...     return PPO("MlpPolicy", make_env(), seed=seed).learn(steps)
+    """
+    if not callable(function):
+        raise ValueError(f"algorithm decorates a function, not {check.show(function)}")
+    setattr(function, _MARK, True)
+    return function
+
+
+def is_algorithm(name: str) -> bool:
+    """Whether a name stands for a function that was marked by `algorithm`."""
+    return hasattr(imported(name), _MARK)
+
+
+def imported(name: str) -> Any:
+    """Import what a name stands for, from the current folder if it is nowhere else."""
+    module_name, attribute = name.split(":")
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+    module = None
+    with blaming(name, "while it was imported"):
+        try:
+            module = importlib.import_module(module_name)
+        except ModuleNotFoundError as error:
+            if not f"{module_name}.".startswith(f"{error.name}."):  # It is one that this imports.
+                raise
+    if module is None:
+        raise ValueError(f"cannot load the agent {name}: there is no module {module_name}")
+    if not hasattr(module, attribute):
+        raise ValueError(f"cannot load the agent {name}: {module_name} has no {attribute}")
+    return getattr(module, attribute)
+
+
+def source_digest(name: str) -> str:
+    """Return a digest of the file that defines a user's agent or algorithm."""
+    imported(name)
+    file = getattr(sys.modules[name.split(":")[0]], "__file__", None)
+    return digest(Path(file).read_bytes().hex() if file else None)

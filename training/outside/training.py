@@ -1,0 +1,51 @@
+"""One training run of a user's algorithm."""
+
+import inspect
+import random
+import sys
+from typing import Any
+
+import numpy as np
+
+from .environments import EnvFactory
+from .loading import imported
+from .metering import Meter
+
+
+def check_options(name: str, options: dict[str, Any]) -> None:
+    """Refuse an algorithm that cannot be called with (make_env, steps, seed) and these options."""
+    try:
+        inspect.signature(imported(name)).bind(None, 0, 0, **options)
+    except TypeError as error:
+        raise ValueError(
+            f"the algorithm {name} must take make_env, steps, seed and any settings: {error}"
+        ) from None
+
+
+def train_outside(
+    name: str, arguments: dict[str, Any], steps: int, seed: int, options: dict[str, Any]
+) -> tuple[Any, Meter]:
+    """Call a user's algorithm.
+
+    Args:
+        name: The algorithm, as `module:function`.
+        arguments: Those of the environment that it trains on.
+        steps: Its allowance.
+        seed: The training seed.
+        options: Its own keyword arguments.
+
+    Returns:
+        What it returned, and the count of its steps.
+
+    Raises:
+        ValueError: If it took more steps than it was allowed.
+    """
+    function = imported(name)
+    random.seed(seed)
+    np.random.seed(seed)
+    if "torch" in sys.modules:
+        sys.modules["torch"].manual_seed(seed)
+    meter = Meter(steps)
+    policy = function(EnvFactory(arguments, seed, meter), steps, seed, **options)
+    meter.check()
+    return policy, meter
