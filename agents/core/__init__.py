@@ -12,8 +12,8 @@ from .agent import (
     trackers_of,
 )
 from .compiled import NEVER, CompiledAgent, is_observation, run_compiled
-from .foreign import as_agent
-from .running import Rollout, check_agent, concatenate_rollouts, rollout
+from .foreign import as_agent, check_agent, seed_torch
+from .running import Rollout, concatenate_rollouts, rollout
 
 __all__ = [
     "NEVER",
@@ -32,6 +32,7 @@ __all__ = [
     "restore_agent",
     "rollout",
     "run_compiled",
+    "seed_torch",
     "stored_agent",
     "trackers_of",
 ]

@@ -31,7 +31,7 @@ class ModelAgent:
     def reset(self, seed: int | None = None) -> None:
         """Forget the recurrent state. A seed goes to torch's generator, which models draw from."""
         self._state = None
-        _seed_torch(seed)
+        seed_torch(seed)
 
     def act(self, observation: NDArray[Any]) -> Any:
         """Return the model's action."""
@@ -56,23 +56,34 @@ class FunctionAgent:
 
     def reset(self, seed: int | None = None) -> None:
         """Seed torch's generator, in case the function draws from it."""
-        _seed_torch(seed)
+        seed_torch(seed)
 
 
-def _seed_torch(seed: int | None) -> None:
+def seed_torch(seed: int | None) -> None:
+    """Seed torch's global generator, if there is a seed and torch is in use."""
     torch = sys.modules.get("torch")  # A policy that needs it has imported it.
     if torch is not None and seed is not None:
         torch.manual_seed(seed % 2**63)
 
 
-def is_agent(policy: Any) -> bool:
-    """Whether a policy has an agent's two methods."""
-    return all(callable(getattr(policy, method, None)) for method in ("reset", "act"))
+def _missing_methods(policy: Any) -> list[str]:
+    """Return those of an agent's two methods that a policy lacks."""
+    return [name for name in ("reset", "act") if not callable(getattr(policy, name, None))]
+
+
+def check_agent(agent: Any) -> None:
+    """Refuse an object that lacks `reset` or `act`."""
+    missing = _missing_methods(agent)
+    if missing:
+        class_name = type(agent).__name__
+        raise ValueError(
+            f"an agent needs reset(seed) and act(observation); {class_name} has no {missing[0]}"
+        )
 
 
 def as_agent(policy: Any, tracker: Tracker, deterministic: bool = False) -> Any:
     """Return a model or a function as an agent, and anything else as it is."""
-    if is_agent(policy) or inspect.isclass(policy):
+    if not _missing_methods(policy) or inspect.isclass(policy):
         return policy
     if callable(getattr(policy, "predict", None)):
         return ModelAgent(policy, tracker, deterministic)

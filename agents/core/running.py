@@ -14,7 +14,7 @@ from gem_env.environment import Simulation, simulation_of
 
 from .agent import needs_own_tracker
 from .compiled import ENERGY, LOG_COLUMNS
-from .foreign import as_agent
+from .foreign import as_agent, check_agent
 
 _ADDED_BY_MAKE = (OrderEnforcing, PassiveEnvChecker, TimeLimit)
 _MAX_STEPS = 10**8  # The log of so many takes 4.8 GB.
@@ -125,16 +125,6 @@ def rollout(
 def concatenate_rollouts(runs: Sequence[Rollout]) -> Rollout:
     """Return runs, one after another, as one."""
     return _from_series(np.hstack([[*run, run.energy] for run in runs]))
-
-
-def check_agent(agent: Any) -> None:
-    """Refuse an object that lacks `reset` or `act`."""
-    for method in "reset", "act":
-        if not callable(getattr(agent, method, None)):
-            class_name = type(agent).__name__
-            raise ValueError(
-                f"an agent needs reset(seed) and act(observation); {class_name} has no {method}"
-            )
 
 
 def _warn_of_dropped_wrappers(env: Any) -> None:

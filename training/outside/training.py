@@ -2,10 +2,11 @@
 
 import inspect
 import random
-import sys
 from typing import Any
 
 import numpy as np
+
+from gem_agents.core import seed_torch
 
 from .environments import EnvFactory
 from .loading import imported
@@ -43,8 +44,7 @@ def train_outside(
     function = imported(name)
     random.seed(seed)
     np.random.seed(seed)
-    if "torch" in sys.modules:
-        sys.modules["torch"].manual_seed(seed)
+    seed_torch(seed)
     meter = Meter(steps)
     policy = function(EnvFactory(arguments, seed, meter), steps, seed, **options)
     meter.check()
