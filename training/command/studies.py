@@ -6,10 +6,11 @@ from typing import Annotated
 from typer import Option
 
 from gem_env.base import check, say
+from gem_env.environment import TASKS
 
 from ..console import Table, print_table
 from ..runs import Workers
-from ..suite import FULL, QUICK, RANKED_TASKS, Suite
+from ..suite import FULL, QUICK, Suite
 from . import groups, parsing
 from .groups import Out, out_folder, with_groups
 
@@ -18,9 +19,7 @@ from .groups import Out, out_folder, with_groups
 def suite(
     workers: Workers,
     agents: groups.Agents = "planner",
-    tasks: Annotated[
-        str, Option(help="Some of the tasks; by default those that are ranked.")
-    ] = ",".join(RANKED_TASKS),
+    tasks: Annotated[str, Option(help="Some of the tasks.")] = ",".join(TASKS),
     quick: Annotated[bool, Option(help="A short smoke run, on other instances.")] = False,
     config: groups.Config = None,
     assignments: groups.Set = None,
@@ -28,8 +27,8 @@ def suite(
 ) -> None:
     """Run agents on the tasks, and rank them beside the leaderboard.
 
-    {protocol} The tasks start at instances 100, 200, and so on. The score is the interquartile
-    mean, over tasks and instances, of the cost in dB against gem.
+    {protocol} The tasks start at instances 1000, 2000, and so on. The score is the geometric
+    mean, over the tasks, of an agent's cost over the planner's. Lower is better.
 
     \b
     Example:

@@ -1,8 +1,9 @@
 """Agents side by side. The modules that are listed by name need `tools`."""
 
 from .agent_names import Kind, agent_source, build_agent, kind_of
-from .comparison import COLUMNS, Comparison, default_agents, run_comparisons
+from .comparison import Comparison, default_agents
 from .means import averages
+from .running import COLUMNS, run_comparisons, trainings_of
 from .scoring import misses_budget
 
 __all__ = [
@@ -20,5 +21,6 @@ __all__ = [
     "misses_budget",
     "run_comparisons",
     "summary",
+    "trainings_of",
     "watch",
 ]

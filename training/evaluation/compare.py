@@ -16,8 +16,9 @@ from ..reports.statistics import mean_of, paired_db, select
 from ..runs import Workers, lock_output_folder
 from .agent_names import RUNNABLE, Kind
 from .behaviour import TRACED_STEPS, draw_behaviour
-from .comparison import Comparison, run_comparisons
+from .comparison import Comparison
 from .replay_checks import failure_table
+from .running import jobs_of, run_comparisons
 from .summary import complete_rows, summary_table, warnings_from_results
 
 _MIN_PLOTTED_MSE = 1e-6  # A logarithmic axis cannot show zero.
@@ -51,7 +52,7 @@ def _estimator_table(
     )
     runs = {
         used: select(rows, agent=name),
-        other: workers.rows(f"{name} with {other}", list(ablation.jobs(out)), out),
+        other: workers.rows(f"{name} with {other}", list(jobs_of(ablation, out)), out),
     }
     simpler, better = sorted([used, other], key=ESTIMATORS.index)
     scores = [f"{mean_of(runs[estimator], 'mse').mean:.4f}" for estimator in (simpler, better)]

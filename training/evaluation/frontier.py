@@ -12,8 +12,9 @@ from ..reports import Picture, new_axes, publish, reference_style, series_style
 from ..reports.statistics import mean_of, select
 from ..runs import Workers, lock_output_folder
 from .agent_names import RUNNABLE, Kind
-from .comparison import Comparison, run_comparisons
+from .comparison import Comparison
 from .replay_checks import failure_table
+from .running import run_comparisons
 from .summary import complete_rows, summary_table
 
 

@@ -1,11 +1,12 @@
-"""Scores summed up over tasks, as Agarwal and others (2021) advise.
+"""Scores summed up over tasks, with the stratified bootstrap of Agarwal and others (2021).
 
-Each function takes one array of scores for each task. Tasks are fixed, and instances are drawn.
+Each function takes one array for each task, with an entry for each instance. Tasks are fixed, and
+instances are drawn.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -13,68 +14,73 @@ from scipy import stats
 from gem_env.base import Floats
 
 _RESAMPLES = 4000
-_MAX_CONFIDENCE = 0.9999
+_UPPER_QUANTILE = 0.975  # of a 95% interval
 
 
 class Interval(NamedTuple):
-    """A value with the ends of its 95% interval, which are NaN if a task has one score."""
+    """A value with the ends of its 95% interval, which are NaN if there is none."""
 
     value: float
     low: float
     high: float
 
     def __format__(self, spec: str) -> str:
-        spec = spec.replace(".", "z.")  # So that nothing is shown as -0.00.
         value, low, high = (format(number, spec) for number in self)
         return value if math.isnan(self.low) else f"{value} [{low}, {high}]"
 
 
-def _stratified_bootstrap(strata: Sequence[Floats], statistic: Callable[[Floats], Any]) -> Interval:
-    """Compute a statistic with its percentile interval, resampling within each task.
+def geometric_mean_ratio(costs: Sequence[Floats], baseline: Sequence[Floats]) -> Interval:
+    """Return the geometric mean, over the tasks, of the ratio of two agents' mean costs.
 
-    With few instances a percentile interval is too narrow, so its level is raised until, for a
-    mean, it would be Student's (Hesterberg's expanded interval). Half of the tasks count towards
-    the degrees of freedom, since the outer ones hardly move an interquartile mean.
+    The interval is a percentile bootstrap that resamples the instances of each task, and keeps
+    the two agents' costs on an instance together.
 
     Args:
-        strata: The scores of each task.
-        statistic: Reduces the last axis of an array, which holds all the tasks' scores.
+        costs: An agent's costs, which are positive.
+        baseline: Another's, on the same instances.
 
     Returns:
-        The statistic and its 95% interval.
+        The ratio, with its 95% interval.
     """
-
-    def pooled_statistic(*samples: Floats, axis: int = -1) -> Any:
-        return statistic(np.concatenate(samples, axis=axis))
-
-    value = float(pooled_statistic(*strata))
-    n = min(len(stratum) for stratum in strata)
-    if n < 2:
+    pairs = list(zip(costs, baseline, strict=True))
+    log_ratios = [np.log(ours.mean() / theirs.mean()) for ours, theirs in pairs]
+    value = float(np.exp(np.mean(log_ratios)))
+    if min(len(ours) for ours in costs) < 2:
         return Interval(value, low=math.nan, high=math.nan)
-    degrees_of_freedom = (n - 1) * max(len(strata) / 2, 1)
-    critical_value = math.sqrt(n / (n - 1)) * stats.t.ppf(0.975, degrees_of_freedom)
-    expanded_level = 2 * stats.norm.cdf(critical_value) - 1
-    result = stats.bootstrap(
-        strata,
-        pooled_statistic,
-        method="percentile",
-        confidence_level=min(expanded_level, _MAX_CONFIDENCE),
-        n_resamples=_RESAMPLES,
-        random_state=np.random.default_rng(0),
-    )
-    low, high = result.confidence_interval
+
+    rng = np.random.default_rng(0)
+    resampled = np.empty((len(pairs), _RESAMPLES))
+    for task, (ours, theirs) in enumerate(pairs):
+        drawn = rng.integers(len(ours), size=(_RESAMPLES, len(ours)))
+        resampled[task] = np.log(ours[drawn].mean(axis=1) / theirs[drawn].mean(axis=1))
+    sizes = np.array([len(ours) for ours in costs])
+    widening = _small_sample_widening(resampled.var(axis=1), sizes)
+    ends = np.quantile(resampled.mean(axis=0), [1 - _UPPER_QUANTILE, _UPPER_QUANTILE])
+    low, high = value * np.exp(widening * (ends - np.mean(log_ratios)))
     return Interval(value, float(low), float(high))
 
 
-def interquartile_mean(scores: Sequence[Floats]) -> Interval:
-    """Return the mean of the middle half of all scores."""
-    return _stratified_bootstrap(scores, lambda pooled: stats.trim_mean(pooled, 0.25, axis=-1))
+def _small_sample_widening(variances: Floats, sizes: Floats) -> float:
+    """Return the factor that would make a percentile interval of a mean into Student's.
 
+    With n instances a bootstrap's variance is too small by (n − 1) / n, and its quantiles are the
+    normal's. The degrees of freedom are Welch and Satterthwaite's, so one noisy task counts as one.
 
-def probability_of_improvement(differences: Sequence[Floats]) -> Interval:
-    """Return the probability that a paired difference is negative. A tie counts as half."""
-    wins = [(1 - np.sign(task_differences)) / 2 for task_differences in differences]
-    return _stratified_bootstrap(wins, lambda pooled: pooled.mean(axis=-1))
+    Args:
+        variances: The bootstrap's variance of each task's term.
+        sizes: The number of instances of each task.
+
+    Returns:
+        The factor by which the interval's ends move away from the estimate.
+    """
+    if variances.sum() == 0:
+        return 1.0
+    unbiased = variances * sizes / (sizes - 1)
+    shares = unbiased / unbiased.sum()
+    degrees_of_freedom = 1 / np.sum(shares**2 / (sizes - 1))
+    student = stats.t.ppf(_UPPER_QUANTILE, degrees_of_freedom)
+    normal = stats.norm.ppf(_UPPER_QUANTILE)
+    return float(student / normal * math.sqrt(unbiased.sum() / variances.sum()))
 
 
 def performance_profile(scores: Sequence[Floats], levels: Floats) -> Floats:

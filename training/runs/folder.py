@@ -22,6 +22,7 @@ _DIGESTS = ".written.json"  # A digest of each output, which tells it from a use
 # Every file that any command writes into its folder, and the files and folders used on the way.
 _OUTPUTS = (
     "results.csv",
+    "scores.csv",
     "sweep.csv",
     "curve.csv",
     "report.html",
@@ -45,7 +46,7 @@ _INTERMEDIATES = ("progress.json", "jobs", "policies", "checkpoints", "tensorboa
 
 # What is moved aside when gem-env's version changes. `jobs` goes last, because its presence is
 # what starts the move, so a move that was interrupted is taken up again.
-_VERSION_SPECIFIC = ("report.html", "sweep.csv", "results.csv", "jobs")
+_VERSION_SPECIFIC = ("report.html", "scores.csv", "sweep.csv", "results.csv", "jobs")
 
 
 @contextmanager
@@ -192,6 +193,10 @@ def _config_format(config: dict[str, Any]) -> int:
     """Return the first format of config.json that has all of these fields."""
     environment = config.get("environment", {})
     hardware = environment.get("hardware", {})
-    if "observation" in environment or "drift" in hardware.get("faults", {}):
+    if (
+        "protocol" in config
+        or "observation" in environment
+        or "drift" in hardware.get("faults", {})
+    ):
         return 3
-    return 2 if hardware or "protocol" in config else 1
+    return 2 if hardware else 1

@@ -1,5 +1,5 @@
 """The benchmark: one protocol over all tasks. `report` needs the `tools` extra."""
 
-from .protocol import FULL, QUICK, RANKED_TASKS, Suite
+from .protocol import FULL, QUICK, Suite
 
-__all__ = ["FULL", "QUICK", "RANKED_TASKS", "Suite", "report"]
+__all__ = ["FULL", "QUICK", "Suite", "report"]

@@ -12,12 +12,29 @@ from ..evaluation import Comparison, Kind, kind_of
 from ..learning import algorithm_settings
 from ..runs import Setting
 
-# Scores are relative to the baseline, and reports also compare every agent with the planner.
-BASELINE = "gem"
+# Scores are relative to the planner. The paper's agent is in every run too.
 PLANNER = "planner"
+GEM = "gem"
 
-# The tasks that the leaderboard ranks. The others are run only if they are asked for.
-RANKED_TASKS = ("paper", "field", "warmup", "solar", "mixed", "faulty", "large")
+# Groups of tasks that have a score of their own.
+GROUPS = {
+    "hardware": ("warmup", "solar", "mixed", "faulty"),
+    "wrong model": ("drift", "cycle"),
+}
+
+# GEM's budget N̄ on each task. Of the whole budgets from 1 to 20, and of no budget, it is the one
+# with the lowest cost on instances 0 to 9. GEM's other settings are the paper's.
+GEM_BUDGETS: dict[str, float | None] = {
+    "paper": 7,
+    "field": 6,
+    "warmup": 10,
+    "solar": None,  # Its batteries are the tighter limit, so every budget from 3 up ties with none.
+    "mixed": 10,
+    "faulty": 9,
+    "large": 1,
+    "drift": 14,
+    "cycle": 2,
+}
 
 _TRAINED = (Kind.ALGORITHM, Kind.OUTSIDE_ALGORITHM)
 _LARGE_TASK_DIVISOR = 5  # Runs on the task `large` are shorter by this factor.
@@ -31,14 +48,13 @@ class Protocol(NamedTuple):
 
     version: str
     first: int  # The k-th task, from 1, starts at instance k times this.
-    instances: int  # The number of instances of each task.
-    trained_instances: int  # On how many of them, from the first, an algorithm is trained and run.
+    instances: int  # The number of instances of each task, all of which every agent meets.
     steps: int  # The length of a run.
     skip: int  # How many of its first steps are not scored.
     allowance: int  # The most steps of training for a policy.
 
     def instances_of(self, task: str) -> range:
-        """Return a task's instances. Trained agents meet the first few."""
+        """Return a task's instances."""
         start = self.first * (1 + list(TASKS).index(task))
         return range(start, start + self.instances)
 
@@ -49,33 +65,25 @@ class Protocol(NamedTuple):
 
     def __str__(self) -> str:
         return (
-            f"Protocol {self.version}: {self.instances} instance(s) of each task, and the first "
-            f"{self.trained_instances} for an algorithm, which trains on each for its default "
-            f"steps, at most {self.allowance:,}. A run's seed is its instance. Steps "
-            f"{self.skip + 1:,} to {self.steps:,} are scored; on large a run is a fifth as long."
+            f"Protocol {self.version}: {self.instances} instance(s) of each task. An algorithm "
+            f"trains on each, for at most {self.allowance:,} steps. A run's seed is its instance. "
+            f"Steps {self.skip + 1:,} to {self.steps:,} are scored; on large a run is a fifth as "
+            "long."
         )
 
 
 FULL = Protocol(
-    version="1",
-    first=100,
-    instances=10,
-    trained_instances=5,
-    steps=30_000,
-    skip=10_000,
-    allowance=5_000_000,
+    version="2", first=1000, instances=5, steps=30_000, skip=10_000, allowance=5_000_000
 )
-QUICK = Protocol(
-    version="quick", first=0, instances=2, trained_instances=1, steps=600, skip=200, allowance=2048
-)
+QUICK = Protocol(version="quick", first=0, instances=2, steps=600, skip=200, allowance=2048)
 
 
 class Suite:
-    """Agents on tasks, as one comparison for each instance of each task.
+    """Agents on tasks, as comparisons of one instance each.
 
     Args:
         protocol: `FULL` or `QUICK`.
-        agents: The names given to `--agents`. Those that the scores need are added.
+        agents: The names given to `--agents`. GEM and the planner are added.
         tasks: The names of the tasks.
         options: The settings of agents and algorithms, by name.
 
@@ -94,10 +102,7 @@ class Suite:
         self.options = options or {}
         chosen = [check.one_of("task", task, TASKS) for task in tasks]
         self.tasks = [task for task in TASKS if task in chosen]
-        # The full protocol has the planner's rows in its leaderboard.
-        is_stored = protocol == FULL and set(self.tasks) <= set(RANKED_TASKS)
-        required = [BASELINE] if is_stored else [BASELINE, PLANNER]
-        self.agents = [*agents, *(name for name in required if name not in agents)]
+        self.agents = [*agents, *(name for name in (GEM, PLANNER) if name not in agents)]
         for name in agents:
             if kind_of(name) == Kind.REFERENCE:
                 raise ValueError(f"{name} is a reference line, and no agent; compare shows it")
@@ -115,11 +120,11 @@ class Suite:
             warnings.warn(note, stacklevel=1)
 
     def _check_options(self) -> None:
-        """Refuse settings of no agent, of the baseline, or that pass the allowance."""
+        """Refuse settings of no agent, of the planner, or that pass the allowance."""
         for name, settings in self.options.items():
             check.one_of("agent in the settings", name, self.agents)
-            if name == BASELINE:
-                raise ValueError(f"scores are relative to {BASELINE}, so its settings are fixed")
+            if name == PLANNER:
+                raise ValueError(f"scores are relative to {PLANNER}, so its settings are fixed")
             if kind_of(name) in _TRAINED and "steps" in settings:
                 check.whole(f"{name}.steps", settings["steps"], 1, FULL.allowance)
 
@@ -146,16 +151,17 @@ class Suite:
         tasks = {}
         for comparison in self.comparisons:
             task = comparison.setting.task
-            if task not in tasks:  # A task's first comparison has all of its agents.
+            if task not in tasks:  # The first comparison has all agents but GEM.
                 config = comparison.config
                 tasks[task] = {
                     key: config[key] for key in ("agents", "training", "sources", "policies")
                 }
+                tasks[task]["gem_budget"] = GEM_BUDGETS[str(task)]
         config = {"command": "suite", "protocol": self.protocol._asdict(), "tasks": tasks}
         return config | {"options": self.options} if self.options else config
 
     def _task_comparisons(self, task: str) -> Iterator[Comparison]:
-        """Yield a comparison for each instance of a task."""
+        """Yield two comparisons for each instance of a task, since GEM alone has a budget."""
         protocol = self.protocol
         algorithms = [name for name in self.agents if kind_of(name) in _TRAINED]
         options = dict(self.options)
@@ -176,10 +182,12 @@ class Suite:
             options=options,
         )
         names = self._agents_that_can_run(template)
-        without_algorithms = [name for name in names if name not in algorithms]
-        for n, instance in enumerate(instances):
-            agents = names if n < protocol.trained_instances else without_algorithms
-            yield replace(template, agents=agents, instances=[instance], seeds=[instance])
+        names.remove(GEM)
+        names.append("oracle" if template.setting.has_wrong_model else "lower-bound")
+        for instance in instances:
+            run = replace(template, instances=[instance], seeds=[instance])
+            yield replace(run, agents=names)
+            yield replace(run, agents=[GEM], budget=GEM_BUDGETS[task])
 
     def _agents_that_can_run(self, template: Comparison) -> list[str]:
         """Return the agents that suit a task, and note in `_skipped` why the others do not."""

@@ -11,22 +11,23 @@ import numpy as np
 from gem_env.base import Floats, label
 
 from ..console import Row
-from ..evaluation import COLUMNS, run_comparisons
+from ..evaluation import COLUMNS, run_comparisons, trainings_of
 from ..evaluation.behaviour import TRACED_STEPS, draw_behaviour
 from ..reports import Picture, new_axes, new_figure, publish, reference_style, series_style
 from ..reports.aggregates import performance_profile
 from ..reports.statistics import select
-from ..runs import Workers, lock_output_folder, read_record
-from .protocol import BASELINE, PLANNER, Suite
+from ..runs import Workers, lock_output_folder, read_record, write_rows
+from .protocol import PLANNER, Suite
 from .scores import Scores
+from .tables import suite_tables
 
-_SCORE_TITLE = f"cost against {BASELINE} (dB)"
-_MAX_PROFILE_DB = 5  # Worse scores are cut off, so that the good agents can be told apart.
+_RATIO_TITLE = f"cost over the {PLANNER}'s"
+_MAX_PROFILE_RATIO = 3  # Worse runs are cut off, so that the good agents can be told apart.
 _MAX_PANEL_COLUMNS = 3
 
 
 def run_suite(suite: Suite, out: Path, workers: Workers) -> None:
-    """Run what is left of a suite, and write results.csv and the report."""
+    """Run what is left of a suite, and write results.csv, scores.csv and the report."""
     first_instances = {task: suite.protocol.instances_of(task)[0] for task in suite.tasks}
     comparisons = []
     for comparison in suite.comparisons:
@@ -35,7 +36,8 @@ def run_suite(suite: Suite, out: Path, workers: Workers) -> None:
     with lock_output_folder(out, suite.config):
         rows = run_comparisons(comparisons, out, workers, columns=(*COLUMNS, "task"))
         scores = Scores(suite, rows)
-        styles = {name: series_style(n) for n, name in enumerate(scores.costs)}
+        write_rows(out / "scores.csv", ("agent", "score", "low", "high"), scores.rows())
+        styles = {name: series_style(n) for n, name in enumerate(scores.runs)}
         pictures: list[Picture] = []
         _draw_scores(pictures, scores, styles)
         _draw_profiles(pictures, scores, styles)
@@ -43,30 +45,34 @@ def run_suite(suite: Suite, out: Path, workers: Workers) -> None:
         for task, instance in first_instances.items():
             run_name = f"the run on {task}, instance {instance}"
             draw_behaviour(pictures, f"behaviour-{task}", run_name, select(rows, task=task))
-        publish(out, "The gem-env suite", scores.tables(), pictures)
+        publish(out, "The gem-env suite", suite_tables(scores), pictures)
 
 
 def _draw_scores(pictures: list[Picture], scores: Scores, styles: dict[str, Any]) -> None:
     ranked = scores.ranked
-    caption = "Each agent's interquartile mean, with its 95% interval. Lower is better."
+    interval = "" if scores.is_smoke_run else ", with its 95% interval"
+    caption = f"Each agent's score{interval}. Lower is better."
     height = 1.5 + 0.33 * len(ranked)
-    with new_axes(pictures, "scores", caption, _SCORE_TITLE, "agent", height) as axes:
+    with new_axes(pictures, "scores", caption, _RATIO_TITLE, "agent", height) as axes:
+        axes.axvline(1, **reference_style(1))
         for place, (name, (value, low, high)) in enumerate(ranked.items()):
             margins = np.maximum([[value - low], [high - value]], 0)
             axes.errorbar(value, place, xerr=margins, capsize=3, **styles[name])
         axes.set_yticks(range(len(ranked)), map(label, ranked))
+        axes.set_xlim(left=0)
         axes.set_ylim(len(ranked) - 0.4, -0.6)
 
 
 def _draw_profiles(pictures: list[Picture], scores: Scores, styles: dict[str, Any]) -> None:
-    agents = {name: scores.db_by_task(name) for name in scores.ranked}
-    pooled = np.concatenate([db for db_by_task in agents.values() for db in db_by_task])
-    levels = np.linspace(pooled.min() - 0.2, min(pooled.max(), _MAX_PROFILE_DB) + 0.2, 400)
-    caption = "Performance profiles: the share of runs at or below a score. Higher is better."
-    with new_axes(pictures, "profiles", caption, _SCORE_TITLE, "share of runs") as axes:
-        for name, db_by_task in agents.items():
+    levels = np.linspace(0, _MAX_PROFILE_RATIO, 400)
+    caption = "Performance profiles: the share of runs at or below a ratio. Higher is better."
+    with new_axes(pictures, "profiles", caption, _RATIO_TITLE, "share of runs") as axes:
+        for name in scores.ranked:
+            ratios = [
+                scores.values(name, task) / scores.values(PLANNER, task) for task in scores.tasks
+            ]
             style = styles[name] | {"markevery": 0.15}
-            axes.plot(levels, performance_profile(db_by_task, levels), label=label(name), **style)
+            axes.plot(levels, performance_profile(ratios, levels), label=label(name), **style)
 
 
 class _LearningCurve(NamedTuple):
@@ -82,7 +88,7 @@ def _learning_curves(
     """Read the curve of every policy that the suite trained, by task and algorithm."""
     curves: dict[str, dict[str, list[_LearningCurve]]] = defaultdict(lambda: defaultdict(list))
     for comparison in suite.comparisons:
-        for run, folder in comparison.trainings(out):
+        for run, folder in trainings_of(comparison, out):
             points = read_record(folder / "progress.json")["curve"]
             steps = np.array([point["steps"] for point in points], float)
             mse = np.array([point["mse"] for point in points])
@@ -126,10 +132,8 @@ def _draw_training(
                 mean = _mean_curve(policy_curves)
                 style = styles[name] | {"markersize": 4}
                 (legend[name],) = axes.plot(mean.steps / 1e6, mean.costs, **style)
-            instances = scores.suite.protocol.instances_of(task)
-            trained_instances = instances[: scores.suite.protocol.trained_instances]
-            planner_costs = [scores.costs[PLANNER][task][k] for k in trained_instances]
-            legend[PLANNER] = axes.axhline(float(np.mean(planner_costs)), **reference_style(1))
+            planner_cost = float(scores.values(PLANNER, task).mean())
+            legend[PLANNER] = axes.axhline(planner_cost, **reference_style(1))
             axes.set_xlim(left=0)
             axes.locator_params("x", nbins=3)
         figure.supxlabel("millions of training steps", fontsize="medium")

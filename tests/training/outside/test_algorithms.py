@@ -187,7 +187,7 @@ def test_in_a_suite_it_has_a_curve_repeats_and_is_run_again_after_an_edit():
     Path("own.py").write_text(SOURCE + "# edited\n", "utf-8")
     assert "holds a different run" in refusal(f"{line} --out run")
     assert "5000000" in refusal(f"{line}00000").replace(",", "")
-    assert "its settings are fixed" in refusal("suite --set gem.beta=3")
+    assert "its settings are fixed" in refusal("suite --set planner.horizon=3")
 
 
 def test_rollout_runs_a_model_as_it_is_and_names_the_wrappers_that_it_drops():

@@ -1,8 +1,10 @@
+import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
-from helpers import ROOT, command, contents, make_env, refusal, results
+from helpers import ROOT, command, contents, make_env, refusal, results, slow
 from scipy import stats
 
 import gem_agents
@@ -10,22 +12,52 @@ from gem_env.environment import TASKS
 from gem_training.evaluation import COLUMNS
 from gem_training.evaluation.trace import READ, WARMING, traced_rollout
 from gem_training.learning import ALGORITHMS, algorithm_settings
-from gem_training.suite import FULL, RANKED_TASKS, Suite
+from gem_training.suite import FULL, Suite
+from gem_training.suite.protocol import GEM_BUDGETS, GROUPS
 from gem_training.suite.scores import Scores, leaderboard
 
 
+@pytest.fixture(scope="module")
+def whole_suite():
+    return Suite(FULL, [], list(TASKS))
+
+
+def stored(*agents):
+    return [row for row in leaderboard() if row["agent"] in agents]
+
+
 def test_a_quick_suite_scores_its_rows_and_resumes():
-    line = "suite --quick --tasks field,faulty --agents uniform --out run"
+    line = "suite --quick --tasks field,drift,cycle --agents uniform --out run"
     printed, rows = command(line)[0], results("run")
     assert list(rows) == [*COLUMNS, "task"]
-    cost = rows.pivot(index=["task", "instance"], columns="agent", values="cost")
-    score = stats.trim_mean(10 * np.log10(cost["planner"] / cost["gem"]), 0.25)
-    assert f"1  {score:+.2f} [" in printed
+    cost = rows.pivot_table(index="task", columns="agent", values="cost")
+    scores = pd.read_csv("run/scores.csv", index_col="agent")
+    assert list(scores) == ["score", "low", "high"]
+    for name in "uniform", "gem", "planner":
+        assert scores["score"][name] == pytest.approx(stats.gmean(cost[name] / cost["planner"]))
+    assert scores[["low", "high"]].isna().all(axis=None)
+    assert "smoke run" in printed
+    assert "[" not in printed
+    assert "wrong model" in printed
+    assert f"{cost['oracle']['drift']:.4f}" in printed
+    assert f"{cost['lower-bound']['field']:.4f}" in printed
+    assert set(rows.query("agent == 'gem' and task == 'field'")["budget"]) == {GEM_BUDGETS["field"]}
+    assert rows.query("agent != 'gem'")["budget"].isna().all()
+
     jobs = contents("run/jobs")
     next(iter(jobs)).unlink()
     assert command(line)[0] == printed
     assert contents("run/jobs") == jobs
-    assert Path("run/behaviour-faulty.png").exists()
+    assert Path("run/behaviour-drift.png").exists()
+
+
+def test_a_stored_suite_resumes():
+    config = (ROOT / "tests" / "fixtures" / "format-3" / "suite" / "config.json").read_text()
+    Path("run").mkdir()
+    Path("run/config.json").write_text(config)
+    command("suite --quick --tasks cycle --out run")
+    assert json.loads(Path("run/config.json").read_text())["format"] == 3
+    assert set(results("run")["agent"]) == {"planner", "gem", "oracle"}
 
 
 def test_a_policy_runs_where_it_can_and_an_algorithm_has_a_curve():
@@ -48,25 +80,48 @@ def test_a_bad_suite_is_refused_before_any_work(flags, cause):
 
 
 def test_the_protocol_is_as_published():
-    assert tuple(FULL) == ("1", 100, 10, 5, 30_000, 10_000, 5_000_000)
+    assert tuple(FULL) == ("2", 1000, 5, 30_000, 10_000, 5_000_000)
     assert str(FULL) in " ".join(command("suite --help")[0].split())
     for task in TASKS:
         assert all(algorithm_settings(x, {}, task)["steps"] <= FULL.allowance for x in ALGORITHMS)
 
 
-def test_the_leaderboard_is_whole_repeats_and_is_the_one_in_the_docs():
-    suite = Suite(FULL, [], RANKED_TASKS)
-    scores = Scores(suite, [row for row in leaderboard() if row["agent"] == "gem"])
+@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("factor", [1.01, 4])
+def test_being_worse_on_any_one_task_worsens_the_score(whole_suite, task, factor):
+    worse = [
+        row | {"agent": "worse", "cost": row["cost"] * (factor if row["task"] == task else 1)}
+        for row in stored("heuristic")
+    ]
+    scores = Scores(whole_suite, stored("gem", "planner") + worse)
+    before, after = scores.ranked["heuristic"], scores.ranked["worse"]
+    assert after.value == pytest.approx(before.value * factor ** (1 / len(TASKS)))
+
+
+def test_the_leaderboard_is_whole_and_is_the_one_in_the_docs(whole_suite):
+    scores = Scores(whole_suite, stored("gem", "planner"))
     page = (ROOT / "docs" / "benchmark.md").read_text("utf-8")
-    for name, own in scores.costs.items():
-        count = FULL.trained_instances if name in ALGORITHMS else FULL.instances
-        assert all(list(own[task]) == list(FULL.instances_of(task)[:count]) for task in own)
+    assert scores.unranked == []
+    assert tuple(scores.ranked["planner"]) == (1, 1, 1)
     for name, score in scores.ranked.items():
-        assert f"| `{name}` | {score:+.2f}".replace("-", "−") in page.replace("-", "−")
-    env = make_env(**TASKS["faulty"], instance=603)
-    run = gem_agents.rollout(env, gem_agents.make("planner", env), FULL.steps, 603)
-    stored = scores.costs["planner"]["faulty"][603]
-    assert -run.reward[FULL.skip :].mean() == pytest.approx(stored, rel=0.03)
+        for task in TASKS:
+            assert list(scores.values(name, task, "instance")) == list(FULL.instances_of(task))
+        groups = "".join(f" {scores.score(name, tasks):.2f} |" for tasks in GROUPS.values())
+        assert f"| `{name}` | {score:.2f} |{groups}" in page
+        costs = "".join(f" {scores.values(name, task).mean():.3f} |" for task in TASKS)
+        assert f"| `{name}` |{costs}" in page
+
+
+@pytest.mark.parametrize("task", [task if task == "cycle" else slow(task) for task in TASKS])
+def test_the_command_gives_the_stored_rows_and_a_place(task):
+    printed = command(f"suite --tasks {task} --agents heuristic --out run")[0]
+    rows = results("run").dropna(subset="cost").set_index(["agent", "instance"])
+    board = pd.DataFrame(leaderboard()).set_index(["agent", "instance"])
+    # On another processor, rounding can change a choice, and with it the rest of a run.
+    np.testing.assert_allclose(rows["cost"], board["cost"][rows.index], rtol=0.05)
+    assert "leaderboard" in printed
+    scores = pd.read_csv("run/scores.csv", index_col="agent")
+    assert scores["low"]["gem"] < scores["score"]["gem"] < scores["high"]["gem"]
 
 
 def test_a_trace_changes_nothing_and_shows_what_was_done():

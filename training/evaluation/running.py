@@ -1,0 +1,188 @@
+"""Running comparisons: the policies that they train first, and the jobs that give their rows."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..console import Row
+from ..runs import Job, Workers, write_rows
+from .agent_names import Kind, kind_of
+from .comparison import Comparison, training_seed
+from .references import reference_row
+from .scoring import evaluate, train_and_evaluate
+
+if TYPE_CHECKING:
+    from ..learning.policy import TrainedPolicy
+    from ..learning.run import Training
+
+# The columns of results.csv.
+COLUMNS = (
+    "agent",
+    "instance",
+    "seed",
+    "mse",
+    "posterior_mse",
+    "active",
+    "cost",
+    "sensor_cost",
+    "budget",
+    "train_seed",
+    "train_steps",
+    "numerical_error",
+    "energy",
+)
+
+
+def run_comparisons(
+    comparisons: Sequence[Comparison], out: Path, workers: Workers, columns: Sequence[str] = COLUMNS
+) -> list[Row]:
+    """Train what is not yet trained, run what has not yet run, and write and return every row."""
+    comparisons[0].setting.save_model(out)
+    trainings = [pair for comparison in comparisons for pair in trainings_of(comparison, out)]
+    if trainings:
+        _train_unfinished(trainings, workers)
+    jobs = [job for comparison in comparisons for job in jobs_of(comparison, out)]
+    rows = []
+    for result in workers.rows("runs", jobs, out):
+        runs = result.pop("runs", None)  # A job that also trains has several.
+        rows += [result] if runs is None else [result | run for run in runs]
+    write_rows(out / "results.csv", columns, rows)
+    return rows
+
+
+def trainings_of(comparison: Comparison, out: Path) -> Iterator[tuple["Training", Path]]:
+    """Yield each policy to train first, with its folder."""
+    for name in comparison.named(Kind.ALGORITHM):
+        for instance in comparison.instances:
+            for repeat in range(comparison.train_seeds):
+                folder = _policy_folder(comparison, out, name, instance, repeat)
+                yield comparison.training(name, instance, repeat), folder
+
+
+def jobs_of(comparison: Comparison, out: Path) -> Iterator[Job]:
+    """Yield the jobs that give the rows of results.csv. Our algorithms must have trained."""
+    for name in comparison.agents:
+        kind = kind_of(name)
+        for instance in comparison.instances:
+            if kind == Kind.REFERENCE:
+                yield _reference_job(comparison, name, instance)
+            elif kind == Kind.OUTSIDE_ALGORITHM:
+                for repeat in range(comparison.train_seeds):
+                    yield _outside_job(comparison, name, instance, repeat)
+            else:
+                for index, seed in enumerate(comparison.seeds):
+                    repeat = index % comparison.train_seeds
+                    source = _source(comparison, out, name, instance, repeat)
+                    yield _agent_job(comparison, name, source, instance, seed)
+
+
+def _source(
+    comparison: Comparison, out: Path, name: str, instance: int, repeat: int
+) -> "str | TrainedPolicy":
+    """Return what `build_agent` takes: a trained policy, or else the agent's name."""
+    if kind_of(name) != Kind.ALGORITHM:
+        return comparison.saved_policies.get(name, name)
+    from ..learning.policy import TrainedPolicy
+
+    return TrainedPolicy.read(_policy_folder(comparison, out, name, instance, repeat))
+
+
+def _reference_job(comparison: Comparison, name: str, instance: int) -> Job:
+    call = partial(
+        reference_row,
+        name=name,
+        setting=comparison.setting,
+        instance=instance,
+        budget=comparison.budget,
+        scored=range(comparison.skip, comparison.steps),
+        seeds=comparison.seeds,
+    )
+    return Job(_labels(comparison, name, instance), call)
+
+
+def _agent_job(
+    comparison: Comparison, name: str, source: "str | TrainedPolicy", instance: int, seed: int
+) -> Job:
+    """Return the job that runs one agent once."""
+    labels = _labels(comparison, name, instance) | {"seed": seed, "train_steps": 0}
+    options = comparison.options.get(name, {})
+    if not isinstance(source, str):
+        labels |= {"train_seed": source.seed, "train_steps": source.steps}
+        options = {"deterministic": comparison.deterministic}
+    is_first_run = instance == comparison.instances[0] and seed == comparison.seeds[0]
+    call = partial(
+        evaluate,
+        setting=comparison.setting,
+        source=source,
+        options=options,
+        budget=comparison.budget,
+        instance=instance,
+        seed=seed,
+        steps=comparison.steps,
+        skip=comparison.skip,
+        traced_steps=comparison.traced_steps if is_first_run else 0,
+    )
+    return Job(labels, call)
+
+
+def _outside_job(comparison: Comparison, name: str, instance: int, repeat: int) -> Job:
+    """Return the job that trains a user's algorithm once, and runs it on its share of seeds."""
+    options = comparison.outside_settings(name)
+    train_steps = options.pop("steps")
+    train_seed = training_seed(instance, repeat)
+    is_first = instance == comparison.instances[0] and repeat == 0
+    call = partial(
+        train_and_evaluate,
+        setting=comparison.setting,
+        name=name,
+        options=options,
+        instance=instance,
+        train_seed=train_seed,
+        train_steps=train_steps,
+        seeds=comparison.seeds[repeat :: comparison.train_seeds],
+        scored=range(comparison.skip, comparison.steps),
+        deterministic=comparison.deterministic,
+        traced_steps=comparison.traced_steps if is_first else 0,
+    )
+    return Job(_labels(comparison, name, instance) | {"train_seed": train_seed}, call)
+
+
+def _labels(comparison: Comparison, name: str, instance: int) -> Row:
+    setting = comparison.setting
+    labels = {
+        "agent": name,
+        "instance": instance,
+        "budget": comparison.budget,
+        "sensor_cost": setting.sensor_cost,
+        "estimator": setting.estimator,
+    }
+    if setting.task:
+        labels["task"] = setting.task
+    return labels
+
+
+def _policy_folder(
+    comparison: Comparison, out: Path, name: str, instance: int, repeat: int
+) -> Path:
+    setting, budget = comparison.setting, comparison.budget
+    parent = out / "policies"
+    if setting.task:
+        parent /= setting.task
+    goal = f"cost{setting.sensor_cost}" if budget is None else f"budget{budget}"
+    return parent / f"{name}-{goal}-instance{instance}-{repeat}"
+
+
+def _train_unfinished(trainings: Sequence[tuple["Training", Path]], workers: Workers) -> None:
+    """Train each policy into its folder, unless that holds a finished run."""
+    from ..learning.policy import is_trained
+    from ..learning.train import train, train_remotely, unpack_run
+
+    waiting = [(run, folder) for run, folder in trainings if not is_trained(folder)]
+    if workers.scheduler:
+        folders = [folder for _, folder in waiting]
+        remote = [partial(train_remotely, run) for run, _ in waiting]
+        workers.run("policies", remote, on_result=lambda n, files: unpack_run(files, folders[n]))
+    else:
+        local = [partial(train, run, folder.absolute()) for run, folder in waiting]
+        workers.run("policies", local, on_result=lambda n, result: None)
