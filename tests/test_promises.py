@@ -110,6 +110,12 @@ def test_a_stored_agent_that_observes_readings_goes_on_as_it_did(name):
     assert_continues(agent, name, FORMAT_3)
 
 
+def test_a_stored_tracker_keeps_its_held_values_and_totals():
+    tracker = Tracker.load(FORMAT_3 / "devices.json")
+    tracker.update({"door": None, "pir": None, "meter": 106.5})
+    assert tracker.readings == {"door": "on", "pir": "off", "meter": 3}
+
+
 def test_a_run_with_a_memory_opens_and_acts_as_it_did():
     pytest.importorskip("stable_baselines3")
     env = make_env(**TASKS["drift"])

@@ -7,5 +7,6 @@ from .checkpoint import checkpointing
 from .hysteresis import Hysteresis
 from .lines import serve
 from .session import Session
+from .translation import Translation, split_sensor
 
-__all__ = ["Hysteresis", "Session", "checkpointing", "serve"]
+__all__ = ["Hysteresis", "Session", "Translation", "checkpointing", "serve", "split_sensor"]

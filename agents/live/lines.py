@@ -23,6 +23,9 @@ def serve(session: Session, source: IO[bytes], sink: IO[str]) -> None:
     index_of = {str(k): k for k in range(len(session.keys))}
     names = {key: k for k, key in enumerate(session.keys) if isinstance(key, str)}
     index_of |= names
+    # These speak when they please, so a message does not show that they were read.
+    sensors = session.tracker.model.sensors
+    unprompted = {k for k, sensor in enumerate(sensors) if sensor.reports in ("changes", "events")}
 
     def send(message: dict[str, Any]) -> None:
         print(json.dumps(message), file=sink, flush=True)
@@ -35,8 +38,8 @@ def serve(session: Session, source: IO[bytes], sink: IO[str]) -> None:
         for key, value in fields.items():
             # An unknown key is passed on, for the tracker to refuse.
             sensor = key if key in names else index_of.get(key, key)
-            readings[sensor] = session.unless_missing(value)
-        session.update(readings, time)
+            readings[sensor] = session.translate(index_of[key], value) if key in index_of else value
+        session.update(readings, time, unread=unprompted.difference(session.woken))
 
     send(session.answer())
     for number, line in enumerate(_lines(source), 1):

@@ -1,17 +1,19 @@
 """The loop of `gem-env track`, whatever carries its messages."""
 
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
 
 from gem_env import Tracker
-from gem_env.base import check, fold_case, say
+from gem_env.base import check, say
+from gem_env.messages import checked_messages
 from gem_env.model import state_names
-from gem_env.tracking import core_of, predict_across
+from gem_env.tracking import core_of, predict_across, take_step
 
 from .hysteresis import Hysteresis
+from .mismatches import Mismatches
+from .translation import Translation
 
 
 class Session:
@@ -23,11 +25,12 @@ class Session:
         sensor_cost: The λ that the agent is shown.
         save: Writes the checkpoint. It is called at each answer.
         hysteresis: Chooses the state that is announced.
-        missing: The readings that mean no answer, such as "-9999".
+        translate: Replaces values that the devices send.
 
     Attributes:
         keys: Each sensor's name, or its index if it has none.
         woken: The indices of the sensors that the last answer asked for.
+        mismatches: What looks for input that is unlike the log.
     """
 
     def __init__(
@@ -37,18 +40,19 @@ class Session:
         sensor_cost: float,
         save: Callable[[], None],
         hysteresis: Hysteresis,
-        missing: Iterable[str],
+        translate: Translation,
     ) -> None:
         self.tracker = tracker
         self._agent = agent
         self._sensor_cost = sensor_cost
         self._save = save
         self._hysteresis = hysteresis
-        self._missing_values = {_comparable(value) for value in missing}
+        self.translate = translate
         self._state_names = state_names(tracker.model)
         self._health = tracker.health  # As it was at the last answer.
         self.keys = list(self._health)
         self.woken: list[int] = []
+        self.mismatches = Mismatches(tracker.model, self.keys)
 
     def answer(self) -> dict[str, Any]:
         """Save the checkpoint, and choose the sensors of the next step.
@@ -70,14 +74,31 @@ class Session:
             "health": self._health,
         }
 
-    def unless_missing(self, value: Any) -> Any:
-        """Return a reading, or None if it is one of those that mean no answer."""
-        return None if _comparable(value) in self._missing_values else value
+    def hear(self, k: int, value: Any, is_mid_step: bool) -> None:
+        """Put a message in the mailbox of a sensor that does not report samples.
 
-    def update(self, readings: dict[Any, Any], time: Any = None) -> None:
-        """Take a step, as `Tracker.update` does."""
-        belief = self.tracker.update(readings, time)
-        self._hysteresis.update(belief)
+        Args:
+            k: The sensor, whether or not it was woken.
+            value: What it said, after translation.
+            is_mid_step: Whether the value before it lasted into this step.
+
+        Raises:
+            ValueError: If the sensor cannot give that value.
+        """
+        core = core_of(self.tracker)
+        for message in checked_messages(core.guess.sensors[k], value):
+            if core.mailboxes:
+                core.mailboxes.receive(k, message._replace(is_mid_step=is_mid_step))
+
+    def update(
+        self, readings: dict[Any, Any], time: Any = None, unread: Collection[int] = ()
+    ) -> None:
+        """Take a step as `Tracker.update` does, and only keep the messages of those `unread`."""
+        core = core_of(self.tracker)
+        take_step(core, readings, time, unread)
+        self._hysteresis.update(self.tracker.estimate)
+        for advice in self.mismatches.after_step(self.woken, core.state.readings):
+            self.log(advice)
 
     def skip_steps(self, steps: int) -> None:
         """Predict across steps in which no sensor was asked."""
@@ -105,12 +126,3 @@ class Session:
         for key, status in self._health.items():
             if status != previous[key]:
                 self.log(f"sensor {check.show(key)} is {status}")
-
-
-def _comparable(value: Any) -> float | str | None:
-    """Return a reading as `--missing` compares it: -9999 and "-9999.0" are the same."""
-    if isinstance(value, bool) or not isinstance(value, str | int | float):
-        return None
-    with suppress(ValueError, OverflowError):
-        return float(value)
-    return fold_case(str(value))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..base import FilePath, Floats, check
 from ..fitting import fit
 from ..model import PerSensor, SensingModel, as_model, by_sensor, sensor_names
-from ..recordings import Recording, encoded_states, fitted_rows
+from ..recordings import Recording, encoded_states, fitted_rows, reports_of
 
 # The steps of evidence that a fitted or saved model counts as, so that further learning follows
 # slow drift only. Empirical.
@@ -96,7 +96,8 @@ def prepare_replay(
     if isinstance(recording, dict):  # From a spec in JSON.
         recording = Recording(**recording)
     if not isinstance(recording, Recording):
-        recording = Recording.load(recording, state)
+        reports = None if model is None else reports_of(as_model(model))
+        recording = Recording.load(recording, state, reports=reports)
     elif state is not None:
         raise ValueError("state names a column of a file; give it to Recording.load instead")
     train_rows = checked_train_rows(recording, train_rows, fits=model is None)

@@ -1,6 +1,7 @@
 """From a recording to a model. `steps` has the whole way, in order.
 
-The filter's chain and sensors are fitted in `filtering`. With a budget, `fit` also chooses sensors:
+The filter's chain and sensors are fitted in `filtering`. `absences` finds the sensors that
+were installed late or have stopped. With a budget, `fit` also chooses sensors:
 
     selection    ranks the sensors by forward selection
     schedules    turns the ranking into four candidate fixed schedules
@@ -14,6 +15,7 @@ docs/methods.md, "Choosing sensors in fit", has the equations.
 """
 
 from .assessment import ErrorRange, FitResult, error_range
+from .filtering import fitted_range
 from .folds import run_numbers
 from .nested_cv import HeldOut
 from .steps import STAGES, fit, fit_and_assess
@@ -26,5 +28,6 @@ __all__ = [
     "error_range",
     "fit",
     "fit_and_assess",
+    "fitted_range",
     "run_numbers",
 ]

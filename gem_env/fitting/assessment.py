@@ -1,5 +1,6 @@
 """What a fit says about itself: its held-out error, a summary in words, and warnings."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,9 +26,10 @@ class FitResult(NamedTuple):
 
     model: SensingModel
     summary: list[str]  # sentences for the user
-    warnings: list[str]  # warnings for the user
+    warnings: list[str]  # what the user should act on
     held_out: HeldOut | None = None
     cross_validation: NestedCrossValidation | None = None  # It can go on to try other budgets.
+    notes: Sequence[str] = ()  # what was decided or left out, and needs no action
 
 
 class ErrorRange(NamedTuple):
@@ -79,13 +81,22 @@ def assess(model: SensingModel, held_out: HeldOut, fitted_states: States) -> Fit
     ]
 
     state_counts = np.bincount(fitted_states[fitted_states >= 0], minlength=model.n_states)
-    warnings = [
-        *_error_warnings(held_out, prior_errors, state_counts, scores),
-        *_rare_state_warnings(model, state_counts),
-    ]
+    warnings = _error_warnings(held_out, prior_errors, state_counts, scores)
+    notes = []
+    ratios = _fold_ratios(held_out, prior_errors)
+    if not warnings and (max(ratios) > 1 or np.ptp(ratios) > _MAX_FOLD_SPREAD):
+        spread = (
+            f"the held-out blocks disagree: their errors are {min(ratios):.0%} to {max(ratios):.0%}"
+            " of the prior's"
+        )
+        if max(ratios) > 1 - _MIN_GAIN:
+            warnings.append(f"{spread}; the sensors may drift, so try the model on later rows")
+        else:
+            notes.append(spread)
+    warnings += _rare_state_warnings(model, state_counts)
     if not warnings:
         warnings = _single_run_warnings(model, held_out.states)
-    return FitResult(model, summary, warnings, held_out)
+    return FitResult(model, summary, warnings, held_out, notes=notes)
 
 
 def _confidence_half_width(values: Floats) -> float:
@@ -114,7 +125,7 @@ def _describe_readout(model: SensingModel) -> list[str]:
 def _error_warnings(
     held_out: HeldOut, prior_errors: Floats, state_counts: States, scores: str
 ) -> list[str]:
-    """Warn if the model does not clearly beat the prior, or else if the folds disagree."""
+    """Warn if the model does not clearly beat the prior."""
     errors = held_out.errors
     gains = prior_errors - errors
     clear_gain = max(_confidence_half_width(gains), _MIN_GAIN * prior_errors.mean())
@@ -123,14 +134,14 @@ def _error_warnings(
             f"the fit does not beat the prior by a clear margin on held-out rows ({scores}); the "
             "sensors may say little about the state, or the rows may hold too few changes of state"
         ]
-    in_folds = [held_out.folds == fold for fold in np.unique(held_out.folds)]
-    ratios = [errors[rows].sum() / (prior_errors[rows].sum() + 1e-12) for rows in in_folds]
-    if max(ratios) > 1 or np.ptp(ratios) > _MAX_FOLD_SPREAD:
-        return [
-            f"the held-out blocks disagree: their errors are {min(ratios):.0%} to {max(ratios):.0%}"
-            " of the prior's; the sensors may drift, and later rows may do worse than any of these"
-        ]
     return []
+
+
+def _fold_ratios(held_out: HeldOut, prior_errors: Floats) -> list[float]:
+    """Return each fold's error over the prior's."""
+    errors = held_out.errors
+    in_folds = [held_out.folds == fold for fold in np.unique(held_out.folds)]
+    return [errors[rows].sum() / (prior_errors[rows].sum() + 1e-12) for rows in in_folds]
 
 
 def _rare_state_warnings(model: SensingModel, state_counts: States) -> list[str]:

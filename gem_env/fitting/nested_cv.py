@@ -77,6 +77,7 @@ class NestedCrossValidation:
         cleaned: The same rows without their glitches.
         hardware: The arguments of `with_hardware`.
         on_progress: Called when a fold's filter is fitted, and when its candidates have been run.
+        may_use_trees: If not, every candidate leaves all the sensors to the planner.
     """
 
     def __init__(
@@ -85,7 +86,9 @@ class NestedCrossValidation:
         cleaned: Recording,
         hardware: dict[str, PerSensor],
         on_progress: Callable[[], None],
+        may_use_trees: bool = True,
     ) -> None:
+        self._may_use_trees = may_use_trees
         self._recording = cleaned
         self._on_progress = on_progress
         self._states = np.asarray(cleaned.states)
@@ -169,9 +172,11 @@ class NestedCrossValidation:
         """Rank the sensors without a fold, and run each candidate schedule on that fold."""
         model = self._fold_models[fold]
         train_rows = np.setdiff1d(self._labelled_rows, self._folds[fold])
-        ranking = rank_sensors(
-            self._recording, train_rows, costs(model), budget, n_folds=_INNER_RANKING_FOLDS
-        )
+        ranking = []
+        if self._may_use_trees:
+            ranking = rank_sensors(
+                self._recording, train_rows, costs(model), budget, n_folds=_INNER_RANKING_FOLDS
+            )
         self._fold_rankings.setdefault(budget, []).append(ranking)
         schedules = candidate_schedules(ranking, model, budget)
         runs = {}  # Candidates that turn out equal are run once.

@@ -66,12 +66,13 @@ def rank_sensors(
             because a greedy search can miss a pair of sensors that only help together.
 
     Returns:
-        Every sensor's index, in the order of the ranking with the least cross-validated error.
-        If the budget pays for all of them, they stay in the recording's order.
+        The index of every sensor that ever answers, in the order of the ranking with the least
+        cross-validated error. If the budget pays for them all, they keep the recording's order.
     """
     n_sensors = len(cost)
-    if cost.sum() <= budget:
-        return list(range(n_sensors))
+    working = [k for k, values in enumerate(recording.readings) if not np.isnan(values).all()]
+    if cost[working].sum() <= budget:
+        return working
     rows = subsample(train_rows, _ROWS_PER_FOLD * n_folds)
     states = np.asarray(recording.states)[rows]
     histories = [history_features(recording, k)[rows] for k in range(n_sensors)]
@@ -85,7 +86,7 @@ def rank_sensors(
         )
         features = [history[:, :, columns].reshape(len(rows), -1) for history in histories]
         scorer = _SubsetScorer(features, states, len(recording.state_names), n_folds, settings)
-        scored.append(_forward_selection(scorer, cost, budget))
+        scored.append(_forward_selection(scorer, working, cost, budget))
         for ranking in other_rankings:
             subset = scheduled_sensors(fill_schedule(ranking, cost, period=1, budget=budget))
             if subset:
@@ -143,7 +144,9 @@ class _SubsetScorer:
         return float((residuals**2).sum(axis=1).mean())
 
 
-def _forward_selection(scorer: _SubsetScorer, cost: Floats, budget: float) -> _ScoredRanking:
+def _forward_selection(
+    scorer: _SubsetScorer, sensors: list[int], cost: Floats, budget: float
+) -> _ScoredRanking:
     """Add the sensor that lowers the error most for its cost, until no other fits in the budget.
 
     The first round tries every sensor. Later rounds try a shortlist of those that did best before.
@@ -152,7 +155,7 @@ def _forward_selection(scorer: _SubsetScorer, cost: Floats, budget: float) -> _S
         The error of the selected sensors, and a ranking in which the others follow them.
     """
     selected: list[int] = []
-    remaining = list(range(len(cost)))
+    remaining = list(sensors)
     shortlist_size = len(cost)
     error = scorer.prior_error()
     while True:

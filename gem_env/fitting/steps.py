@@ -1,8 +1,9 @@
 """A recording's way through `fit`, in order. Each step goes down into one other file."""
 
 import itertools
+import logging
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -16,7 +17,15 @@ from ..model import (
     checked_budget,
     with_hardware,
 )
-from ..recordings import Recording, fingerprint_rows, name_rows, sample_rows
+from ..recordings import (
+    Recording,
+    fingerprint_rows,
+    name_rows,
+    readings_to_fit,
+    sample_rows,
+    with_reports,
+)
+from .absences import Absences, find_absences, first_row_to_judge
 from .assessment import MIN_ROWS, FitResult, assess
 from .filtering import States, fit_filter, fit_habits, fit_loss, fit_unlabelled, without_glitches
 from .nested_cv import OUTER_FOLDS, NestedCrossValidation
@@ -38,13 +47,15 @@ def fit(
     budget: float | None = None,
     cost: PerSensor = None,
     warmup: PerSensor = None,
+    reports: Mapping[str, str] | None = None,
 ) -> SensingModel:
     """Fit a model to every row of a recording, and warn if it does not beat the constant prior.
 
     With known states, each sensor's form (normal, or binned) and weight are chosen by blocked
     cross-validation. Without them, EM finds `n_states` states. Glitches and outages are left out,
-    each with a warning, and each sensor's `loss` is how often it was silent otherwise. No sensor
-    is dropped from the model.
+    and each sensor's `loss` is how often it was silent otherwise. No sensor is dropped from the
+    model. A warning means that something should be done. All else that was decided is logged to
+    the logger "gem_env", at the level INFO.
 
     With a budget, `fit` also chooses which sensors to read on a fixed schedule. It ranks them by
     forward selection, and builds four candidate schedules from the ranking. For each, it stacks
@@ -61,6 +72,8 @@ def fit(
         cost: The sensors' energy for a step: by name, as in {"co2": 5}, or one for all. The
             default is 1.
         warmup: The steps that they must be on before they answer, given likewise. The default is 0.
+        reports: How some sensors report, as in {"meter": "total"}, in place of what the recording
+            says or its rows show. For a log with uneven times, give it to `Recording.load`.
 
     Returns:
         A model with the recording's sensors, in order, and its states. It has a `readout` only if
@@ -88,7 +101,11 @@ def fit(
         >>> model.states[belief.argmax()]
         'occupied'
     """
-    result = fit_and_assess(recording, n_states, seed, budget, cost=cost, warmup=warmup)
+    result = fit_and_assess(
+        recording, n_states, seed, budget, reports=reports, cost=cost, warmup=warmup
+    )
+    for note in result.notes:
+        logging.getLogger("gem_env").info(note)
     for message in result.warnings:
         warnings.warn(message, stacklevel=2)
     return result.model
@@ -100,6 +117,7 @@ def fit_and_assess(
     seed: int = 0,
     budget: float | None = None,
     show: Callable[[int], None] = lambda done: None,
+    reports: Mapping[str, str] | None = None,
     **hardware: PerSensor,
 ) -> FitResult:
     """Do the work of `fit`, but return its findings with the model, and issue no warnings.
@@ -110,17 +128,20 @@ def fit_and_assess(
         seed: As for `fit`.
         budget: As for `fit`.
         show: Called with the number of `STAGES` that are done.
+        reports: As for `fit`.
         **hardware: `cost` and `warmup`, as for `fit`.
 
     Returns:
-        The model, its summary and warnings, and what it did on held-out rows.
+        The model, its summary, notes and warnings, and what it did on held-out rows.
 
     Raises:
         ValueError: As for `fit`.
     """
     _check_recording(recording)
     budget = _checked_budget_and_hardware(recording, budget, hardware)
-    cleaned, glitch_warnings = without_glitches(recording)
+    recording = with_reports(recording, reports)
+    absences = find_absences(readings_to_fit(recording))
+    cleaned, glitch_notes, glitch_warnings = without_glitches(absences.recording)
     if recording.states is None:
         if budget is not None:
             raise ValueError("a budget trains a readout, which needs the state column")
@@ -131,12 +152,25 @@ def fit_and_assess(
             raise ValueError(f"n_states is {check.show(n_states)}, but the state column has {q}")
         stages_done = itertools.count(1)
         result = _fit_with_states(
-            recording, cleaned, budget, hardware, on_progress=lambda: show(next(stages_done))
+            absences, cleaned, budget, hardware, on_progress=lambda: show(next(stages_done))
         )
     show(STAGES)
-    model = with_hardware(result.model, **hardware)
+    model = _with_reporting(with_hardware(result.model, **hardware), recording, absences.stopped)
     model = altered_model(model, fitted_on=fingerprint_rows(recording, model), step=recording.step)
-    return result._replace(model=model, warnings=[*result.warnings, *glitch_warnings])
+    return result._replace(
+        model=model,
+        notes=[*absences.notes, *glitch_notes, *result.notes],
+        warnings=[*result.warnings, *absences.warnings, *glitch_warnings],
+    )
+
+
+def _with_reporting(model: SensingModel, recording: Recording, stopped: list[int]) -> SensingModel:
+    """Store how each sensor reports, and that those which have stopped never answer."""
+    sensors = []
+    for k, (sensor, reports) in enumerate(zip(model.sensors, recording.reports, strict=True)):
+        gone = {"weight": 0, "loss": 1} if k in stopped else {}
+        sensors.append(altered(sensor, reports=reports, **gone))
+    return altered_model(model, sensors=sensors)
 
 
 def _check_recording(recording: Recording) -> None:
@@ -160,22 +194,30 @@ def _checked_budget_and_hardware(
 
 
 def _fit_with_states(
-    recording: Recording,
+    absences: Absences,
     cleaned: Recording,
     budget: float | None,
     hardware: dict[str, PerSensor],
     on_progress: Callable[[], None],
 ) -> FitResult:
     """Fit the filter, cross-validate it, and add a readout if there is a budget."""
-    model = fit_filter(recording, cleaned, _MAX_SAMPLE_ROWS)
+    recording = absences.recording
+    since = first_row_to_judge(cleaned, absences.installed_at)
+    model = fit_filter(recording, cleaned, _MAX_SAMPLE_ROWS, since)
     model = with_hardware(model, **hardware)
     model = _with_habits(model, cleaned)
     on_progress()
 
     rows_in_memory = _MAX_SAMPLE_VALUES // (model.n_sensors + model.n_states)
     max_rows = min(_MAX_SAMPLE_ROWS, max(rows_in_memory, _MIN_SAMPLE_ROWS))
+    states = np.asarray(recording.states)
     cross_validation = NestedCrossValidation(
-        sample_rows(recording, max_rows), sample_rows(cleaned, max_rows), hardware, on_progress
+        sample_rows(recording[since:], max_rows),
+        sample_rows(cleaned[since:], max_rows),
+        hardware,
+        on_progress,
+        # Trees would never answer with a state that their rows lack.
+        may_use_trees=bool(np.isin(states[states >= 0], states[since:]).all()),
     )
     if budget is None:
         held_out = cross_validation.evaluate_all_on()
@@ -185,10 +227,13 @@ def _fit_with_states(
         model = altered_model(model, readout=readout)
     cross_validation.stop_reporting_progress()
 
-    states = np.asarray(recording.states)
     result = assess(model, held_out, states)
+    notes = [*_outage_notes(absences, states), *result.notes]
+    if since:
+        where = name_rows(recording, [since])
+        notes.append(f"sensors are chosen, and the error is measured, from {where} on")
     return result._replace(
-        warnings=[*result.warnings, *_outage_warnings(recording, states)],
+        notes=notes,
         cross_validation=cross_validation,
     )
 
@@ -202,12 +247,14 @@ def _with_habits(model: SensingModel, cleaned: Recording) -> SensingModel:
     return altered_model(model, sensors=sensors)
 
 
-def _outage_warnings(recording: Recording, states: States) -> list[str]:
-    """Return a warning for each sensor with silences that were left out of its `loss`."""
+def _outage_notes(absences: Absences, states: States) -> list[str]:
+    """Return a note for each sensor with silences that were left out of its `loss`."""
     messages = []
-    for name, values in zip(recording.sensors, recording.readings, strict=True):
+    recording = absences.recording
+    for k, (name, values) in enumerate(zip(recording.sensors, recording.readings, strict=True)):
         _, in_outage = fit_loss(np.isnan(values[:, 0]), states, len(recording.state_names))
-        if in_outage.any():
+        in_outage[: absences.installed_at.get(k, 0)] = False
+        if in_outage.any() and k not in absences.stopped:
             where = name_rows(recording, np.flatnonzero(in_outage))
             messages.append(f"taken as an outage: {check.show(name)} is silent at {where}")
     return messages

@@ -111,6 +111,8 @@ def _habit_table(model: SensingModel) -> Floats:
         layout = sensor_layout(sensor)
         if not layout.symbols and not layout.covariances.any(axis=1).all():
             habits[k, MAX_REPEATS] = math.inf  # In some state it has no noise, so it repeats.
+        if sensor.reports != "samples":
+            habits[k, MAX_REPEATS] = math.inf  # A value that holds, or an idle meter, is not stuck.
     return habits
 
 

@@ -59,7 +59,7 @@ from .scenarios import (
     make_scenario,
     sized_scenario,
 )
-from .sensor import HARDWARE, Habits, Sensor, altered
+from .sensor import HARDWARE, REPORTS, Habits, Sensor, altered
 from .sensor_types import (
     add_log_density,
     encode_numbers,
@@ -81,6 +81,7 @@ __all__ = [
     "HISTORY_FEATURES",
     "MAX_FINGERPRINTS",
     "ON_GRID",
+    "REPORTS",
     "SCENARIOS",
     "WEATHER_STREAM",
     "CategoricalSensor",

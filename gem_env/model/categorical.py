@@ -51,6 +51,9 @@ class CategoricalSensor(Sensor):
         habits: Set by `fit`: what the healthy sensor was seen to do, which the health check then
             does not take for a fault. The keys are `repeats`, `rest`, `misfit`, `low` and `high`;
             see docs/file-formats.md.
+        reports: What a message from it means: "samples", the value now; "changes", the value
+            from now on; "events", that something happened; or "total", a rising count, whose
+            rise in a step is the reading. See docs/live.md.
 
     Raises:
         ValueError: If an argument has the wrong shape or is out of range, a row of
@@ -85,6 +88,7 @@ class CategoricalSensor(Sensor):
         warmup: int = 0,
         loss: ArrayLike = 0.0,
         habits: Mapping[str, Any] | None = None,
+        reports: str = "samples",
     ) -> None:
         with error_context(error_prefix(name)):
             table = check.finite("probabilities", probabilities)
@@ -109,6 +113,7 @@ class CategoricalSensor(Sensor):
                 warmup=warmup,
                 loss=loss,
                 habits=habits,
+                reports=reports,
             )
 
     def to_dict(self) -> dict[str, Any]:

@@ -52,6 +52,9 @@ class GaussianSensor(Sensor):
         habits: Set by `fit`: what the healthy sensor was seen to do, which the health check then
             does not take for a fault. The keys are `repeats`, `rest`, `misfit`, `low` and `high`;
             see docs/file-formats.md.
+        reports: What a message from it means: "samples", the value now; "changes", the value
+            from now on; "events", that something happened; or "total", a rising count, whose
+            rise in a step is the reading. See docs/live.md.
 
     Raises:
         ValueError: If an argument has the wrong shape or is out of range, or a covariance is not
@@ -80,6 +83,7 @@ class GaussianSensor(Sensor):
         warmup: int = 0,
         loss: ArrayLike = 0.0,
         habits: Mapping[str, Any] | None = None,
+        reports: str = "samples",
     ) -> None:
         with error_context(error_prefix(name)):
             means = _checked_means(means)
@@ -92,6 +96,7 @@ class GaussianSensor(Sensor):
                 warmup=warmup,
                 loss=loss,
                 habits=habits,
+                reports=reports,
             )
 
     @property

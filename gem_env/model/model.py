@@ -262,9 +262,9 @@ def state_names(model: SensingModel) -> tuple[str, ...]:
 
 def _oldest_format(fields: dict[str, Any]) -> int:
     """Return the number of the oldest format of a model file that can hold these fields."""
-    if len(fields.get("fitted_on", ())) > _FORMAT_2_MAX_FINGERPRINTS:
-        return 3
     names = set(fields).union(*fields["sensors"])
+    if "reports" in names or len(fields.get("fitted_on", ())) > _FORMAT_2_MAX_FINGERPRINTS:
+        return 3
     return 2 if names & _FORMAT_2_FIELDS else 1
 
 

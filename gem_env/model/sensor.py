@@ -7,6 +7,7 @@ import numpy as np
 from ..base import Floats, check, check_fields
 
 HARDWARE = ("cost", "warmup", "loss")  # The fields that say what it takes to get a reading.
+REPORTS = ("samples", "changes", "events", "total")  # What a message means; see `messages`.
 
 
 class Immutable:
@@ -64,6 +65,7 @@ class Sensor(Immutable):
     warmup: int = 0
     loss: Any = 0.0  # A float, or an array with one for each state.
     habits: Habits | None = None
+    reports: str = "samples"
     dimension = 1  # The number of values in a reading.
 
     @property
@@ -82,6 +84,7 @@ class Sensor(Immutable):
         warmup: Any,
         loss: Any,
         habits: Any,
+        reports: Any,
     ) -> None:
         """Set a type's own fields, which it has checked, and check and set the common ones."""
         if not isinstance(name, str | None):
@@ -94,13 +97,14 @@ class Sensor(Immutable):
             "warmup": check.whole("warmup", warmup, least=0, most=check.MAX_WARMUP),
             "loss": _checked_loss(loss, self.n_states),
             "habits": _checked_habits(habits),
+            "reports": _checked_reports(reports, type_fields),
         }
         self.__setstate__(common_fields)
 
     def _file_entry(self, **type_fields: Any) -> dict[str, Any]:
         """Return a type's own fields and the common ones as plain data, leaving out defaults."""
         fields = {"name": self.name, **type_fields}
-        for name in ("weight", *HARDWARE):
+        for name in ("weight", *HARDWARE, "reports"):
             value = getattr(self, name)
             if np.any(value != getattr(Sensor, name)):
                 fields[name] = value
@@ -123,6 +127,17 @@ def _checked_loss(loss: Any, q: int) -> float | Floats:
     if probabilities.shape != (q,) or not ((probabilities >= 0) & (probabilities <= 1)).all():
         raise ValueError(f"loss must be a number in [0, 1], or one for each of the {q} states")
     return probabilities if np.ptp(probabilities) else float(probabilities[0])
+
+
+def _checked_reports(reports: Any, type_fields: dict[str, Any]) -> str:
+    """Check the argument `reports`, and that a sensor with these fields can report so."""
+    kind = check.one_of("value of reports", reports, REPORTS)
+    reads_symbols = "probabilities" in type_fields and type_fields["edges"] is None
+    if kind == "total" and reads_symbols:
+        raise ValueError("a total is a number, so its sensor must be Gaussian or have edges")
+    if kind == "events" and not (reads_symbols and type_fields["probabilities"].shape[1] == 2):
+        raise ValueError("events need a categorical sensor with two symbols, such as off and on")
+    return kind
 
 
 def _checked_habits(fields: Any) -> Habits | None:

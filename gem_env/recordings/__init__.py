@@ -8,6 +8,7 @@ from .drift import drifted_sensors
 from .encoding import encoded_readings, encoded_states, raw_readings
 from .fingerprints import fingerprint_rows, fitted_rows
 from .recording import Recording
+from .reported import readings_to_fit, reports_of, with_reports
 from .rows import has_previous_row, name_rows, sample_rows, select_rows
 
 __all__ = [
@@ -20,6 +21,9 @@ __all__ = [
     "has_previous_row",
     "name_rows",
     "raw_readings",
+    "readings_to_fit",
+    "reports_of",
     "sample_rows",
     "select_rows",
+    "with_reports",
 ]

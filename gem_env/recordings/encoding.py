@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base import Floats, check, error_context, fold_case
+from ..messages import SensorRows, as_reported, on_symbol, readings_of_rows
 from ..model import SensingModel, Sensor, encode_numbers, is_binned, sensor_names, state_names
 from .recording import Recording, channel_names
 
@@ -53,9 +54,41 @@ def matched_columns(recording: Recording, model: SensingModel) -> Iterator[tuple
         values = np.hstack([recording.readings[index] for index in indices])
         values[np.isnan(values).any(axis=1)] = np.nan
         labels = next(filter(None, (recording.labels[index] for index in indices)), None)
-        with error_context(f"sensor {check.show(recording.sensors[indices[0]])}"):
+        recorded_name = recording.sensors[indices[0]]
+        reports = recording.reports[indices[0]] if recording.reports else "samples"
+        values, labels = _as_sensor_reads(
+            sensor, recorded_name, SensorRows(values, labels), reports, recording.starts
+        )
+        with error_context(f"sensor {check.show(recorded_name)}"):
             encoded = _encode(sensor, values, labels)
         yield values, encoded
+
+
+def _as_sensor_reads(
+    sensor: Sensor, name: str, rows: SensorRows, reports: str, starts: Sequence[int]
+) -> SensorRows:
+    """Return a recording's rows as a tracker would take them in. A total becomes its rises.
+
+    Args:
+        sensor: The model's sensor, whose `reports` decides.
+        name: Its name in the recording.
+        rows: Its recorded rows.
+        reports: How the recording takes it to report.
+        starts: The rows at which segments begin.
+
+    Returns:
+        The readings, with the labels that they are indices of.
+    """
+    if sensor.reports not in (reports, "samples"):
+        rows = as_reported(name, rows, sensor.reports, starts)
+    if sensor.reports == "total":
+        return SensorRows(readings_of_rows("total", rows.values, starts), None)
+    labels = getattr(sensor, "labels", None)
+    if sensor.reports == "events":  # The model may have its own words for off and on, or none.
+        return SensorRows(1 - rows.values if on_symbol(labels) == 0 else rows.values, labels)
+    if reports == "events" and len(labels or ()) < 2:  # It knows no step without a message.
+        return SensorRows(np.full_like(rows.values, np.nan), labels)
+    return rows
 
 
 def _encode(sensor: Sensor, values: Floats, labels: tuple[str, ...] | None) -> Floats:

@@ -19,7 +19,9 @@ from ..base import (
     printable,
     write_csv,
 )
+from ..messages import describe_reports
 from ..model import (
+    REPORTS,
     SensingModel,
     checked_model,
     checked_seconds,
@@ -51,6 +53,9 @@ class Recording:
         files: The files that were read.
         lines: (T, 2) each row's file, as an index of `files`, and line; or None.
         step: The seconds from one row to the next, if they are known.
+        reports: For each sensor "samples", "changes", "events" or "total"; if it is empty, `fit`
+            works them out. Held values and steps without an event are filled in already, and a
+            total is the count itself.
 
     Raises:
         ValueError: If there are no rows, the columns differ in length, a name is repeated, or a
@@ -80,6 +85,7 @@ class Recording:
     files: tuple[str, ...] = ()
     lines: NDArray[np.int64] | None = None
     step: float | None = None
+    reports: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         n_sensors = check.whole("the number of sensors", len(self.readings), 1, check.MAX_SENSORS)
@@ -88,6 +94,9 @@ class Recording:
         if len(labels) != n_sensors:
             raise ValueError(f"labels must have an entry for each of the {n_sensors} sensors")
         readings = tuple(map(_checked_readings, sensors, self.readings, labels))
+        reports = tuple(check.one_of("way to report", kind, REPORTS) for kind in self.reports)
+        if len(reports) != n_sensors:  # They no longer fit, because the sensors were replaced.
+            reports = ()
         names = check.names("state_names", self.state_names, len(self.state_names))
         states = _checked_states(self.states, n_states=len(names))
         n_rows = len(readings[0])
@@ -106,6 +115,7 @@ class Recording:
             starts=tuple(sorted(starts)),
             lines=lines,
             step=step,
+            reports=reports,
         )
 
     @classmethod
@@ -124,11 +134,18 @@ class Recording:
         delimiter: str | None = None,
         decimal: str | None = None,
         encoding: str | None = None,
+        reports: Mapping[str, str] | None = None,
+        time: str | int | None = None,
+        time_unit: str | None = None,
+        by: str | int | None = None,
+        sheet: str | int | Iterable[str | int] | None = None,
+        join: bool | None = None,
+        label_from_name: bool = False,
     ) -> "Recording":
-        r"""Read a log, or several that are separate segments of time.
+        r"""Read a log, or several: joined by time if they overlap, and else as separate segments.
 
-        It may be CSV, an Excel workbook, Parquet, ARFF or JSON lines, and packed by gzip. Rows are
-        put in order of time, and uneven steps give a warning. docs/logs.md has the rules.
+        It may be CSV, a workbook, JSON lines, a history from Home Assistant, or any other form in
+        docs/logs.md. Rows are put in order of time, and uneven steps give a warning.
 
         A column is given by its name, in any case, or by its index from 0; −1 is the last.
         Columns of times and row names are left out. An empty cell is a sensor that did not answer.
@@ -146,6 +163,16 @@ class Recording:
             delimiter: The character between cells.
             decimal: The decimal mark, "." or ",".
             encoding: The text's encoding, as for `open`.
+            reports: How some sensors report, as in {"door": "changes"}: "samples", "changes",
+                "events" or "total". For the others it is worked out.
+            time: The column of the clock, or "none" if there is no clock.
+            time_unit: The unit of a clock of numbers: "d" (a spreadsheet's days), "s", "ms", "us"
+                or "ns".
+            by: The column that names each row's device. Each device gets its own sensors.
+            sheet: The sheet or sheets of a workbook to read.
+            join: Whether several files hold different sensors over the same time.
+            label_from_name: Whether each file is a clip, whose state is its name up to the first
+                dot.
 
         Returns:
             The recording. Its `notes` have whatever was guessed, dropped or mended.
@@ -181,6 +208,13 @@ class Recording:
             delimiter=delimiter,
             decimal=decimal,
             encoding=encoding,
+            reports=reports,
+            time=time,
+            time_unit=time_unit,
+            by=by,
+            sheet=sheet,
+            join=join,
+            label_from_name=label_from_name,
         )
         return cls(**fields)
 
@@ -236,13 +270,18 @@ class Recording:
         steps = check.whole("steps", steps, 1)
         seed = check.whole("seed", seed, 0, 2**63 - 1)
         states, values = simulate(checked_model(model), steps, seed)
+        readings = [
+            _running_total(column) if sensor.reports == "total" else column
+            for sensor, column in zip(model.sensors, sensor_columns(model, values), strict=True)
+        ]
         return cls(
             sensors=sensor_names(model),
-            readings=tuple(sensor_columns(model, values)),
+            readings=tuple(readings),
             labels=tuple(getattr(sensor, "labels", None) for sensor in model.sensors),
             states=states,
             state_names=state_names(model),
             step=model.step,
+            reports=tuple(sensor.reports for sensor in model.sensors),
         )
 
     def save(self, path: FilePath) -> None:
@@ -273,12 +312,13 @@ class Recording:
         """Describe the recording, so that a person can check how it was read.
 
         Returns:
-            A line each on the rows, the sensors, any states and any columns left out, and then
-            the notes.
+            A line each on the rows, the sensors, any states, how sensors report and any columns
+            left out, and then the notes.
         """
         lines = [_describe_rows(self), f"{len(self.sensors)} sensors: {list_briefly(self.sensors)}"]
         if self.states is not None:
             lines.append(_describe_states(self.states, self.state_names))
+        lines += describe_reports(self.sensors, self.reports)
         if self.left_out:
             reasons = (f"{name} ({reason})" for name, reason in self.left_out.items())
             lines.append(f"left out: {list_briefly(reasons)}")
@@ -310,6 +350,12 @@ def take_rows(recording: Recording, rows: slice | RowIndices, starts: list[int])
 def channel_names(name: str, dimension: int) -> list[str]:
     """Return the titles of a sensor's columns in a file."""
     return [f"{name}.{channel}" for channel in range(dimension)] if dimension > 1 else [name]
+
+
+def _running_total(rises: Floats) -> Floats:
+    """Return the counts that a meter would show, given rises (T, dimension) with NaN for none."""
+    totals = np.nancumsum(np.maximum(rises, 0), axis=0)
+    return np.where(np.isnan(rises), np.nan, totals)
 
 
 def _checked_readings(name: str, readings: Any, labels: tuple[str, ...] | None) -> Floats:

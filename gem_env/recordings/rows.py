@@ -74,11 +74,16 @@ def name_rows(recording: Recording, rows: Sequence[int] | RowIndices) -> str:
 
 
 def _name_range(recording: Recording, first_row: int, last_row: int) -> str:
-    """Name consecutive rows by their ends, as in "4 to 9 of a.csv"."""
-    first, first_file = _locate(recording, first_row)
-    last, last_file = _locate(recording, last_row)
+    """Name consecutive rows by their ends, as in "4 to 9 of a.csv". Lines always run forwards."""
+    ends = [_locate(recording, first_row), _locate(recording, last_row)]
+    (first, first_file), (last, last_file) = ends
     if first_file != last_file:
         return f"{first}{first_file} to {last}{last_file}"
+    if recording.lines is not None and first != last:
+        # In a long table, or one with the newest row first, the lines are in another order.
+        lines = recording.lines[first_row : last_row + 1]
+        own_lines = lines[lines[:, 0] == lines[0, 0], 1]
+        first, last = int(own_lines.min()), int(own_lines.max())
     if first != last:
         return f"{first} to {last}{last_file}"
     return f"{last}{last_file}"

@@ -20,6 +20,7 @@ from .state import TrackerState
 from .step import clear_readings, discard_reading, restart, track
 from .stored import restore_tracker, tracker_to_dict
 from .tracker import Tracker, attach_hardware, core_of, fresh_copy, stored_tracker
+from .updating import take_step, track_row
 
 __all__ = [
     "ESTIMATORS",
@@ -43,7 +44,9 @@ __all__ = [
     "restart",
     "restore_tracker",
     "stored_tracker",
+    "take_step",
     "track",
+    "track_row",
     "tracker_bytes",
     "tracker_settings",
     "tracker_to_dict",

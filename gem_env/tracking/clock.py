@@ -70,6 +70,8 @@ def predict_across(core: TrackerCore, missed: int) -> None:
     Steps beyond the first `_MAX_FULL_STEPS` only move the beliefs, by a power of the transition
     matrix. They are not counted, and the learners do not see them.
     """
+    if core.mailboxes:
+        core.mailboxes.skip_steps(missed)
     state = core.state
     for _ in range(min(missed, _MAX_FULL_STEPS)):
         state.n_read = 0

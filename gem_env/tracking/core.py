@@ -1,10 +1,12 @@
 """The inside of a `Tracker`, which the environment and the agents work with."""
 
+import copy
 import math
 from typing import Any
 
 from ..compiled import Packed, SharedFields
 from ..learners import BlockLearner
+from ..messages import new_mailboxes
 from ..model import Readout, SensingModel
 from .settings import TrackerSettings
 from .state import TrackerState, new_state
@@ -33,6 +35,7 @@ class TrackerCore:
         state: What the kernels read and write.
         names: The index of each sensor that has a name.
         block: The block learner, which is made when the first block ends.
+        mailboxes: The live messages of sensors that do not report samples, or None if all do.
         time: The time of the last update in seconds since 1970, or NaN if none is known.
         restarts: A count by which agents notice that the model or the belief was replaced.
     """
@@ -45,6 +48,7 @@ class TrackerCore:
             sensor.name: k for k, sensor in enumerate(guess.sensors) if sensor.name is not None
         }
         self.block: BlockLearner | None = None
+        self.mailboxes = new_mailboxes(guess)
         self.time = math.nan
         self.restarts = 0
         prepare_parts(self.state)
@@ -70,6 +74,8 @@ class TrackerCore:
         """
         state = shared_fields.new_copy() if shared_fields else other.state.copy()
         self.__setstate__(vars(other) | {"state": state, "restarts": self.restarts + 1})
+        if other.mailboxes:
+            self.mailboxes = copy.deepcopy(other.mailboxes)
 
     def share_fields(self, scratch: bool) -> SharedFields[TrackerState]:
         """Prepare to make many copies of the state, which share the arrays that no step changes.

@@ -92,6 +92,8 @@ def restore_tracker(core: TrackerCore, fields: Any) -> None:
         _check_and_refresh(core.block.em.model, core.guess)
     _check_history(core.state)
     _check_readings(core.state)
+    if core.mailboxes:
+        core.mailboxes.check_restored(core.guess)
     check_summaries(core.state.learned)
     check_warmth(core.state.hardware)
     _check_statistics(core)
@@ -165,6 +167,8 @@ def _entries(core: TrackerCore, with_health: bool, with_readings: bool) -> dict[
         entries["time"] = Entry(core, "time", 0, 2 * MAX_TIME, gaps=True)
     entries |= learned_entries(state.learned)
     entries |= hardware_entries(state.hardware)
+    if core.mailboxes:
+        entries |= core.mailboxes.entries()
     if with_health:
         entries |= health_entries(state.health, q)
     if with_readings:

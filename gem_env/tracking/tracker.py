@@ -16,16 +16,15 @@ from ..model import (
     SensingModel,
     altered_model,
     checked_model,
-    checked_reading,
     shown_reading,
     unpack_parameters,
 )
-from .clock import advance_clock, checked_time
 from .core import TrackerCore
 from .observation import observation_size, run_observe
 from .settings import hardware_arguments, tracker_settings
-from .step import run_restart, run_track
+from .step import run_restart
 from .stored import restore_tracker, stored_arguments, tracker_to_dict
+from .updating import take_step
 
 
 class Tracker:
@@ -86,7 +85,9 @@ class Tracker:
         Args:
             readings: Maps each sensor that was on, by index or name, to what it read. It may be
                 empty. None, NaN, a masked value, `pd.NA`, "unavailable" or "unknown" is no answer.
-                A sensor that is still warming up is ignored.
+                A sensor that is still warming up is ignored. If a sensor's `reports` is not
+                "samples", give what the device said: None for no message, in which case a value
+                holds, or a list for several messages in the step.
             time: When they were read, if the model knows its `step`: seconds since 1970, a
                 datetime or ISO 8601 text. The tracker first predicts across any steps missed.
 
@@ -97,36 +98,22 @@ class Tracker:
             ValueError: If a sensor is unknown or given twice, or a reading or the time is not
                 valid. The tracker is then unchanged.
         """
-        core = self._core
-        raw_readings = self._checked_readings(readings)
-        if time is not None:
-            advance_clock(core, checked_time(core, time))
-        elif not math.isnan(core.time):
-            advance_clock(core, None)
-
-        state = core.state
-        row = state.readings
-        row[:] = math.nan
-        slots = state.model.slot
-        for k, raw in raw_readings.items():
-            row[slots[k] : slots[k + 1]] = raw
-        state.n_read = len(raw_readings)
-        state.read[: len(raw_readings)] = sorted(raw_readings)
-        block_ended = run_track(state)
-        if block_ended:
-            core.learn_block()
+        take_step(self._core, readings, time)
         return self.estimate
 
     def restart(self) -> None:
         """Begin a new segment, whose readings do not follow on from the last.
 
-        The belief goes back to `model.initial`, the sensors are cold, and the last time and
-        readings are forgotten. What was learned is kept, and so is each sensor's health.
+        The belief goes back to `model.initial`, the sensors are cold, and the last time,
+        readings and totals are forgotten. What was learned is kept, and so are each sensor's
+        health and any value that it holds.
         """
         core = self._core
         run_restart(core.state)
         core.state.estimate = core.state.prediction
         core.state.readings[:] = math.nan
+        if core.mailboxes:
+            core.mailboxes.restart()
         core.restarts += 1
         core.time = math.nan
 
@@ -214,8 +201,8 @@ class Tracker:
     def readings(self) -> dict[str | int, Any]:
         """The raw reading of each sensor that answered in the last step, by the keys of `health`.
 
-        Each is as `update` takes it: a number, an array for a vector sensor, or a label. A reading
-        that failed a health test is here too.
+        Each is as `update` takes it: a number, an array for a vector sensor, or a label. Of a
+        total it is the rise. A reading that failed a health test is here too.
         """
         row = self._core.state.readings
         slots = self._core.state.model.slot
@@ -278,36 +265,10 @@ class Tracker:
     def __copy__(self) -> "Tracker":
         return copy.deepcopy(self)
 
-    def _checked_readings(self, readings: Mapping[Any, Any]) -> dict[int, Floats | float]:
-        """Return the raw readings by the sensors' indices, with NaN for no answer."""
-        if not isinstance(readings, Mapping):
-            raise ValueError(f"readings must map sensors to values, not {check.show(readings)}")
-        raw_readings: dict[int, Floats | float] = {}
-        for key, reading in readings.items():
-            k = self._sensor_index(key)
-            with error_context(f"sensor {check.show(key)}"):
-                if k in raw_readings:
-                    raise ValueError("it is given twice, by name and by index")
-                raw_readings[k] = checked_reading(self._core.guess.sensors[k], reading)
-        return raw_readings
-
     def _sensor_key(self, k: int) -> str | int:
         """Return a sensor's name, or its index if it has none."""
         name: str | None = self._core.guess.sensors[k].name
         return k if name is None else name
-
-    def _sensor_index(self, key: Any) -> int:
-        """Return the index of a sensor that is given by its name or its index."""
-        names = self._core.names
-        if isinstance(key, str) and key in names:
-            return names[key]
-        is_index = isinstance(key, int | np.integer) and not isinstance(key, bool)
-        if is_index and 0 <= key < self.n_sensors:
-            return int(key)
-        named = f" or one of {check.show(list(names))}" if names else ""
-        raise ValueError(
-            f"unknown sensor {check.show(key)}; give an index from 0 to {self.n_sensors - 1}{named}"
-        )
 
 
 def core_of(tracker: Tracker) -> TrackerCore:

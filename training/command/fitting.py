@@ -20,7 +20,7 @@ from .groups import with_groups
 @with_groups(reading=groups.reading)
 def fit(
     reading: dict[str, Any],
-    files: Annotated[list[Path], Argument(help="Logs, each a stretch of time.")],
+    files: Annotated[list[Path], Argument(help="Logs: stretches of time, or to join by time.")],
     out: Annotated[Path, Option(help="The model file.", metavar="FILE")] = Path("model.json"),
     budget: Annotated[
         float | None, Option(help="The mean energy of a step. With it, a readout is trained.")
@@ -49,7 +49,7 @@ def fit(
     Example:
       gem-env fit log.csv --state occupied --budget 2 --out model.json --report fit.html
     """
-    labelled = "state" in reading or "labels" in reading
+    labelled = bool({"state", "labels", "label_from_name"} & set(reading))
     if not labelled and n_states is None:
         raise ValueError("give --state COLUMN, or --n-states if the states were not recorded")
     inputs = list(files)
@@ -77,6 +77,8 @@ def fit(
         result = fit_and_assess(recording, n_states, seed, budget, show, **hardware)
 
     result.model.save(out)
+    for note in result.notes:
+        say(note)
     print_table(_sensors_table(result.model, len(recording), notes=result.summary))
     if replaces_model:
         say(f"Wrote {out}, replacing the model that was there")
@@ -92,8 +94,11 @@ def fit(
 def _sensors_table(model: SensingModel, n_rows: int, notes: list[str]) -> Table:
     return Table(
         title=f"Fitted to {n_rows:,} rows. The filter does not trust a sensor of weight 0.",
-        header=["sensor", "form", "weight"],
-        rows=[[str(sensor.name), _form(sensor), f"{sensor.weight:g}"] for sensor in model.sensors],
+        header=["sensor", "reports", "form", "weight"],
+        rows=[
+            [str(sensor.name), sensor.reports, _form(sensor), f"{sensor.weight:g}"]
+            for sensor in model.sensors
+        ],
         notes=notes,
     )
 

@@ -15,10 +15,11 @@ from typing import Annotated, Any
 
 from typer import Context, Option
 
-from gem_env import ActiveTrackingEnv, Recording
+from gem_env import ActiveTrackingEnv, Recording, SensingModel
 from gem_env.base import check, digest, say
 from gem_env.environment import TASKS
 from gem_env.model import HARDWARE
+from gem_env.recordings import reports_of
 
 from ..runs import Setting, Workers
 from . import parsing
@@ -116,6 +117,29 @@ def reading(
     labels: Annotated[
         Path | None, Option(help="Take the states from this second file.", metavar="FILE")
     ] = None,
+    reports: Annotated[
+        list[str] | None,
+        Option(
+            help="How a sensor reports: samples, changes, events or total.", metavar="SENSOR=HOW"
+        ),
+    ] = None,
+    time: Annotated[
+        str | None, Option(help="The column of the clock, or none.", metavar="COLUMN")
+    ] = None,
+    time_unit: Annotated[
+        str | None, Option(help="Of a clock of numbers: d (a spreadsheet's days), s, ms, us or ns.")
+    ] = None,
+    by: Annotated[
+        str | None, Option(help="The column that names each row's device.", metavar="COLUMN")
+    ] = None,
+    sheet: Annotated[list[str] | None, Option(help="The sheets to read.", metavar="NAME")] = None,
+    join: Annotated[
+        bool | None, Option(help="Whether the files hold different sensors over the same time.")
+    ] = None,
+    label_from_name: Annotated[
+        bool,
+        Option("--label-from-name", help="Each file's state is its name up to the first dot."),
+    ] = False,
     header: Annotated[
         bool | None, Option(help="Whether the file has one. Detected, as are the next three.")
     ] = None,
@@ -126,12 +150,19 @@ def reading(
     """Return the arguments of `Recording.load` whose flags were given."""
     arguments = {
         "state": state,
-        "columns": parsing.words("--columns", ",".join(columns)) if columns else None,
-        "drop": parsing.words("--drop", ",".join(drop)) if drop else None,
+        "columns": parsing.names("--columns", columns),
+        "drop": parsing.names("--drop", drop),
         "missing": parsing.words("--missing", ",".join(missing)) if missing else None,
         "groups": parsing.groups(group) if group else None,
         "step": step,
         "labels": labels,
+        "reports": parsing.by_name("--reports", reports) if reports else None,
+        "time": time,
+        "time_unit": time_unit,
+        "by": by,
+        "sheet": parsing.names("--sheet", sheet),
+        "join": join,
+        "label_from_name": label_from_name or None,
         "header": header,
         "delimiter": "\t" if delimiter in ("tab", "\\t") else delimiter,
         "decimal": decimal,
@@ -146,6 +177,11 @@ def load_recording(files: list[Path], reading: dict[str, Any]) -> Recording:
     for line in recording.summary().splitlines():
         say(line)
     return recording
+
+
+def reading_for_model(reading: dict[str, Any], model: SensingModel) -> dict[str, Any]:
+    """Read a log's sensors as the model says that they report, unless a flag differs."""
+    return reading | {"reports": reports_of(model) | reading.get("reports", {})}
 
 
 def _documented_arguments(docstring: str) -> dict[str, str]:
@@ -198,6 +234,8 @@ def environment(
         source = None if model_file is None else model_file.name
         return Setting(source or None, **arguments)
 
+    if model_file is not None:
+        reading = reading_for_model(reading, SensingModel.load(model_file))
     arguments["recording"] = load_recording(recording_files, reading)
     source = " + ".join(file.name for file in recording_files) or None
     if arguments["estimator"] == "learned" and model_file is None:
@@ -209,7 +247,7 @@ def _check_no_recording_flags(reading: dict[str, Any], train_rows: int | None) -
     """Refuse the flags that mean something only with `--recording`."""
     if reading:
         argument = next(iter(reading))
-        flag = "group" if argument == "groups" else argument
+        flag = "group" if argument == "groups" else argument.replace("_", "-")
         raise ValueError(f"--{flag} needs --recording")
     if train_rows is not None:
         raise ValueError("--train-rows needs --recording")

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
-from gem_agents.live import Hysteresis, Session, checkpointing, serve
+from gem_agents.live import Hysteresis, Session, Translation, checkpointing, serve
 from gem_env import SensingModel, Tracker
 from gem_env.base import check
 from gem_env.environment import FITTED_STEPS
@@ -74,6 +74,10 @@ def track(
     missing: Annotated[
         list[str] | None, Option(help="Readings that mean no answer, such as -9999,ERR.")
     ] = None,
+    maps: Annotated[
+        list[str] | None,
+        Option("--map", help="Translate what a sensor sends.", metavar="SENSOR=FROM:TO,.."),
+    ] = None,
     watch_health: Annotated[bool, Option(help="Look for sensors that fail.")] = True,
     hysteresis: Annotated[
         float,
@@ -95,7 +99,7 @@ def track(
     """Track live, over JSON lines or MQTT.
 
     Each output line lists the sensors to "wake". Answer it with an object of their readings, by
-    name or index; leave out any that did not answer. A bad line gets an "error" line and changes
+    name or index; leave out any that said nothing. A bad line gets an "error" line and changes
     nothing. Each change in a sensor's "health" also goes to standard error.
     If the model knows its step, a line may have its "time". Otherwise, after a gap, send the line
     "restart", with its quotation marks.
@@ -133,6 +137,8 @@ def track(
         if not hasattr(policy, "restore"):
             raise ValueError(f"the agent {agent} has no save and restore, which --checkpoint needs")
         check_target(checkpoint, [model])
+    names = list(map(str, tracker.health))
+    translation = Translation(names, initial_model.sensors, maps or (), missing_values)
     announcer = Hysteresis(hysteresis, initial_model.n_states)
 
     # Every flag is checked before the checkpoint is touched.
@@ -146,7 +152,7 @@ def track(
         seconds = _checked_period(period, initial_model)
 
     with checkpointing(checkpoint, policy, seed, sensor_cost, announcer) as save:
-        session = Session(tracker, policy, sensor_cost, save, announcer, missing_values)
+        session = Session(tracker, policy, sensor_cost, save, announcer, translation)
         if connection is None:
             serve(session, sys.stdin.buffer, sys.stdout)
         else:

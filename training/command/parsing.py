@@ -15,6 +15,7 @@ from gem_env.base import check, decode, error_context, read_bytes
 _MAX_ITEMS = 10_000
 _MAX_SEED = 2**32 - 1
 _MAX_CONFIG_BYTES = 2**20
+_NAME_AND_VALUE = re.compile(r"(?P<name>.+?)=\s*(?P<value>[\w.+-]+)\s*(,|$)")
 _NUMBER_OR_RANGE = re.compile(r"([0-9]{1,20})(?:-([0-9]{1,20}))?")
 
 
@@ -24,6 +25,29 @@ def words(flag: str, text: str) -> list[str]:
     if not items:
         raise ValueError(f"{flag} is empty")
     return _distinct(flag, items)
+
+
+def names(flag: str, texts: list[str] | None) -> list[str] | None:
+    """Check lists of names in a file. Its reader splits them, since a name may hold a comma."""
+    for text in texts or ():
+        if not text.replace(",", "").strip():
+            raise ValueError(f"{flag} is empty")
+    return _distinct(flag, texts) if texts else None
+
+
+def by_name(flag: str, texts: list[str]) -> dict[str, Any]:
+    """Read NAME=VALUE,NAME=VALUE, where a name may hold commas and equals signs of its own."""
+    pairs = []
+    for text in texts:
+        rest = text.strip()
+        while rest:
+            match = _NAME_AND_VALUE.match(rest)
+            if not match:
+                raise ValueError(f"{flag} takes KEY=VALUE, not {check.show(rest)}")
+            pairs.append((match["name"].strip(), _as_number(_toml_value(match["value"]))))
+            rest = rest[match.end() :].strip()
+    _distinct(flag, [name for name, _ in pairs])
+    return dict(pairs)
 
 
 def seeds(flag: str, text: str) -> list[int]:
@@ -65,7 +89,7 @@ def groups(assignments: list[str]) -> dict[str, list[str]]:
         if not name.strip() or not columns.strip():
             raise ValueError(f"--group takes NAME=A,B,C, not {check.show(name)}")
     _distinct("--group", [name.strip() for name, _, _ in parts])
-    return {name.strip(): words("--group", columns) for name, _, columns in parts}
+    return {name.strip(): [columns] for name, _, columns in parts}
 
 
 def _distinct(flag: str, items: list[Any]) -> list[Any]:
@@ -154,7 +178,7 @@ def per_sensor(flag: str, texts: list[str] | None) -> Any:
     if not texts:
         return None
     if any("=" in text for text in texts):
-        return fields(flag, texts)
+        return by_name(flag, texts)
     values = [_as_number(_toml_value(item)) for item in ",".join(texts).split(",")]
     return values if len(values) > 1 else values[0]
 

@@ -3,11 +3,13 @@
 from .agent_names import Kind, agent_source, build_agent, kind_of
 from .comparison import Comparison, default_agents
 from .means import averages
+from .references import REFERENCES
 from .running import COLUMNS, run_comparisons, trainings_of
 from .scoring import misses_budget
 
 __all__ = [
     "COLUMNS",
+    "REFERENCES",
     "Comparison",
     "Kind",
     "agent_source",

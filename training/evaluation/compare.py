@@ -19,7 +19,7 @@ from .behaviour import TRACED_STEPS, draw_behaviour
 from .comparison import Comparison
 from .replay_checks import failure_table
 from .running import jobs_of, run_comparisons
-from .summary import complete_rows, summary_table, warnings_from_results
+from .summary import complete_rows, findings_from_results, summary_table
 
 _MIN_PLOTTED_MSE = 1e-6  # A logarithmic axis cannot show zero.
 
@@ -36,7 +36,7 @@ def compare(comparison: Comparison, out: Path, workers: Workers) -> None:
         if comparison.baseline in comparison.named(Kind.AGENT):
             tables.append(_estimator_table(comparison, rows, out, workers))
         publish(out, "Comparison of sensing agents", tables, _pictures(comparison, rows))
-    for message in warnings_from_results(comparison, rows):
+    for message in findings_from_results(comparison, rows)[0]:
         warnings.warn(message, stacklevel=1)
 
 

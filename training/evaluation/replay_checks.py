@@ -1,10 +1,10 @@
 """What went wrong in a replay: sensors that failed or drifted, and agents worse than the prior."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from gem_env.base import list_briefly
 from gem_env.environment import Replay
-from gem_env.model import sensor_names
+from gem_env.model import constant_errors, sensor_names
 from gem_env.recordings import drifted_sensors, name_rows
 
 from ..console import Row, Table
@@ -13,7 +13,7 @@ from ..reports.statistics import mean_of, select
 # How far an agent's MSE may exceed the prior's without a warning. Both are empirical.
 _PRIOR_FACTOR = 1.02
 _PRIOR_MARGIN = 1e-3
-_MAX_MSE = 2.0  # The squared error of a belief that is sure of a wrong state.
+_HARMFUL_SHARE = 0.7  # Drift does harm if every agent has more than this of the prior's error.
 
 
 def failure_table(replay: Replay, rows: Sequence[Row]) -> Table | None:
@@ -31,17 +31,31 @@ def failure_table(replay: Replay, rows: Sequence[Row]) -> Table | None:
     return Table("Sensors that failed", header, lines, [note]) if lines else None
 
 
-def replay_warnings(replay: Replay, rows: Sequence[Row], scored: range) -> Iterator[str]:
-    """Name the agents whose error is clearly above the prior's, and any sensors that drifted."""
-    names = dict.fromkeys(row["agent"] for row in rows if "mse" in row)
+def replay_findings(
+    replay: Replay, rows: Sequence[Row], scored: range
+) -> tuple[list[str], list[str]]:
+    """Name the agents whose error is clearly above the prior's, and any sensors that drifted.
+
+    Returns:
+        The warnings, and the notes. Drift that does no clear harm is only a note.
+    """
+    names = dict.fromkeys(row["agent"] for row in rows if "mse" in row and row["agent"] != "prior")
     errors = {name: mean_of(select(rows, agent=name), "mse").mean for name in names}
-    prior = errors.pop("prior", _MAX_MSE)
+    states = replay.states()[scored]
+    prior = float(constant_errors(replay.model.initial, states[states >= 0]).mean())
+    warnings = []
     limit = _PRIOR_FACTOR * prior + _PRIOR_MARGIN
     worse = [f"{name} ({mse:.3f})" for name, mse in errors.items() if mse > limit]
     if worse:
-        yield f"worse than the constant prior, whose MSE is {prior:.3f}: {list_briefly(worse)}"
+        warnings.append(
+            f"worse than the constant prior, whose MSE is {prior:.3f}: {list_briefly(worse)}"
+        )
 
     replayed = replay.recording[replay.train_rows + scored.start : replay.train_rows + scored.stop]
     drifted = drifted_sensors(replayed, replay.model)
-    if drifted:
-        yield f"these sensors have drifted from the model, the worst first: {list_briefly(drifted)}"
+    if not drifted:
+        return warnings, []
+    drift = f"these sensors have drifted from the model, the worst first: {list_briefly(drifted)}"
+    if min(errors.values(), default=0) > _HARMFUL_SHARE * prior:
+        return [*warnings, f"{drift}; fit again to later rows, or leave them out"], []
+    return warnings, [drift]

@@ -8,7 +8,7 @@ from ..reports.statistics import estimate, independent_unit, mean_of, paired_db,
 from .agent_names import RUNNABLE, Kind
 from .comparison import Comparison
 from .references import REFERENCES
-from .replay_checks import replay_warnings
+from .replay_checks import replay_findings
 from .scoring import misses_budget
 
 # What the notes call each column that an interval can be taken over.
@@ -95,12 +95,15 @@ def _gap_to_bound(runs: Sequence[Row], bound: Sequence[Row], objective: str) -> 
     return f"{mean_of(runs, objective).mean / lowest - 1:+.1%}"
 
 
-def warnings_from_results(comparison: Comparison, rows: Sequence[Row]) -> list[str]:
-    """Return the warnings that only a finished replay can give."""
+def findings_from_results(
+    comparison: Comparison, rows: Sequence[Row]
+) -> tuple[list[str], list[str]]:
+    """Return the warnings and the notes that only a finished replay can give."""
     if not comparison.setting.replay:
-        return []
-    scored = range(comparison.skip, comparison.steps)
-    return list(replay_warnings(comparison.setting.replay, rows, scored))
+        return [], []
+    return replay_findings(
+        comparison.setting.replay, rows, range(comparison.skip, comparison.steps)
+    )
 
 
 def model_notes(names: Sequence[str]) -> list[str]:
@@ -121,11 +124,12 @@ def model_notes(names: Sequence[str]) -> list[str]:
 
 def _notes(comparison: Comparison, rows: Sequence[Row]) -> list[str]:
     """Return the notes under the table."""
-    messages = [*comparison.setting.warnings, *warnings_from_results(comparison, rows)]
+    warnings, notes = findings_from_results(comparison, rows)
     return [
         *_agent_notes(comparison, rows),
         *model_notes(comparison.agents),
-        *(f"Warning: {message}." for message in messages),
+        *(f"Warning: {message}." for message in [*comparison.setting.warnings, *warnings]),
+        *(f"Note: {message}." for message in [*comparison.setting.notes, *notes]),
         *_saved_policy_notes(comparison),
         *(_reference_note(name, rows) for name in comparison.named(Kind.REFERENCE)),
     ]

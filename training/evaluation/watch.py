@@ -13,7 +13,7 @@ from gem_env.rendering import FPS
 from gem_env.rendering.canvas import Canvas
 
 from ..console import progress_bar
-from .seeds import start_run
+from ..runs import start_run
 
 MAX_AGENTS = 6
 MAX_FRAMES = 2000

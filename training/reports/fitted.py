@@ -81,7 +81,11 @@ def _budget_table(fit: FitResult, errors: dict[float, ErrorRange]) -> Table:
         [f"{budget:g}", f"{error.mean:.3f}", f"{error.low:.3f}", f"{error.high:.3f}"]
         for budget, error in errors.items()
     ]
-    notes = [*fit.summary, *(f"Warning: {warning}." for warning in fit.warnings)]
+    notes = [
+        *fit.summary,
+        *(f"Note: {note}." for note in fit.notes),
+        *(f"Warning: {warning}." for warning in fit.warnings),
+    ]
     header = ["budget", "MSE", "from", "to"]
     return Table("How does the error fall with the budget?", header, rows, notes)
 

@@ -4,6 +4,7 @@ from .description import describe
 from .folder import CONFIG, lock_output_folder, write_output, write_rows
 from .jobs import Job, Workers
 from .records import read_record, version_line, write_record
+from .seeds import start_run
 from .setting import SEED_LIMIT, Setting
 from .targets import check_replaceable, check_target
 
@@ -18,6 +19,7 @@ __all__ = [
     "describe",
     "lock_output_folder",
     "read_record",
+    "start_run",
     "version_line",
     "write_output",
     "write_record",

@@ -1,6 +1,9 @@
 """The environment that an experiment runs in."""
 
+import logging
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, cast
 
@@ -25,6 +28,23 @@ SEED_LIMIT = 2**32  # Evaluation seeds lie below this, and the seeds of training
 _MAX_STEPS = 10**8  # of a simulated run
 
 
+@contextmanager
+def _logged_notes() -> Iterator[list[str]]:
+    """Collect the notes that gem_env logs within the block."""
+    notes: list[str] = []
+    handler = logging.Handler()
+    vars(handler)["emit"] = lambda record: notes.append(record.getMessage())
+    logger = logging.getLogger("gem_env")
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield notes
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
 class Setting:
     """The environment's arguments, apart from the instance.
 
@@ -42,6 +62,7 @@ class Setting:
         energy_column: What reports call the energy: "active" if every sensor costs 1, so that it is
             their count, and otherwise "energy".
         warnings: Warnings for the command to show.
+        notes: What a fit decided or left out, for the report.
     """
 
     def __init__(
@@ -51,7 +72,8 @@ class Setting:
         # With `fitted_on`, every run would warn of an overlap with the fitted rows. The warning
         # is given once instead, through `warnings`.
         model = None if user_model is None else without_fitted_on(user_model)
-        problem = make_problem(**arguments | {"model": model})
+        with _logged_notes() as notes:  # A replay with no model fits one.
+            problem = make_problem(**arguments | {"model": model})
 
         self.source = source
         self.task = task
@@ -77,6 +99,7 @@ class Setting:
 
         self.replay = problem.replay
         self.warnings: list[str] = []
+        self.notes = notes
         if self.replay is not None and user_model is not None:
             self.replay = self.replay._replace(model=user_model)
             warning = self.replay.warning() if user_model.fitted_on else _UNKNOWN_ROWS_WARNING
@@ -100,6 +123,7 @@ class Setting:
             fitted = fit_and_assess(recording[:rows], budget=budget, show=show, **hardware)
         setting = cls(source, None, **arguments | {"model": fitted.model, "train_rows": rows})
         setting.warnings += fitted.warnings
+        setting.notes += fitted.notes
         setting._arguments_before_fit = arguments
         return setting
 
@@ -139,6 +163,7 @@ class Setting:
         other = Setting(self.source, self.task, **self.arguments | changes)
         other.replay = self.replay
         other.warnings = self.warnings
+        other.notes = self.notes
         return other
 
     def make(self, instance: int | None, **changes: Any) -> gym.Env[Any, Any]:

@@ -11,7 +11,7 @@ import numpy as np
 from gem_env.base import Floats
 
 from ..console import Row
-from ..evaluation.references import REFERENCES
+from ..evaluation import REFERENCES
 from ..reports.aggregates import Interval, geometric_mean_ratio
 from .protocol import FULL, PLANNER, Suite
 

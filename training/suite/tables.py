@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from ..console import Table
-from ..evaluation.references import REFERENCES
+from ..evaluation import REFERENCES
 from ..evaluation.summary import model_notes
 from ..learning import ALGORITHMS
 from .protocol import GEM, GEM_BUDGETS, GROUPS, PLANNER

@@ -1,5 +1,6 @@
 """A connection to the broker that reconnects by itself."""
 
+import socket
 import ssl
 import sys
 import threading
@@ -37,6 +38,7 @@ class Link:
         client_id: A client's lasting name. The broker then drops what a killed run left open,
             whose will would otherwise come after the new run's "online".
         availability_topic: The topic that says "online" or "offline".
+        optional_topics: More topics to subscribe to, which the broker may refuse.
 
     Attributes:
         condition: Guards all that the two threads share, and is notified after each event.
@@ -51,6 +53,7 @@ class Link:
         receive: Callable[[MQTTMessage], None],
         client_id: str = "",
         availability_topic: str | None = None,
+        optional_topics: Iterable[str] = (),
     ) -> None:
         self.condition = threading.Condition()
         self.connected = False
@@ -58,6 +61,7 @@ class Link:
 
         self._broker = broker
         self._topics = list(topics)
+        self._optional_topics = [topic for topic in optional_topics if topic not in self._topics]
         self._availability_topic = availability_topic
         self._retained: dict[str, str] = {}  # What to publish again after each connection.
         self._failure: BaseException | None = None  # The first error in the network's thread.
@@ -75,6 +79,7 @@ class Link:
         client.on_unsubscribe = self._guarded(self._on_unsubscribe)
         client.on_disconnect = self._guarded(self._on_disconnect)
         client.on_message = self._guarded(receive)
+        client.on_socket_open = _send_at_once
         client.reconnect_delay_set(*BACK_OFF)
         if availability_topic:
             client.will_set(availability_topic, "offline", qos=1, retain=True)
@@ -149,7 +154,7 @@ class Link:
             self._report_problem(f"refused the connection ({reason})")
         else:
             qos = 0  # At most once.
-            self._client.subscribe([(topic, qos) for topic in self._topics])
+            self._client.subscribe([(topic, qos) for topic in self._topics + self._optional_topics])
 
     def _on_subscribe(self, _message_id: int, reasons: list[Any], _properties: Any) -> None:
         for topic, reason in zip(self._topics, reasons, strict=False):
@@ -204,3 +209,9 @@ class Link:
         if problem != self._last_problem:
             say(f"the broker {self._broker} {problem}; trying again", stderr=True)
         self._last_problem = problem
+
+
+def _send_at_once(_client: Client, _data: Any, connection: Any) -> None:
+    """Turn off Nagle's algorithm, by which a wake would wait for the last message's receipt."""
+    with suppress(OSError):
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

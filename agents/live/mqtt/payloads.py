@@ -1,6 +1,7 @@
 """How a sensor's reading is taken from the payload of a message."""
 
 import math
+import re
 from contextlib import suppress
 from typing import Any
 
@@ -8,6 +9,11 @@ from gem_env.base import check, fold_case, parse_json
 from gem_env.model import Sensor, as_number
 
 MAX_PAYLOAD_BYTES = 2**16
+_LIST_INDEX = re.compile(r"(-?\d{1,9})(?:\.(.*))?")
+
+
+class MissingKey(ValueError):
+    """A payload lacks a sensor's key, as one that is about another part of the device does."""
 
 
 def parse_reading(payload: bytes | bytearray, field: str, sensor: Sensor) -> Any:
@@ -33,6 +39,8 @@ def parse_reading(payload: bytes | bytearray, field: str, sensor: Sensor) -> Any
     value = _look_up(parse_json(text), field) if field else text
     labels = getattr(sensor, "labels", None) or ()
     if isinstance(value, str) and fold_case(value) not in map(fold_case, labels):
+        if value == "None":  # What ESPHome sends for no value.
+            return None
         with suppress(ValueError):
             return float(value)
         with suppress(ValueError):
@@ -58,7 +66,7 @@ def as_label(value: Any, sensor: Sensor) -> Any:
     """
     labels = getattr(sensor, "labels", None) or ()
     labels_are_words = labels and all(math.isnan(as_number(label)) for label in labels)
-    if not labels_are_words or isinstance(value, str | bool | None):
+    if not labels_are_words or sensor.reports == "events" or isinstance(value, str | bool | None):
         return value
     if value in (0, 1):
         return bool(value)
@@ -68,7 +76,7 @@ def as_label(value: Any, sensor: Sensor) -> Any:
 
 
 def _look_up(document: Any, field: str) -> Any:
-    """Return the value of a key, or else of a path of keys with dots between them."""
+    """Return the value of a key, or else of a path of keys and list indices with dots between."""
     if isinstance(document, dict):
         if field in document:
             return document[field]
@@ -76,4 +84,8 @@ def _look_up(document: Any, field: str) -> Any:
             if field.startswith(f"{key}."):
                 with suppress(ValueError):
                     return _look_up(inner, field[len(key) + 1 :])
-    raise ValueError(f"the payload has no key {check.show(field)}")
+    elif isinstance(document, list) and (match := _LIST_INDEX.fullmatch(field)):
+        index, rest = int(match[1]), match[2]
+        if -len(document) <= index < len(document):
+            return document[index] if rest is None else _look_up(document[index], rest)
+    raise MissingKey(f"the payload has no key {check.show(field)}")

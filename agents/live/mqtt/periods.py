@@ -2,66 +2,26 @@
 
 import copy
 import json
-from collections import defaultdict
 from time import time
 from typing import Any
-
-from paho.mqtt.client import MQTTMessage
-
-from gem_env.base import check
-from gem_env.model import checked_reading
 
 from .. import Session
 from .broker import Broker
 from .discovery import discovery_messages
+from .inbox import Inbox
 from .link import Link
-from .payloads import as_label, parse_reading
 from .topics import Topics
 
-
-class _Inbox:
-    """Collects the first good answer of each sensor that is awaited. Nothing else is kept."""
-
-    def __init__(self, session: Session, topics: Topics) -> None:
-        self._session = session
-        self._fields = topics.fields
-        self._sensors = session.tracker.model.sensors
-        # Several sensors may share a topic, each under its own key.
-        self.sensors_by_topic: dict[str, list[int]] = defaultdict(list)
-        for k, topic in enumerate(topics.reading):
-            self.sensors_by_topic[topic].append(k)
-        self.expect([])
-
-    def expect(self, woken: list[int]) -> None:
-        """Forget the last period's answers, and await these sensors."""
-        self.awaited = set(woken)
-        self.readings: dict[int, Any] = {}
-        self._already_logged: set[int] = set()  # One bad answer a period is logged for a sensor.
-
-    def receive(self, message: MQTTMessage) -> None:
-        """Take what a message holds for the awaited sensors."""
-        if message.retain or message.dup:
-            return  # It may be from an earlier period.
-        for k in self.awaited.intersection(self.sensors_by_topic.get(message.topic, ())):
-            sensor = self._sensors[k]
-            try:
-                value = parse_reading(message.payload, self._fields.get(k, ""), sensor)
-                value = as_label(self._session.unless_missing(value), sensor)
-                checked_reading(sensor, value)  # Only to check it.
-            except ValueError as error:
-                if k not in self._already_logged:
-                    self._session.log(f"sensor {check.show(self._session.keys[k])}: {error}")
-                self._already_logged.add(k)
-            else:
-                self.readings[k] = value
-                self.awaited.remove(k)
+# A message this soon after the wake is taken as the answer to it, and so speaks for the whole step.
+_ANSWER_SHARE = 0.25  # of the period,
+_MAX_ANSWER_SECONDS = 1.0  # or at most this long.
 
 
 class _PeriodLoop:
     """In each period, wakes the chosen sensors, collects their answers and publishes the state."""
 
     def __init__(
-        self, session: Session, link: Link, inbox: _Inbox, topics: Topics, period: float
+        self, session: Session, link: Link, inbox: Inbox, topics: Topics, period: float
     ) -> None:
         self._session = session
         self._link = link
@@ -91,7 +51,9 @@ class _PeriodLoop:
                 if abs(time() - due) > period / 2:  # After a gap, or a clock that was set back.
                     due = time()
                 due += period
-                self._session.update(self._collect_readings(deadline=due))
+                readings = self._collect_readings(deadline=due)
+                with link.condition:  # The network's thread writes to the mailboxes.
+                    self._session.update(readings)
                 self._publish_state()
         finally:
             self._switch_on_only([])
@@ -100,7 +62,8 @@ class _PeriodLoop:
         """Wake the chosen sensors, and return their answers, with None for each silent one."""
         link, inbox = self._link, self._inbox
         with link.condition:
-            inbox.expect(self._session.woken)
+            answer_seconds = min(_ANSWER_SHARE * self._period, _MAX_ANSWER_SECONDS)
+            inbox.expect(self._session.woken, answers_until=time() + answer_seconds)
             self._switch_on_only(self._session.woken)
             link.probe()
         timeout = min(deadline - time(), self._period)
@@ -122,7 +85,8 @@ class _PeriodLoop:
         self._switched_on = sensors
 
     def _publish_state(self) -> None:
-        self._link.keep_published(self._topics.state, json.dumps(self._session.answer()))
+        with self._link.condition:
+            self._link.keep_published(self._topics.state, json.dumps(self._session.answer()))
 
     def _skip_missed_steps(self, due: float) -> bool:
         """Predict across the periods that went by since one was due. Return whether any did."""
@@ -130,7 +94,8 @@ class _PeriodLoop:
         if missed <= 0:
             return False
         self._session.log(f"{missed:,} step(s) were missed")
-        self._session.skip_steps(missed)
+        with self._link.condition:
+            self._session.skip_steps(missed)
         return True
 
 
@@ -152,12 +117,13 @@ def serve_periods(
         discovery: Whether to announce the tracker to Home Assistant.
         last_step_time: The Unix time of a checkpoint's last step, or None for a fresh start.
     """
-    inbox = _Inbox(session, topics)
+    inbox = Inbox(session, topics)
     copy.copy(session.tracker).update({})  # So that no period is spent on compiling.
     link = Link(
         broker,
-        topics=inbox.sensors_by_topic,
-        receive=inbox.receive,
+        topics=dict.fromkeys(topics.reading),
+        optional_topics=inbox.listeners,
+        receive=lambda message: inbox.receive(message, now=time()),
         client_id=topics.identity,
         availability_topic=topics.availability,
     )

@@ -1,11 +1,21 @@
 """The topics of one tracker."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 from urllib.parse import quote
 
-from gem_env.base import check, digest, list_briefly
+from gem_env.base import check, digest
+
+from .. import split_sensor
 
 _MAX_TOPIC_LENGTH = 1000
+
+
+class Source(NamedTuple):
+    """Where a sensor's messages may come."""
+
+    topic: str
+    key: str  # In a JSON payload, or "" for the whole payload.
 
 
 class Topics:
@@ -22,7 +32,7 @@ class Topics:
         availability: Where it says "online" or "offline".
         wake: For each sensor, where it is told ON or OFF.
         reading: For each sensor, where it answers.
-        fields: For each redirected sensor, its key in a JSON payload, or "" for the whole payload.
+        sources: For each sensor, that topic with its key, and then any others that may be meant.
     """
 
     def __init__(self, prefix: str, keys: Iterable[str | int], redirected: Iterable[str] = ()):
@@ -37,29 +47,35 @@ class Topics:
             raise ValueError("one sensor's name is another's index, so name every sensor")
         self.wake = [f"{self.prefix}/wake/{_level(name)}" for name in names]
         self.reading = [f"{self.prefix}/reading/{_level(name)}" for name in names]
-        self.fields: dict[int, str] = {}
+        self.sources = [[Source(topic, key="")] for topic in self.reading]
+        self._redirected: set[int] = set()
         for text in redirected:
             self._redirect(text, names)
 
     def _redirect(self, text: str, names: list[str]) -> None:
         """Apply one SENSOR=TOPIC[:KEY]."""
-        # A name may itself hold "=", so the longest that fits is taken.
-        matches = [name for name in names if text.startswith(f"{name}=")]
-        name = max(matches, key=len, default=None)
-        if name is None:
-            raise ValueError(
-                f"--topic takes SENSOR=TOPIC[:KEY], not {check.show(text)}; "
-                f"the sensors are {list_briefly(names)}"
-            )
-        k = names.index(name)
-        if k in self.fields:
-            raise ValueError(f"--topic is given twice for {check.show(name)}")
-        rest = text[len(name) + 1 :]
-        topic, field = rest.rsplit(":", 1) if ":" in rest else (rest, "")
-        if topic in (self.state, self.availability, *self.wake):
-            raise ValueError(f"--topic {check.show(topic)} is one that the tracker writes")
-        self.reading[k] = _checked_topic("--topic", topic)
-        self.fields[k] = field
+        k, rest = split_sensor("--topic", "SENSOR=TOPIC[:KEY]", text, names)
+        if k in self._redirected:
+            raise ValueError(f"--topic is given twice for {check.show(names[k])}")
+        self._redirected.add(k)
+        self.sources[k] = _sources(rest)
+        self.reading[k] = self.sources[k][0].topic
+        for source in self.sources[k]:
+            if source.topic in (self.state, self.availability, *self.wake):
+                raise ValueError(
+                    f"--topic {check.show(source.topic)} is one that the tracker writes"
+                )
+
+
+def _sources(text: str) -> list[Source]:
+    """Read TOPIC[:KEY]. Either may hold colons, so each way to part them is listened for."""
+    topic, key = text.rsplit(":", 1) if ":" in text else (text, "")
+    sources = [Source(_checked_topic("--topic", topic), key)]
+    while key and ":" in topic.rpartition("/")[2].lstrip(":"):
+        topic, start_of_key = topic.rsplit(":", 1)
+        key = f"{start_of_key}:{key}"
+        sources.append(Source(topic, key))
+    return sources
 
 
 def _level(name: str) -> str:

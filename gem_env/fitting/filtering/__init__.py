@@ -1,10 +1,21 @@
 """The filter's part of a model: the chain, and each sensor's form, weight, losses and habits."""
 
 from .forms import States
-from .glitches import without_glitches
-from .habits import fit_habits
-from .labelled import fit_filter
-from .losses import fit_loss
+from .glitches import equal_runs, without_glitches
+from .habits import fit_habits, fitted_range
+from .labelled import fit_filter, tuned_error
+from .losses import fit_loss, true_runs
 from .unlabelled import fit_unlabelled
 
-__all__ = ["States", "fit_filter", "fit_habits", "fit_loss", "fit_unlabelled", "without_glitches"]
+__all__ = [
+    "States",
+    "equal_runs",
+    "fit_filter",
+    "fit_habits",
+    "fit_loss",
+    "fit_unlabelled",
+    "fitted_range",
+    "true_runs",
+    "tuned_error",
+    "without_glitches",
+]

@@ -4,6 +4,7 @@ The constants are empirical.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,33 +23,51 @@ _MIN_STUCK_RATIO = 4  # A stuck run is over this many times as long as any short
 _MAX_STUCK_STATE_SHARE = 0.8  # and no one state has this share of its rows.
 
 _FENCE_WIDTHS = 6.0  # An outlier lies this many widths of the usual range beyond that range.
+_GRADUAL_SHARE = 0.5  # A move of less than this share of its distance is no jump.
+_ABSURD_WIDTHS = 30.0  # One that is this far out is more likely a code than a measurement.
 _MAX_UNLABELLED_BURST = 2  # Without states, a longer run of outliers may be a rare state.
 _SIGNIFICANCE = 1e-3  # The level of the test that outliers keep to one state.
 
 
-def without_glitches(recording: Recording) -> tuple[Recording, list[str]]:
-    """Return a recording with NaN for stuck readings and outliers, and warnings that name them."""
-    detectors = {"stuck": _find_stuck, "far from all its other readings": _find_outliers}
+class Cleaned(NamedTuple):
+    """A recording with NaN for its glitches, and the messages that name them."""
+
+    recording: Recording
+    notes: list[str]
+    warnings: list[str]  # Of those that point to a fault which the user can mend.
+
+
+def without_glitches(recording: Recording) -> Cleaned:
+    """Leave out stuck readings, and then outliers."""
     readings = list(recording.readings)
-    warnings = []
-    for k, name in enumerate(recording.sensors):
-        if recording.labels[k] is not None:  # Words have no range, and repeat by nature.
+    notes: list[str] = []
+    warnings: list[str] = []
+
+    def leave_out(k: int, rows: NDArray[np.int64], description: str, advice: str) -> None:
+        if len(rows):
+            readings[k] = readings[k].copy()
+            readings[k][rows] = np.nan
+            name, where = check.show(recording.sensors[k]), name_rows(recording, rows)
+            message = f"left out of the fit: {name} is {description} at {where}"
+            (warnings if advice else notes).append(f"{message}; {advice}" if advice else message)
+
+    for k, values in enumerate(recording.readings):
+        rows = np.flatnonzero(~np.isnan(values[:, 0]))
+        # Words have no range, and repeat by nature.
+        if recording.labels[k] is not None or len(rows) < _MIN_READINGS:
             continue
-        for description, detect in detectors.items():
-            rows = np.flatnonzero(~np.isnan(readings[k][:, 0]))
-            if len(rows) < _MIN_READINGS:
-                break
-            glitch_rows = rows[detect(readings[k][rows], _states_in(recording, rows))]
-            if len(glitch_rows):
-                readings[k] = readings[k].copy()
-                readings[k][glitch_rows] = np.nan
-                where = name_rows(recording, glitch_rows)
-                warnings.append(
-                    f"left out of the fit: {check.show(name)} is {description} at {where}"
-                )
-    if warnings:
+        # A value that holds, or an idle meter, is not stuck.
+        if not recording.reports or recording.reports[k] == "samples":
+            is_stuck = _find_stuck(values[rows], _states_in(recording, rows))
+            leave_out(k, rows[is_stuck], "stuck", advice="check that sensor")
+            rows = rows[~is_stuck]
+        if len(rows) >= _MIN_READINGS:
+            is_far, is_absurd = _find_outliers(values[rows], _states_in(recording, rows))
+            advice = "if that means no reading, name it by --missing" if is_absurd else ""
+            leave_out(k, rows[is_far], "far from all its other readings", advice)
+    if notes or warnings:
         recording = replace(recording, readings=tuple(readings))
-    return recording, warnings
+    return Cleaned(recording, notes, warnings)
 
 
 def equal_runs(values: Floats) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
@@ -85,14 +104,26 @@ def _find_stuck(values: Floats, states: States | None) -> Flags:
     return np.repeat(is_stuck, lengths)
 
 
-def _find_outliers(values: Floats, states: States | None) -> Flags:
-    """Flag readings far from those of every state, unless they may be the sign of a state."""
+def _find_outliers(values: Floats, states: States | None) -> tuple[Flags, bool]:
+    """Flag readings far from those of every state, unless they may be the sign of a state.
+
+    Returns:
+        The flags, and whether any flagged reading is too far for noise to explain.
+    """
     low, high = _usual_range(values, states)
-    margin = np.where(high > low, _FENCE_WIDTHS * (high - low), np.inf)
-    is_far = np.asarray(((values < low - margin) | (values > high + margin)).any(axis=1))
-    if is_far.any() and _may_signal_a_state(is_far, states):
-        return np.zeros(len(values), bool)
-    return is_far
+    width = np.where(high > low, high - low, np.inf)
+    distances = (np.maximum(low - values, values - high) / width).max(axis=1)  # In widths.
+    is_far = distances > _FENCE_WIDTHS
+    for start, stop in true_runs(is_far):
+        # A glitch is a jump. A signal that only settles, as after switching on, passes by degrees.
+        around = slice(max(start - 1, 0), stop + 1)
+        moves = (np.abs(np.diff(values[around], axis=0)) / width).max(axis=1)
+        farther = np.maximum(distances[around][1:], distances[around][:-1])
+        if stop - start > 1 and (moves < _GRADUAL_SHARE * farther).all():
+            is_far[start:stop] = False
+    if not is_far.any() or _may_signal_a_state(is_far, states):
+        return np.zeros(len(values), bool), False
+    return is_far, bool(distances[is_far].max() > _ABSURD_WIDTHS)
 
 
 def _usual_range(values: Floats, states: States | None) -> tuple[Floats, Floats]:

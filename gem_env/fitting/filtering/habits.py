@@ -56,6 +56,15 @@ def fit_habits(sensor: Sensor, values: Floats, reads_words: bool) -> Habits | No
     return habits
 
 
+def fitted_range(sensor: Sensor) -> tuple[float, float] | None:
+    """Return the least and the greatest number that a binned sensor was fitted to, if known."""
+    if sensor.habits is None or sensor.habits.low is None or sensor.habits.high is None:
+        return None
+    margin = _TAIL_FACTOR * (sensor.habits.high - sensor.habits.low) / (1 + 2 * _TAIL_FACTOR)
+    low, high = sensor.habits.low + margin, sensor.habits.high - margin
+    return round(low, 9), round(high, 9)
+
+
 def _longest_repeat(sensor: Sensor, values: Floats, reads_words: bool) -> tuple[int, float | None]:
     """Find the longest run of equal readings that the check for a stuck sensor must allow.
 

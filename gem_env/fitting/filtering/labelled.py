@@ -24,13 +24,16 @@ _EM_TOLERANCE = 1e-5
 _LABEL_NOISE = 1e-9  # It keeps the label's log-probabilities finite.
 
 
-def fit_filter(recording: Recording, cleaned: Recording, max_rows: int) -> SensingModel:
+def fit_filter(
+    recording: Recording, cleaned: Recording, max_rows: int, since: int = 0
+) -> SensingModel:
     """Fit the chain, and each sensor's form, parameters, weight and loss.
 
     Args:
         recording: Rows with states. Losses are counted here, so that a glitch is not a silence.
         cleaned: The same rows without their glitches, to which the sensors are fitted.
         max_rows: The most rows on which forms and weights are chosen. Parameters use all.
+        since: The first row on which they may be chosen.
 
     Returns:
         A model with no habits, hardware or readout.
@@ -40,8 +43,7 @@ def fit_filter(recording: Recording, cleaned: Recording, max_rows: int) -> Sensi
     states = np.asarray(recording.states)
     transition, initial = _fit_chain(recording, states, q)
 
-    rows_in_memory = max(_MAX_SAMPLE_VALUES // (n_sensors * q), _MIN_SAMPLE_ROWS)
-    sample = sample_rows(cleaned, min(max_rows, rows_in_memory))
+    sample = _tuning_sample(cleaned[since:] if since else cleaned, max_rows)
     forms, weights = choose_forms_and_weights(
         BlockedCrossValidation(sample, transition, initial), n_sensors
     )
@@ -60,6 +62,22 @@ def fit_filter(recording: Recording, cleaned: Recording, max_rows: int) -> Sensi
     if (states < 0).any():
         return _refit_chain_by_em(model, cleaned)
     return model
+
+
+def tuned_error(recording: Recording, max_rows: int) -> float:
+    """Return the filter's cross-validated error with the best forms and weights."""
+    sample = _tuning_sample(recording, max_rows)
+    chain = _fit_chain(recording, np.asarray(recording.states), len(recording.state_names))
+    validation = BlockedCrossValidation(sample, *chain)
+    forms, weights = choose_forms_and_weights(validation, len(recording.sensors))
+    terms = [weights[k] * validation.log_densities(k)[form] for k, form in enumerate(forms)]
+    return validation.mean_error(np.sum(terms, axis=0))
+
+
+def _tuning_sample(recording: Recording, max_rows: int) -> Recording:
+    row_size = len(recording.sensors) * len(recording.state_names)
+    rows_in_memory = max(_MAX_SAMPLE_VALUES // row_size, _MIN_SAMPLE_ROWS)
+    return sample_rows(recording, min(max_rows, rows_in_memory))
 
 
 def _fit_chain(recording: Recording, states: States, q: int) -> tuple[Floats, Floats]:

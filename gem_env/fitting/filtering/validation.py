@@ -88,10 +88,15 @@ class BlockedCrossValidation:
         return error, self._pass.log_density[:, : self._q] / len(log_density)
 
     def _held_out_log_densities(self, k: int) -> Floats:
-        blocks = np.array_split(np.arange(len(self._recording)), _N_BLOCKS)
+        silent = np.isnan(self._recording.readings[k][:, 0])
+        # The blocks share out the rows since it first answered, since it may have come late.
+        first = int(silent.argmin())
+        if first < len(silent) / _N_BLOCKS / 2 or first > len(silent) - _N_BLOCKS:
+            first = 0
+        blocks = np.array_split(np.arange(first, len(silent)), _N_BLOCKS)
+        blocks[0] = np.r_[np.arange(first), blocks[0]]
         by_form = np.concatenate([self._block_log_densities(k, rows) for rows in blocks], axis=1)
         # Whether the sensor answered is evidence too, except in an outage.
-        silent = np.isnan(self._recording.readings[k][:, 0])
         loss, in_outage = fit_loss(silent, self._states, self._q)
         if_silent, if_answered = answer_evidence(loss)
         presence = np.where(silent[:, None], if_silent, if_answered)

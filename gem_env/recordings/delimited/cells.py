@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from itertools import product
 
 from ...base import check
 
@@ -10,8 +9,38 @@ from ...base import check
 NO_LABEL = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "?"})
 NO_NUMBER = NO_LABEL | {"none", "unavailable", "unknown", "-", "--", "–", "—"}
 
-_UNIT_PREFIXES = {"": 1.0, "µ": 1e-6, "m": 1e-3, "h": 100.0, "k": 1e3, "M": 1e6, "G": 1e9}
-_BASE_UNITS = ("W", "Wh", "VA", "V", "A", "Hz", "Pa", "bar", "Ω", "lx", "m", "g", "s", "B")
+_UNIT_PREFIXES = {
+    "": 1.0,
+    "µ": 1e-6,
+    "μ": 1e-6,
+    "u": 1e-6,
+    "m": 1e-3,
+    "h": 100.0,
+    "k": 1e3,
+    "M": 1e6,
+    "G": 1e9,
+}
+_BASE_UNITS = (
+    "W",
+    "Wh",
+    "VA",
+    "V",
+    "A",
+    "Hz",
+    "Pa",
+    "bar",
+    "Ω",
+    "lx",
+    "m",
+    "g",
+    "s",
+    "B",
+    "J",
+    "L",
+    "l",
+    "var",
+)
+_MULTIPLES = {"k": 1e3, "K": 1e3, "M": 1e6, "Mil": 1e6, "Bil": 1e9, "Tri": 1e12}  # As in Grafana.
 
 _DECIMAL_MARKS = (".", ",")
 # What may stand between thousands, for each decimal mark: the other mark, a space or an apostrophe.
@@ -34,7 +63,7 @@ _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _TIME = re.compile(
     r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}([ T,_].*)?"  # 2031-03-01 or 1.3.31, with any time of day
     r"|\d{4}-(\d\d|W\d\d|Q\d)"  # A month, a week or a quarter
-    r"|\d{8}T\d{4}.*"  # 20310301T0800
+    r"|\d{8}T\d{4}.*|(19|20)\d{6}[ _-]\d{6}([.,]\d+)?"  # 20310301T0800 or 20310301_080000
     r"|(.*[ T])?\d{1,3}:\d\d(:\d\d)?([.,]\d+)?( .*|Z|[ap]m|[+-][\d:]+)?"  # 8:00, with any zone
     rf"|([a-z]+,? )?(\d{{1,2}}\w{{0,2}}\.?[ /-])?{_MONTH}[ /-]\d.*",  # Sat, 1st March 2031
     re.IGNORECASE,
@@ -60,14 +89,25 @@ def split_quantity(cell: str) -> tuple[str, str] | None:
     return None
 
 
-def unit_factor(unit: str, target: str) -> float | None:
-    """Return the factor from `unit` to `target`, or None if they differ in more than a prefix."""
-    if unit == target:
-        return 1.0
-    for prefix, target_prefix in product(_UNIT_PREFIXES, repeat=2):
-        base = unit.removeprefix(prefix)
-        if base in _BASE_UNITS and unit == prefix + base and target == target_prefix + base:
-            return _UNIT_PREFIXES[prefix] / _UNIT_PREFIXES[target_prefix]
+def unit_factors(units: set[str], has_bare_numbers: bool) -> tuple[str, dict[str, float]] | None:
+    """Find the one unit of a column. Where prefixes are mixed, it is the unit without a prefix.
+
+    Args:
+        units: The units that its cells have.
+        has_bare_numbers: Whether some have none. Beside those, K stands for a thousand.
+
+    Returns:
+        That unit, and the factor to it from each; or None if they differ in more than a prefix.
+    """
+    if units <= _MULTIPLES.keys() and (has_bare_numbers or len(units) > 1):
+        return "full, so that 1 K is 1000", _MULTIPLES
+    if len(units) == 1:
+        (unit,) = units
+        return unit, {unit: 1.0}
+    for base in _BASE_UNITS:
+        factors = {prefix + base: factor for prefix, factor in _UNIT_PREFIXES.items()}
+        if units <= factors.keys():
+            return base, factors
     return None
 
 

@@ -19,7 +19,7 @@ from .cells import (
     is_number,
     parse_number,
     split_quantity,
-    unit_factor,
+    unit_factors,
 )
 
 Cells = NDArray[np.object_]
@@ -32,7 +32,8 @@ _DECORATED_NUMBER = re.compile(r"[<>~$€£(]? ?[+-]?\d[\d.,]* ?\D{0,6}")  # <5,
 # A sensor's labels fill most rows and repeat. Free text does neither.
 _FREE_TEXT_TITLE = re.compile(r"(remark|note|comment|memo|description|annotation)s?")
 _TITLED_TEXT_FILLED_SHARE = 1 / 2  # With such a title, it fills under this share of the rows.
-_FREE_TEXT_FILLED_SHARE = 1 / 5  # With any other, it fills under this share,
+_TITLED_TEXT_ALIKE = 0.9  # Or over this share of them say the same, such as "ok".
+_FREE_TEXT_FILLED_SHARE = 1 / 5  # With any other title, it fills under this share,
 _FREE_TEXT_DISTINCT_SHARE = 2 / 3  # and over this share of its filled cells are different.
 
 
@@ -50,7 +51,7 @@ class Column:
     def __init__(self, name: str, title: str | None, missing: frozenset[str]) -> None:
         self.name = name
         self.title = title
-        self.is_free_text = False  # The loader sets it, before the rows are rearranged.
+        self.reports: str | None = None  # How it reports, once a grid has settled that.
         self._missing_words = NO_LABEL | missing
         missing_numbers = (parse_number(text, ".") for text in missing)
         self._missing_numbers = [value for value in missing_numbers if value is not None]
@@ -139,8 +140,12 @@ class Column:
         numbers = np.append(self.numbers, np.nan)[rows]
         codes = np.append(self._codes, _NO_WORD)[rows] if self._code_of else None
         column = self._with_cells(numbers, codes)
-        if name:
-            column.name = column.title = name
+        return column.renamed(name) if name else column
+
+    def renamed(self, name: str) -> Self:
+        """Return the column under another name."""
+        column = copy.copy(self)
+        column.name = column.title = name
         return column
 
     def without(self, words: Collection[str]) -> Self:
@@ -168,7 +173,9 @@ class Column:
     def in_one_unit(self) -> tuple[Self, str] | None:
         """If every word is a number with a unit, return the column as numbers, and that unit."""
         words = self.words
-        converted = _convert_quantities(words)
+        if not words:
+            return None
+        converted = _convert_quantities(words, has_bare_numbers=not np.isnan(self.numbers).all())
         if converted is None:
             return None
         word_values, unit = converted
@@ -180,13 +187,14 @@ class Column:
         return self._with_cells(numbers, codes=None), unit
 
     def looks_like_free_text(self) -> bool:
-        """Whether this is free text in a few rows, which a sensor's labels are not."""
+        """Whether this is remarks, which unlike a sensor's labels are few or nearly all alike."""
         if not self._code_of or not np.isnan(self.numbers).all():
             return False
         n_filled = int(self.filled.sum())
         filled_share = n_filled / len(self.numbers)
         if _FREE_TEXT_TITLE.fullmatch(fold_case(self.name)):
-            return filled_share < _TITLED_TEXT_FILLED_SHARE
+            commonest_share = np.bincount(self._codes + 1).max() / len(self.numbers)
+            return filled_share < _TITLED_TEXT_FILLED_SHARE or commonest_share > _TITLED_TEXT_ALIKE
         distinct_share = len(self._code_of) / n_filled
         return filled_share < _FREE_TEXT_FILLED_SHARE and distinct_share > _FREE_TEXT_DISTINCT_SHARE
 
@@ -252,18 +260,20 @@ class Column:
         return commonest
 
 
-def _convert_quantities(words: Sequence[str]) -> tuple[Floats, str] | None:
-    """Return words such as 2 kW as numbers in their commonest unit, and that unit, if all fit."""
-    if not words or not all(map(split_quantity, words)):
+def _convert_quantities(words: Sequence[str], has_bare_numbers: bool) -> tuple[Floats, str] | None:
+    """Return words such as 2 kW as numbers in one unit, and that unit, if all of them fit."""
+    if not all(map(split_quantity, words)):
         return None
     texts, units = zip(*filter(None, map(split_quantity, words)), strict=True)
-    common_unit = Counter(units).most_common(1)[0][0]
-    factors = [unit_factor(unit, common_unit) for unit in units]
+    conversion = unit_factors(set(units), has_bare_numbers)
     decimal = "," if any(parse_number(text, ".") is None for text in texts) else "."
     values = [parse_number(text, decimal) for text in texts]
-    if None in factors or None in values:
+    if conversion is None or None in values:
         return None
-    return np.array(values, float) * np.array(factors, float), common_unit
+    common_unit, factors = conversion
+    # The product is rounded, so that 1.8 kW is exactly 1800 W.
+    products = np.array(values, float) * [factors[unit] for unit in units]
+    return np.array([float(f"{product:.15g}") for product in products.tolist()]), common_unit
 
 
 def _plain_numbers(cells: Cells, decimal: str) -> Floats | None:

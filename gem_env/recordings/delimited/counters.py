@@ -13,8 +13,15 @@ _INDEX_TITLE = re.compile(r"(date|time|date.?time|time.?stamp|row.?names?|unname
 # Titles that settle it if the numbers never fall.
 _COUNTER_TITLE = re.compile(
     r"(.*[^a-z])?(t|ts|n|no|nr|id|idx|index|row|step|sample|frame|tick|epoch|elapsed|s|ms|"
+    r"uptime|"
     r"secs?|seconds?|millis|minutes?|hours?|days?|year)([^a-z].*)?|.*(time|date|zeit).*|#|"
 )
+# Titles that settle it if the numbers rise by one from row to row, even if they wrap round.
+_ROW_COUNTER_TITLE = re.compile(
+    r".*(rec|seq|scan|entry|packet|pkt|msg|message|cnt|count|num|line|index|sample|frame).*|"
+    r"(.*[^a-z])?(i|n|no|nr|id|idx|row)([^a-z].*)?"
+)
+SHORT_TIME_TITLES = ("t", "ts")  # Either may be a temperature, which rises unevenly if at all.
 _MIN_COUNTER_STEPS = 30  # Fewer readings may rise throughout by chance.
 _MIN_UNIX_TIME = 1e9  # The seconds from 1970 to 2001. Few sensors read as much.
 # A clock may repeat a value, if over this share of its steps are within this fraction of the usual.
@@ -43,9 +50,14 @@ def is_counter(column: Column, starts: Sequence[int], is_first: bool) -> bool:
         return True
     numbers = column.numbers
     steps = np.delete(np.diff(numbers), np.array(starts[1:], int) - 1)
+    counts_rows = len(steps) and (steps == 1).mean() > _EVEN_STEP_SHARE
+    if counts_rows and title is not None and _ROW_COUNTER_TITLE.fullmatch(title):
+        return True
     rises = (steps >= 0).all() and steps.any()
     if not rises:
         return False
+    if title in SHORT_TIME_TITLES:
+        return _are_nearly_even(steps) or bool(numbers[0] <= 1)
     if title is not None and _COUNTER_TITLE.fullmatch(title):
         return True
     if len(steps) < _MIN_COUNTER_STEPS:

@@ -141,7 +141,7 @@ class _HeaderSearch:
     def _kind_matches(self, n: int) -> list[bool]:
         """Return, for each filled cell in a typed column, whether it is of the column's kind."""
         return [
-            _cell_kind(cell) == kind
+            _cell_kind(cell) == kind or (kind == "quantity" and is_number(cell))
             for cell, kind in zip(self._sample[n].cells, self._kinds, strict=False)
             if kind in _TYPED_KINDS and fold_case(cell) not in NO_NUMBER
         ]

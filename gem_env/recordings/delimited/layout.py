@@ -3,11 +3,12 @@
 import re
 from collections.abc import Collection, Sequence
 from itertools import islice
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
-from ...base import check
+from ...base import check, fold_case
 from .cells import clean_text, is_number
-from .header import column_kind, find_header
+from .content import Dialect
+from .header import Kind, column_kind, find_header
 from .rows import (
     COMMENT,
     LINE,
@@ -30,11 +31,16 @@ class TableLayout(NamedTuple):
     width: int
     first_line: int
     time_columns: frozenset[int]  # The columns of dates or times.
+    kinds: list[Kind]  # What most of each column's cells hold.
     skipped_lines: int  # Those above the first row that are neither blank nor the header.
 
 
 def find_layout(
-    text: str, delimiter: str | None, header: bool | None, expected_names: Collection[str]
+    text: str,
+    delimiter: str | None,
+    header: bool | None,
+    expected_names: Collection[str],
+    dialect: Dialect,
 ) -> TableLayout:
     """Work out a file's layout from its first rows.
 
@@ -43,6 +49,7 @@ def find_layout(
         delimiter: The character between cells, or None to detect it.
         header: Whether there is a header, or None to detect it.
         expected_names: Columns that the caller expects in the header.
+        dialect: What the file's form says about its rows.
 
     Returns:
         The layout.
@@ -57,13 +64,20 @@ def find_layout(
     sample = first_rows(text, delimiter)
     if not sample:
         raise ValueError("the file is empty")
+    if dialect.has_short_rows:
+        for row in sample:
+            row.cells.extend([""] * (len(sample[0].cells) - len(row.cells)))
     width = usual_width(sample)
     body = [row.cells for row in body_rows(sample) if len(row.cells) == width]
+    body = body or [row.cells for row in sample if len(row.cells) == width]
     kinds = [column_kind(cells) for cells in zip(*body, strict=True)]
 
     if header is not False:
         sample = _commented_header(text, delimiter, sample[0], width) + sample
-    header_index, first_index = find_header(sample, kinds, header, expected_names)
+    if dialect.has_short_rows:  # Such a form begins with its header.
+        header_index, first_index = cast(int | None, 0), 1
+    else:
+        header_index, first_index = find_header(sample, kinds, header, expected_names)
     rows = [row for row in sample[first_index:] if len(row.cells) == width]
     if not rows:
         raise ValueError(f"there are no rows of readings below line {sample[first_index - 1].line}")
@@ -76,7 +90,13 @@ def find_layout(
         titles = _column_titles(sample[header_index], rows, width)
         skipped_lines = first_index - 1
 
-    while _is_unused(width - 1, titles, rows):
+    if dialect.time_title and titles:
+        is_clock = [fold_case(title) == dialect.time_title for title in titles]
+        kinds = [
+            "word" if kind == "time" and not is_clock[n] else kind for n, kind in enumerate(kinds)
+        ]
+
+    while width > 1 and _is_unused(width - 1, titles, rows):
         width -= 1  # A delimiter at the end of each line makes no column.
     return TableLayout(
         delimiter=delimiter,
@@ -84,6 +104,7 @@ def find_layout(
         width=width,
         first_line=sample[first_index].line,
         time_columns=frozenset(n for n in range(width) if kinds[n] == "time"),
+        kinds=kinds,
         skipped_lines=skipped_lines,
     )
 

@@ -1,16 +1,17 @@
 """Which columns are the state, which are sensors, and which are left out."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...base import Floats, check, fold_case
+from ...base import Floats, check, fold_case, list_briefly
+from ...messages import EVENT_LABELS, SensorRows, as_reported, guess_reports, is_event
 from .cell_warnings import misspelling_warnings, sentinel_warnings
+from .columns import Column
 from .counters import is_counter
+from .request import mentions, split_keys
 from .table import Table
-
-ColumnKeys = Iterable[str | int]  # Names or indices.
 
 # States and labels repeat, whereas measurements and row names do not. A short table is allowed a
 # few of them, however seldom they repeat.
@@ -24,16 +25,8 @@ _SHORT_TABLE_ROWS = 20  # In no more rows, a state may well occur only once.
 class _SensorColumn(NamedTuple):
     name: str
     readings: Floats  # (rows, dimension)
-    labels: tuple[str, ...] | None = None
-
-
-def as_list(keys: Any) -> list[Any]:
-    """Return an option as a list, given several values, one or None."""
-    if keys is None:
-        return []
-    if isinstance(keys, Iterable) and not isinstance(keys, str):
-        return list(keys)
-    return [keys]
+    labels: tuple[str, ...] | None
+    reports: str | None  # None until it is settled.
 
 
 def state_fields(table: Table, index: int, guessed_header: bool) -> dict[str, Any]:
@@ -77,44 +70,36 @@ def state_fields(table: Table, index: int, guessed_header: bool) -> dict[str, An
     return {"states": np.nan_to_num(states, nan=-1).astype(np.int64), "state_names": names}
 
 
-def sensor_fields(
-    table: Table,
-    state_index: int | None,
-    columns: ColumnKeys | None,
-    drop: ColumnKeys,
-    groups: Mapping[str, ColumnKeys],
-) -> dict[str, Any]:
+def sensor_fields(table: Table, state_index: int | None) -> dict[str, Any]:
     """Read the columns that are sensors, and say why each of the others is left out.
 
     Args:
         table: The table, whose notes are added to.
         state_index: The state column, if there is one.
-        columns: The columns to use as sensors, in order; or None for all that can be.
-        drop: Columns to leave out.
-        groups: Vector sensors, each a name with its columns.
 
     Returns:
-        The fields `sensors`, `readings`, `labels` and `left_out` of a `Recording`.
+        The fields `sensors`, `readings`, `labels`, `reports` and `left_out` of a `Recording`.
 
     Raises:
         ValueError: If a column that was asked for cannot be a sensor, or no sensor is left.
     """
-    chosen = _find_all(table, columns)
-    drop = [key for key in drop if fold_case(str(key)) not in table.absent_names]
-    dropped = _find_all(table, drop)
-    group_columns = {name: _find_all(table, keys) for name, keys in groups.items()}
+    request = table.request
+    chosen = table.find_all(request.columns or ())
+    dropped = _dropped_columns(table)
+    group_columns = {name: table.find_all(keys) for name, keys in request.groups.items()}
     grouped = [index for indices in group_columns.values() for index in indices]
     excluded = {state_index, *dropped}
     _check_choices(table, chosen, grouped, excluded)
     _convert_units(table, excluded)
 
     sensors = []
-    left_out = {}
+    names = [column.name for column in table.columns]
+    left_out = {name: reason for name, reason in table.left_out.items() if name not in names}
     chosen_first = dict.fromkeys([*chosen, *range(len(table.columns))])
     for index in chosen_first:
         if index == state_index or index in grouped:
             continue
-        if index in dropped or (columns is not None and index not in chosen):
+        if index in dropped or (request.columns is not None and index not in chosen):
             left_out[table.columns[index].name] = "not chosen"
             continue
         sensor_or_reason = _read_sensor(table, index, is_chosen=index in chosen)
@@ -127,13 +112,79 @@ def sensor_fields(
     if not sensors:
         raise ValueError(f"no column is left to be a sensor; left out: {check.show(left_out)}")
     check.whole("the number of sensors", len(sensors), 1, check.MAX_SENSORS)
-    names, readings, labels = zip(*sensors, strict=True)
-    names = check.names("the sensors' names", names, len(names))
-    return {"sensors": names, "readings": readings, "labels": labels, "left_out": left_out}
+    sensor_names = check.names(
+        "the sensors' names", [sensor.name for sensor in sensors], len(sensors)
+    )
+    _check_reports_name_sensors(table, sensor_names)
+    sensors = [_with_reports(table, sensor) for sensor in sensors]
+    return {
+        "sensors": sensor_names,
+        "readings": tuple(sensor.readings for sensor in sensors),
+        "labels": tuple(sensor.labels for sensor in sensors),
+        "reports": tuple(sensor.reports for sensor in sensors),
+        "left_out": left_out,
+    }
 
 
-def _find_all(table: Table, keys: ColumnKeys | None) -> list[int]:
-    return [table.find(key) for key in as_list(keys)]
+def left_out_reason(
+    table: Table, column: Column, starts: Sequence[int], is_first: bool, name: str
+) -> str | None:
+    """Judge a column as it was logged, before a grid repeats or omits any of its cells.
+
+    Args:
+        table: Its table, whose notes are added to.
+        column: The column.
+        starts: The rows at which its segments begin.
+        is_first: Whether it is the table's first column.
+        name: The name that it would have as a sensor.
+
+    Returns:
+        Why it is no sensor; or None if it may be one, or the caller says that it is.
+    """
+    request = table.request
+    if mentions(request.sensor_keys, name) or request.reports_of(name):
+        return None
+    if is_counter(column, starts, is_first):
+        return "time or row name"
+    if column.looks_like_free_text():
+        table.notes.append(f"{check.show(column.name)} looks like remarks, and was left out")
+        return "free text"
+    n_words = len(column.words)
+    is_all_words = n_words > _LABELS_ALWAYS_ALLOWED and np.isnan(column.numbers).all()
+    if is_all_words and n_words > len(column.numbers) / _MIN_ROWS_PER_LABEL:
+        return (
+            None if column.in_one_unit() or not column.holds_labels() else "row name or free text"
+        )
+    return None
+
+
+def _dropped_columns(table: Table) -> list[int]:
+    """Return the columns to drop. A name that was in a file, or was never read, is no error."""
+    gone = [*table.absent_names, *table.former_names, *table.left_out]
+    names = [column.name for column in table.columns]
+    keys = split_keys(table.request.drop, [*names, *gone])
+    gone = list(map(fold_case, gone))
+    return [table.find(key) for key in keys if table.has(key) or fold_case(str(key)) not in gone]
+
+
+def _check_reports_name_sensors(table: Table, names: Sequence[str]) -> None:
+    owners = {fold_case(owner) for name in names for owner in (name, name.rpartition(".")[0])}
+    for name in table.request.reports:
+        if fold_case(name) not in owners:
+            raise ValueError(
+                f"reports: there is no sensor {check.show(name)}, only {list_briefly(names)}"
+            )
+
+
+def _with_reports(table: Table, sensor: _SensorColumn) -> _SensorColumn:
+    """Settle how a sensor reports, unless a grid has, and fill in its rows accordingly."""
+    rows = SensorRows(sensor.readings, sensor.labels)
+    reports = sensor.reports or table.request.reports_of(sensor.name) or guess_reports(rows)
+    if sensor.reports not in ("changes", "events"):
+        rows = as_reported(sensor.name, rows, reports, table.starts)
+    elif reports == "events" and rows.labels != EVENT_LABELS:  # It has only one of the two.
+        rows = SensorRows(is_event(*rows), EVENT_LABELS)
+    return _SensorColumn(sensor.name, *rows, reports)
 
 
 def _check_choices(
@@ -163,18 +214,17 @@ def _read_sensor(table: Table, index: int, is_chosen: bool) -> _SensorColumn | s
     if index in table.time_columns:
         return "time or row name"
     if not is_chosen:
-        if index == table.numeric_clock or is_counter(column, table.starts, is_first=index == 0):
+        if index == table.numeric_clock:
             return "time or row name"
-        if column.is_free_text:
-            table.notes.append(f"{check.show(column.name)} looks like remarks, and was left out")
-            return "free text"
+        if column.name in table.left_out:
+            return table.left_out[column.name]
 
     if not column.holds_labels():
         numbers = column.numbers
         table.notes += sentinel_warnings(table, column.name, numbers)
         if not is_chosen and np.isnan(numbers).all():
             return "empty"
-        return _SensorColumn(column.name, numbers[:, None])
+        return _SensorColumn(column.name, numbers[:, None], None, column.reports)
 
     symbols, labels = column.labels()
     plausible_labels = max(table.n_rows / _MIN_ROWS_PER_LABEL, _LABELS_ALWAYS_ALLOWED)
@@ -182,7 +232,7 @@ def _read_sensor(table: Table, index: int, is_chosen: bool) -> _SensorColumn | s
         check.whole(f"the number of labels in {column.name}", len(labels), 1, check.MAX_SYMBOLS)
     elif len(labels) > min(check.MAX_SYMBOLS, plausible_labels):
         return "row name or free text"
-    return _SensorColumn(column.name, symbols[:, None], labels)
+    return _SensorColumn(column.name, symbols[:, None], labels, column.reports)
 
 
 def _read_group(table: Table, name: str, indices: list[int]) -> _SensorColumn:
@@ -192,4 +242,7 @@ def _read_group(table: Table, name: str, indices: list[int]) -> _SensorColumn:
         raise ValueError(f"the group {check.show(name)} may hold only columns of numbers")
     values = np.column_stack([table.columns[index].numbers for index in indices])
     values[np.isnan(values).any(axis=1)] = np.nan
-    return _SensorColumn(name, values)
+    kinds = {table.columns[index].reports for index in indices}
+    if "events" in kinds:
+        raise ValueError(f"the group {check.show(name)} cannot report events")
+    return _SensorColumn(name, values, None, kinds.pop() if len(kinds) == 1 else "samples")

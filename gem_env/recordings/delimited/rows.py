@@ -115,6 +115,8 @@ def find_delimiter(text: str) -> str:
         except ValueError:
             continue
         body = body_rows(sample)
+        if delimiter == " " and all(split_quantity(" ".join(row.cells)) for row in body):
+            continue  # It is one column of numbers with units.
         # Stray tabs at the ends of lines split off nothing but empty cells.
         if any(count_filled(row.cells) > 1 for row in body) and usual_width(sample) > 1:
             cells = [cell for row in body for cell in row.cells]

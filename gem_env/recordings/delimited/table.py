@@ -1,47 +1,41 @@
 """The columns of one or more files, joined in time."""
 
-import os
-import re
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...base import (
-    REPAIRED_UTF8,
-    FilePath,
-    check,
-    decode,
-    error_context,
-    fold_case,
-    list_briefly,
-    read_bytes,
-    stray_lines,
-)
-from .cells import find_decimal_mark, is_number
+from ...base import check, error_context, fold_case
+from .cells import find_decimal_mark
 from .columns import Cells, Column
-from .converting import Converted, from_binary, from_text, unpack_gzip
+from .content import Content, Dialect
 from .counters import is_index_title
+from .endings import without_ending
 from .layout import TableLayout, find_layout
+from .request import Request, find_name, mentions, split_keys
 from .rows import read_rows
 
 _CHUNK_CELLS = 50_000  # Held as text at one time,
 _MIN_CHUNK_ROWS = 300  # or more in a wide table, since each chunk costs a call for each column.
 _MAX_COLUMNS = 4 * check.MAX_SENSORS  # It leaves room for groups and for columns to drop.
-_CUT_WORD_SEARCH_CHARACTERS = 2**20  # The end of a file, in which a cut word's whole is looked for.
-_MAX_LISTED_LINES = 8
 _MAX_LISTED_COLUMNS = 40
 _ABSENT = -1  # The position of a column in a file that lacks it.
 
 
+class ColumnsDiffer(ValueError):
+    """A file cannot follow on from the first, because it has other columns."""
+
+
 class Table:
-    """The rows of some files, which are read in turn. `Recording.load` documents the options.
+    """The rows of some files, which are read in turn.
 
     Attributes:
+        request: What the caller asked for.
+        dialect: What the first file's form says about its rows.
+        state_key: The name or index of the states among the columns, or None.
         columns: The columns, as the first file defines them.
         time_columns: The indices of those that hold dates or times as text. They stay empty.
         time_cells: The cells of each of those, in the order in which they were read.
@@ -49,32 +43,20 @@ class Table:
         n_rows: The number of rows.
         starts: The rows at which a segment begins. Until `rearrange`, there is one for each file.
         sources: The files' names.
+        short_names: The same without folders and endings, or the sheets' names.
+        former_names: The names of the columns before any `rearrange`, which may have replaced them.
+        left_out: The reason for each of those that gave no sensor.
         absent_names: The folded names of columns that some file had, but the table has not.
             Asking to drop one is no error.
         notes: What was guessed, dropped or mended.
     """
 
-    def __init__(
-        self,
-        expected_names: Collection[str],
-        *,
-        drop: Collection[Any] = (),
-        missing: Collection[Any] = (),
-        header: bool | None = None,
-        delimiter: str | None = None,
-        decimal: str | None = None,
-        encoding: str | None = None,
-    ) -> None:
-        self._expected_names = expected_names  # They help to find the header.
-        # The columns that some files may have and others lack.
-        self._optional_names = {fold_case(key) for key in drop if isinstance(key, str)}
-        self._missing = frozenset(fold_case(str(marker)) for marker in missing)
-        self._header = None if header is None else check.flag("header", header)
-        if delimiter is not None and (len(str(delimiter)) != 1 or delimiter in '"\r\n'):
-            raise ValueError(f"delimiter must be one character, not {check.show(delimiter)}")
-        self._delimiter = delimiter
-        self._decimal = decimal and check.one_of("decimal mark", decimal, (".", ","))
-        self._encoding = encoding
+    def __init__(self, request: Request) -> None:
+        self.request = request
+        self.dialect = Dialect()
+        self.state_key = request.state
+        # Apart from those that are dropped, the columns that some files may have and others lack.
+        self._optional_names: set[str] = set()
 
         self.columns: list[Column] = []
         self.time_columns: frozenset[int] = frozenset()
@@ -83,49 +65,64 @@ class Table:
         self.n_rows = 0
         self.starts: list[int] = []
         self.sources: list[str] = []
+        self.short_names: list[str] = []
+        self.former_names: list[str] = []
+        self.left_out: dict[str, str] = {}
         self.absent_names: set[str] = set()
         self.notes: list[str] = []
         self._line_chunks: list[NDArray[np.int64]] = []
         self._rearranged_lines: NDArray[np.int64] | None = None
 
-    def read(self, path: FilePath) -> None:
-        """Append a file's rows as a new segment."""
-        data = read_bytes(path, check.MAX_RECORDING_BYTES)
-        source = os.fspath(path)
-        with error_context(source):
-            data = unpack_gzip(data)
-            converted = from_binary(data, self.notes)
-            if converted is None:
-                text, encoding = decode(data, self._encoding)
-                self._note_encoding(source, encoding, data)
-                del data  # It may be large.
-                converted = from_text(text)
-        self.add(source, converted)
+    @classmethod
+    def stacked(cls, tables: Sequence["Table"]) -> "Table":
+        """Return a table with the rows and the lines of all of these, and as yet no columns."""
+        stack = cls(tables[0].request)
+        for table in tables:
+            stack.starts.append(stack.n_rows)
+            stack.n_rows += table.n_rows
+            stack.sources += table.sources
+            stack.short_names += table.short_names
+            stack._line_chunks.append(table.lines()[:, 1])
+        return stack
 
-    def add(self, source: str, content: Converted) -> None:
-        """Append the rows of delimited text as a new segment. `source` names it in messages."""
-        delimiter = content.delimiter or self._delimiter
-        header = self._header if content.header is None else content.header
+    def add(self, content: Content) -> None:
+        """Append the rows of delimited text as a new segment."""
+        request = self.request
+        source = content.source
+        delimiter = content.delimiter or request.delimiter
+        header = request.header if content.header is None else content.header
         # Text that was converted from another form has decimal points.
-        decimal = self._decimal if content.lines is None else "."
+        decimal = request.decimal if content.lines is None else "."
+        self.notes += content.notes
+        if not self.sources:
+            self.dialect = content.dialect
+            self.state_key = content.dialect.state_key(request.state)
         with error_context(source):
-            layout = find_layout(content.text, delimiter, header, self._expected_names)
-            positions = self._match_columns(layout)
-            text = self._without_cut_line(content.text, layout, source)
+            layout = find_layout(
+                content.text, delimiter, header, request.expected_names, content.dialect
+            )
+        positions = self._match_columns(layout, source)
+        with error_context(source):
+            text, notes = without_ending(content, layout)
+            self.notes += notes
             self.starts.append(self.n_rows)
             self.sources.append(source)
+            self.short_names.append(content.short_name)
             last_line = layout.first_line
-            for lines, cells in _chunks(text, layout):
+            for lines, cells in _chunks(text, layout, content.dialect.has_short_rows):
                 last_line = lines[-1]
                 if content.lines is not None:
                     lines = [content.lines[line - 1] for line in lines]
                 if not decimal:
                     decimal = find_decimal_mark(_numbered_cells(lines, cells), layout.delimiter)
                 self._append_chunk(cells, lines, positions, decimal or ".", source)
+        if self.n_rows == self.starts[-1]:
+            raise ValueError(f"{source}: there are no rows of readings")
         self._note_unread_lines(layout, last_line)
 
     def rearrange(self, columns: list[Column], lines: NDArray[np.int64], starts: list[int]) -> None:
         """Replace the rows by those of `columns`, which come from `lines` (rows, 2)."""
+        self.former_names += [column.name for column in self.columns]
         self.columns = columns
         self.starts = starts
         self.n_rows = len(lines)
@@ -133,13 +130,10 @@ class Table:
 
     def find(self, key: Any) -> int:
         """Return the index from 0 of the column with this name or index."""
-        names = [fold_case(column.name) for column in self.columns]
-        if isinstance(key, str) and fold_case(key) in names:
-            return names.index(fold_case(key))
-        index = int(key) if isinstance(key, str) and re.fullmatch(r"-?[0-9]{1,9}", key) else key
-        is_integer = isinstance(index, int | np.integer) and not isinstance(index, bool)
-        if is_integer and -len(names) <= index < len(names):
-            return int(index) % len(names)
+        names = [column.name for column in self.columns]
+        index = find_name(key, names)
+        if index is not None:
+            return index
         known = ", ".join(check.show(column.name) for column in self.columns[:_MAX_LISTED_COLUMNS])
         raise ValueError(
             f"{self.sources[0]}: there is no column {check.show(key)}; give an index from 0 to "
@@ -148,10 +142,26 @@ class Table:
 
     def has(self, key: Any) -> bool:
         """Whether a key names a column."""
-        with suppress(ValueError):
-            self.find(key)
-            return True
-        return False
+        return find_name(key, [column.name for column in self.columns]) is not None
+
+    def find_all(self, keys: Sequence[Any]) -> list[int]:
+        """Return the indices of some columns. One key may list several, with commas between."""
+        names = [column.name for column in self.columns]
+        return [self.find(key) for key in split_keys(keys, names)]
+
+    def dropped_columns(self) -> list[int]:
+        """Return the indices of the columns that the caller leaves out, of those that it has."""
+        keys = split_keys(self.request.drop, [column.name for column in self.columns])
+        return [self.find(key) for key in keys if self.has(key)]
+
+    def states_from_names(self) -> Column:
+        """Return each row's state as the name of its file or sheet, up to the first dot."""
+        names = np.array([name.partition(".")[0] for name in self.short_names], object)
+        return Column.of_words("the file's name", names[self.lines()[:, 0]])
+
+    def data_columns(self) -> list[int]:
+        """Return the indices of the columns of numbers or words, a numeric clock among them."""
+        return [n for n in range(len(self.columns)) if n not in self.time_columns]
 
     def non_time_columns(self) -> list[int]:
         """Return the indices of the columns that are neither dates, times nor the numeric clock."""
@@ -173,15 +183,15 @@ class Table:
             text += f" and {np.size(rows) - 1:,} more"
         return text
 
-    def _match_columns(self, layout: TableLayout) -> list[int]:
+    def _match_columns(self, layout: TableLayout, source: str) -> list[int]:
         """Return each column's position in this file, or `_ABSENT`. The first file defines them."""
-        check.whole("the number of columns", layout.width, 1, _MAX_COLUMNS)
+        check.whole(f"{source}: the number of columns", layout.width, 1, _MAX_COLUMNS)
         titles: Sequence[str | None] = layout.header or [None] * layout.width
         names = [title or f"column{n}" for n, title in enumerate(titles)]
         position_of: dict[str, int] = {}
         for n, name in enumerate(names):
             if fold_case(name) in position_of:
-                raise ValueError(f"the header names two columns {check.show(name)}")
+                raise ValueError(f"{source}: the header names two columns {check.show(name)}")
             position_of[fold_case(name)] = n
         for n, title in enumerate(layout.header or ()):
             if n in layout.time_columns or is_index_title(title, is_first=n == 0):
@@ -189,16 +199,17 @@ class Table:
 
         if not self.columns:
             self.columns = [
-                Column(name, title, self._missing)
+                Column(name, title, self.request.missing)
                 for name, title in zip(names, titles, strict=True)
             ]
             self.time_columns = layout.time_columns
         known = [fold_case(column.name) for column in self.columns]
-        mismatched = sorted((set(known) ^ set(position_of)) - self._optional_names)
-        if mismatched:
-            raise ValueError(
-                f"its columns differ from {self.sources[0]}'s in {check.show(mismatched)}; "
-                "drop those"
+        differing = (set(known) ^ set(position_of)) - self._optional_names
+        mismatched = sorted(name for name in differing if not mentions(self.request.drop, name))
+        if mismatched and not self.dialect.has_short_rows:
+            raise ColumnsDiffer(
+                f"{source}: its columns differ from {self.sources[0]}'s in "
+                f"{check.show(mismatched)}; drop those, or give --join if they are other sensors"
             )
         self.absent_names |= set(position_of) - set(known)
         return [position_of.get(name, _ABSENT) for name in known]
@@ -217,31 +228,6 @@ class Table:
         self._line_chunks.append(np.array(lines))
         self.n_rows += len(lines)
 
-    def _without_cut_line(self, text: str, layout: TableLayout, source: str) -> str:
-        """Drop a last line that has no end, if it lacks cells or ends in part of a word."""
-        start = max(text.rfind("\n"), text.rfind("\r")) + 1
-        cells = [cell for row in read_rows(text[start:], layout.delimiter) for cell in row.cells]
-        if not cells:
-            return text
-        line = text.count("\n") + 1
-        if line <= layout.first_line or len(cells) > layout.width:
-            return text
-        if len(cells) < layout.width or _is_cut_word(cells[-1].strip(), text, layout.delimiter):
-            self.notes.append(f"{source}: line {line}, the last, is cut off and was left out")
-            return text[:start]
-        return text
-
-    def _note_encoding(self, source: str, encoding: str, data: bytes) -> None:
-        if encoding == REPAIRED_UTF8:
-            lines = list_briefly(map(str, stray_lines(data)), _MAX_LISTED_LINES)
-            self.notes.append(
-                f"{source} is UTF-8, but for bytes on line {lines}, which were read as Windows-1252"
-            )
-        elif encoding == "cp1252" and not self._encoding:
-            self.notes.append(
-                "not UTF-8, so read as Windows-1252; if names look wrong, give the encoding"
-            )
-
     def _note_unread_lines(self, layout: TableLayout, last_line: int) -> None:
         """Note the lines of the latest file that gave no row."""
         if layout.skipped_lines:
@@ -256,25 +242,12 @@ class Table:
             )
 
 
-def _is_cut_word(word: str, text: str, delimiter: str) -> bool:
-    """Whether a word only ever begins other lines' last cells, as "emp" begins "empty"."""
-    has_letter = re.search(r"[^\W\d]", word)
-    if not has_letter or is_number(word):
-        return False
-    separator = re.escape(delimiter)
-    last_cell = rf'{separator}[ "]*{re.escape(word)}([^\r\n{separator}]*)[\r\n]'
-    remainders = re.findall(last_cell, text[-_CUT_WORD_SEARCH_CHARACTERS:], re.IGNORECASE)
-    endings = {remainder.strip(' "') for remainder in remainders}
-    # A word is whole if it occurs as it is, or with only digits after it, as room does in room2.
-    return bool(endings) and "" not in endings and not any(map(str.isdigit, endings))
-
-
 def _numbered_cells(lines: list[int], cells: Cells) -> Iterator[tuple[int, str]]:
     """Return each cell of a chunk in turn, after the number of its line."""
     return ((line, cell) for line, row in zip(lines, cells, strict=True) for cell in row)
 
 
-def _chunks(text: str, layout: TableLayout) -> Iterator[tuple[list[int], Cells]]:
+def _chunks(text: str, layout: TableLayout, pads_rows: bool) -> Iterator[tuple[list[int], Cells]]:
     """Yield line numbers and cells (rows, width). A row of another width is an error."""
     width = layout.width
     chunk_rows = max(_CHUNK_CELLS // width, _MIN_CHUNK_ROWS)
@@ -283,6 +256,8 @@ def _chunks(text: str, layout: TableLayout) -> Iterator[tuple[list[int], Cells]]
     while chunk := list(islice(rows, chunk_rows)):
         for line, cells in chunk:
             if len(cells) != width:
+                if pads_rows:
+                    cells += [""] * (width - len(cells))
                 if len(cells) < width or "".join(cells[width:]).strip():
                     raise ValueError(
                         f"line {line} has {len(cells)} cell(s), but the table has {width} "

@@ -1,14 +1,10 @@
-"""Grids of equal steps, and which logged value each step takes. None comes from the future."""
+"""Grids of equal steps, and the events that cover them."""
 
 import numpy as np
-import pandas as pd
 
-from ...base import Floats, RowIndices, check, list_briefly
+from ...base import Floats, RowIndices, check
+from ..clocks import MILLISECOND, SECOND, Events, format_duration, usual_interval
 from ..delimited import Column, Table
-from .clocks import Events
-from .on_change import regular_intervals
-from .ordering import MAX_HOLD
-from .stamps import MILLISECOND, SECOND, format_duration, usual_interval
 
 # A grid's memory is roughly estimated, so that a step far too short is refused before it is taken.
 _MAX_GRID_BYTES = 2**30
@@ -77,33 +73,6 @@ def _series_step(times: Floats) -> float | None:
     return float(_ROUND_STEPS[longest_step >= _ROUND_STEPS].max(initial=MILLISECOND))
 
 
-def latest_values(times: Floats, grid: Floats, step: float, hold: bool) -> RowIndices:
-    """Find the latest value of a series at each step, as a zero-order hold does.
-
-    Args:
-        times: The series' times, in order. Of values with the same time, the last counts.
-        grid: The times of the steps, in order.
-        step: The time between steps.
-        hold: Whether a value lasts until the next. Otherwise it was sampled, and lasts for one of
-            the series' intervals or one step, whichever is longer.
-
-    Returns:
-        For each step, the value's position in `times`, or −1 if there is none.
-    """
-    if not len(times):
-        return np.full(len(grid), -1)
-    last_at_time = np.flatnonzero(np.append(np.diff(times) > 0, True))
-    distinct_times = times[last_at_time]
-    if hold:
-        max_age = np.inf
-    else:
-        lifetime = max(regular_intervals(times).max(initial=0), step)
-        max_age = lifetime - 1  # pandas includes the bound, so it is a microsecond less.
-    latest = pd.Index(distinct_times).get_indexer(grid, method="pad", tolerance=max_age)
-    latest[distinct_times[latest] < grid[0] - MAX_HOLD] = -1  # It is from long before the segment.
-    return np.where(latest < 0, -1, last_at_time[latest])
-
-
 def covering_events(events: Events, grid: Floats, step: float | None = None) -> RowIndices:
     """Find the event that is going on at each step. Of several, it is the latest to start.
 
@@ -136,19 +105,13 @@ def replace_columns(
     table.rearrange(columns, table.lines()[source_rows], grid_starts(grids))
 
 
-def note_grid(
-    table: Table, grids: list[Floats], step: float, held_names: list[str], n_unused_rows: int
-) -> None:
-    """Note the grid, the sensors whose values were held, and how many rows no step took."""
+def note_grid(table: Table, grids: list[Floats], step: float, n_unused_rows: int) -> None:
+    """Note the grid, and how many rows no step took."""
     n_steps = sum(map(len, grids))
     table.notes.append(
         f"{table.n_rows:,} rows were put on {n_steps:,} steps of {format_duration(step)}"
     )
-    if held_names:
-        table.notes.append(
-            f"taken as logged on change, and held until the next value: {list_briefly(held_names)}"
-        )
     if n_unused_rows:
         table.notes.append(
-            f"{n_unused_rows:,} row(s) were replaced before the next step, or came after the last"
+            f"{n_unused_rows:,} value(s) were replaced before the next step, or came after the last"
         )

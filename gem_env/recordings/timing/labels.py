@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ...base import Floats, RowIndices, check
+from ..clocks import ClockChange, Events, correct_times, event_times, find_clock
 from ..delimited import Column, Table, is_counter
-from .clocks import Events, event_times, find_clock
-from .daylight_saving import ClockChange, correct_times
-from .grids import covering_events, latest_values
+from .grids import covering_events
+from .series import latest_positions
 
 
 class LabelFile:
@@ -87,7 +87,7 @@ class LabelFile:
         else:
             order = np.argsort(self.times, kind="stable")
             label_times = correct_times(self.times, clock_changes)[order]
-            latest = [latest_values(label_times, times, step=0, hold=True) for times in segments]
+            latest = [latest_positions(label_times, times) for times in segments]
             rows = np.append(order, -1)[np.concatenate(latest)]  # An index of −1 gives −1.
         if (rows < 0).all():
             raise ValueError(f"{self._table.sources[0]}: no label falls within the log's times")

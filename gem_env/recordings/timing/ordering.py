@@ -6,10 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base import Floats, RowIndices
+from ..clocks import (
+    DAY,
+    Clock,
+    ClockChange,
+    find_clock_jumps,
+    format_duration,
+    is_newest_first,
+    usual_interval,
+)
 from ..delimited import Table
-from .clocks import Clock
-from .daylight_saving import ClockChange, find_clock_jumps, is_newest_first
-from .stamps import DAY, format_duration, usual_interval
 
 # A new segment begins after a silence of this many usual intervals, so that neither an outage nor
 # a stray date fills a grid with empty steps.

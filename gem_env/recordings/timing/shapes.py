@@ -15,8 +15,10 @@ from ..delimited import Table
 _EXPORT_NAME_TITLES = ("entity_id", "_field", "_measurement", "metric")
 _GENERIC_NAME_TITLE = re.compile(
     r"(entity|sensor|series|device|tag|item|topic|variable|parameter|channel|field|key|name)"
-    r"([ _]?(id|name))?"
+    r"([ _]?(id|name|no|nr|number))?"
 )
+# Under such a title, whole numbers that recur are names too.
+_NUMBERED_TITLE = re.compile(r"(sensor|device|node|channel|station)[ _]?(id|no|nr|number)?|id")
 _VALUE_TITLES = ("_value", "value", "val", "state", "reading", "payload")  # Best first.
 _MAX_GENERIC_COLUMNS = 3  # With a generic title and more columns besides time, a table is wide.
 
@@ -28,8 +30,8 @@ class LongColumns(NamedTuple):
     value: int
 
 
-def word_columns(table: Table) -> list[int]:
-    """Return the indices of the columns of words, with the likeliest to name a sensor first."""
+def naming_columns(table: Table) -> list[int]:
+    """Return the columns of words or of numbered sensors, the likeliest to name a sensor first."""
 
     def rank(n: int) -> int:
         title = _title(table, n)
@@ -39,17 +41,26 @@ def word_columns(table: Table) -> list[int]:
             return len(_EXPORT_NAME_TITLES)
         return len(_EXPORT_NAME_TITLES) + 1
 
-    with_words = [n for n, column in enumerate(table.columns) if column.words]
-    return sorted((n for n in with_words if n not in table.time_columns), key=rank)
+    def holds_names(n: int) -> bool:
+        column = table.columns[n]
+        if column.words or not _NUMBERED_TITLE.fullmatch(_title(table, n)):
+            return bool(column.words)
+        numbers = column.numbers
+        return bool((numbers % 1 == 0).all() and len(np.unique(numbers)) <= len(numbers) / 2)
+
+    return sorted(filter(holds_names, table.non_time_columns()), key=rank)
 
 
-def find_long_columns(table: Table, state: Any, dropped: list[int]) -> LongColumns | None:
+def find_long_columns(
+    table: Table, state: Any, dropped: list[int], by: int | None
+) -> LongColumns | None:
     """Judge whether a table is long, by its titles or by the state being a word in its cells.
 
     Args:
         table: A table with a clock.
         state: What the caller gave as the state, or None.
         dropped: The indices of the columns that the caller leaves out.
+        by: The column that the caller says tells the rows apart, or None.
 
     Returns:
         Its columns of names and of values, or None if it is wide.
@@ -60,7 +71,12 @@ def find_long_columns(table: Table, state: Any, dropped: list[int]) -> LongColum
     candidates = [n for n in table.non_time_columns() if n not in dropped]
     index_of = {_title(table, n): n for n in candidates}
     value = next((index_of[title] for title in _VALUE_TITLES if title in index_of), None)
-    names = [n for n in word_columns(table) if n in candidates and n != value]
+    names = [n for n in naming_columns(table) if n in candidates and n != value]
+
+    if by is not None:
+        if value is None or value == by or len(candidates) != 2 or table.has(state):
+            return None
+        return LongColumns([by], value)
 
     naming_state = _column_naming_state(table, names, state)
     if naming_state is not None:

@@ -2,20 +2,32 @@
 
 import numpy as np
 
-from ...base import Floats, RowIndices
+from ...base import Floats
+from ..clocks import Clock, usual_interval
 from ..delimited import Column, Table
-from .clocks import Clock
-from .grids import grid_starts, latest_values, make_grids, note_grid
+from .grids import grid_starts, make_grids, note_grid
 from .labels import LabelFile
 from .on_change import is_irregular, is_series_logged_on_change, is_table_logged_on_change
 from .ordering import LONG_GAP_INTERVALS, MAX_HOLD, Timeline, infer_step, sort_rows, split_at_gaps
-from .stamps import usual_interval
+from .series import (
+    OFFLINE_WORDS,
+    Reporting,
+    Series,
+    choose_reporting,
+    latest_positions,
+    on_grid,
+    state_reporting,
+)
 
 _MAX_SPARSE_SHARE = 0.5  # A column that fills no more of the rows is logged at times of its own.
 
 
 def arrange_wide(
-    table: Table, clock: Clock, step: float | None, labels: LabelFile | None
+    table: Table,
+    clock: Clock,
+    step: float | None,
+    labels: LabelFile | None,
+    state_index: int | None,
 ) -> tuple[float | None, Column | None]:
     """Sort a wide table's rows by time, split them at long gaps, and resample them to any `step`.
 
@@ -24,7 +36,7 @@ def arrange_wide(
     """
     timeline = sort_rows(table, clock)
     rows, times = timeline.rows, timeline.times
-    data_columns = [table.columns[n] for n in _converted_columns(table)]
+    data_columns = [table.columns[n] for n in table.data_columns()]
     logged_on_change = is_table_logged_on_change(times, data_columns, rows)
     irregular = step is not None and is_irregular(times)
 
@@ -40,19 +52,24 @@ def arrange_wide(
         return inferred_step if clock.has_unit else None, states
 
     if not clock.has_unit:
-        table.notes.append("the times have no unit, and are taken as seconds, or as hours:minutes")
+        table.notes.append(
+            "the times have no unit, and are taken as seconds, or as hours:minutes; see --time-unit"
+        )
     grids = make_grids(times, timeline.starts, step, n_columns=len(data_columns))
-    _resample(table, timeline, grids, step, logged_on_change=logged_on_change, irregular=irregular)
+    _resample(
+        table,
+        timeline,
+        grids,
+        step,
+        state_index,
+        logged_on_change=logged_on_change,
+        irregular=irregular,
+    )
     if not labels:
         return step, None
     if len(labels.times):
         return step, labels.at_times(grids, clock.has_zone, timeline.clock_changes)
     return step, labels.by_row(rows, n_rows=-1)  # This refuses them, as no count of labels fits.
-
-
-def _converted_columns(table: Table) -> list[int]:
-    """Return the indices of the columns that hold numbers or words, a numeric clock among them."""
-    return [n for n in range(len(table.columns)) if n not in table.time_columns]
 
 
 def _states_of_rows(table: Table, timeline: Timeline, clock: Clock, labels: LabelFile) -> Column:
@@ -67,7 +84,7 @@ def _reorder(table: Table, timeline: Timeline) -> None:
     """Put the table's rows in the timeline's order, with each as one step."""
     columns = list(table.columns)
     if (np.diff(timeline.rows) != 1).any():
-        for n in _converted_columns(table):
+        for n in table.data_columns():
             columns[n] = columns[n].take(timeline.rows)
     table.rearrange(columns, table.lines()[timeline.rows], timeline.starts)
 
@@ -77,6 +94,7 @@ def _resample(
     timeline: Timeline,
     grids: list[Floats],
     step: float,
+    state_index: int | None,
     *,
     logged_on_change: bool,
     irregular: bool,
@@ -88,42 +106,46 @@ def _resample(
         timeline: Its rows in order of time.
         grids: The times of each segment's steps.
         step: The time between steps.
+        state_index: The state column, or None.
         logged_on_change: Whether the table as a whole gets a row only when something changes.
         irregular: Whether its rows come at no steady rate.
     """
     rows, times = timeline.rows, timeline.times
-    all_positions = np.arange(len(rows))
     columns = list(table.columns)
-    held_names = []
-    for n in _converted_columns(table):
-        column = columns[n]
-        filled = np.flatnonzero(column.filled[rows])
+    for n in table.data_columns():
+        series = Series(columns[n].take(rows), times)
+        stated = table.request.reports_of(columns[n].name)
+        filled = np.flatnonzero(series.column.filled)
+        messages = series if len(filled) == len(rows) else series.take(filled)
         only_changes = len(filled) > 0 and is_series_logged_on_change(
-            times[filled], column.take(rows[filled])
+            messages.times, messages.column
         )
         # In a column that is mostly filled, an empty cell says that there was no value. In a
         # sparse one it says only that the row was written for another column.
         is_sparse = len(filled) <= _MAX_SPARSE_SHARE * len(rows) or (
             only_changes and len(filled) < len(rows)
         )
-        hold = logged_on_change or (only_changes and (is_sparse or irregular))
-        positions = filled if is_sparse else all_positions
-        columns[n] = column.take(_rows_at_steps(timeline, positions, grids, step, hold))
-        if hold and n != table.numeric_clock:
-            held_names.append(column.name)
+        is_held = logged_on_change or (only_changes and (is_sparse or irregular))
 
-    latest_rows = _rows_at_steps(timeline, all_positions, grids, step, hold=True)
-    note_grid(table, grids, step, held_names, n_unused_rows=len(rows) - len(np.unique(latest_rows)))
+        starts = timeline.starts
+        if is_sparse or stated:
+            series = messages
+            starts = np.searchsorted(filled, starts).tolist()
+        if n == state_index or n == table.numeric_clock:
+            reporting = state_reporting(is_held)
+        else:
+            reporting = choose_reporting(series, stated, is_held, step)
+            if reporting.kind == "events" and not (is_sparse or stated):
+                reporting = Reporting("changes")  # It only repeats itself in the others' rows.
+            if not reporting.expires:
+                series = series._replace(column=series.column.without(OFFLINE_WORDS))
+        columns[n], _ = on_grid(series, reporting, grids, step, starts)
+
+    segments = np.split(np.arange(len(rows)), timeline.starts[1:])
+    latest = [
+        segment[latest_positions(times[segment], grid)]
+        for segment, grid in zip(segments, grids, strict=True)
+    ]
+    latest_rows = rows[np.concatenate(latest)]
+    note_grid(table, grids, step, n_unused_rows=len(rows) - len(np.unique(latest_rows)))
     table.rearrange(columns, table.lines()[latest_rows], grid_starts(grids))
-
-
-def _rows_at_steps(
-    timeline: Timeline, positions: RowIndices, grids: list[Floats], step: float, hold: bool
-) -> RowIndices:
-    """Return the table's row that gives each step its value, or −1, from these of the timeline."""
-    segments = np.split(positions, np.searchsorted(positions, timeline.starts[1:]))
-    rows = []
-    for segment, grid in zip(segments, grids, strict=True):
-        latest = latest_values(timeline.times[segment], grid, step, hold)
-        rows.append(np.append(timeline.rows[segment], -1)[latest])  # An index of −1 gives −1.
-    return np.concatenate(rows)

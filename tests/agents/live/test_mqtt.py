@@ -20,8 +20,11 @@ from brokers import MOSQUITTO, PATIENCE, Peer, Server
 from helpers import command, refusal
 from jinja2 import StrictUndefined
 from jinja2.sandbox import ImmutableSandboxedEnvironment
+from paho.mqtt.client import MQTTMessage
 
-from gem_agents.live.mqtt import link, payloads, periods
+from gem_agents.live import Hysteresis, Session, Translation
+from gem_agents.live.mqtt import Topics, link, payloads, periods
+from gem_agents.live.mqtt.inbox import Inbox
 from gem_env import CategoricalSensor, GaussianSensor, Recording, SensingModel, Tracker
 from gem_env.model import checked_reading
 
@@ -395,3 +398,82 @@ def test_what_cannot_work_is_refused_before_connecting(flags, cause):
     message = refusal(f"track --model model.json {flags.replace('HERE', Server().address)}")
     assert cause in message
     assert "s3cret" not in message
+
+
+SWITCH = {"probabilities": [[0.8, 0.2], [0.3, 0.7]], "labels": ["off", "on"]}
+DEVICES = SensingModel(
+    MODEL.transition,
+    [
+        CategoricalSensor(**SWITCH, name="door", reports="changes"),
+        CategoricalSensor(**SWITCH, name="pir", reports="events"),
+        GaussianSensor([0, 2], [1, 1], name="meter", reports="total"),
+        GaussianSensor([0, 2], [1, 1], name="plug", reports="changes"),
+    ],
+)
+
+
+def test_devices_that_speak_when_they_please(server, track, monkeypatch):
+    DEVICES.save("model.json")
+    door = lambda is_shut: ("z/door", json.dumps({"contact": is_shut}))  # noqa: E731
+    meter = lambda total: ("tele", json.dumps({"ENERGY": {"Total": [0, total]}}))  # noqa: E731
+    plug = ("shelly/rpc", '{"params": {"switch:0": {"apower": 2.5}}}')
+    pir = ("gem/reading/pir", "motion")
+    # What is sent in each period, and the readings that follow.
+    script = [
+        ([meter(10)], {"door": "off", "pir": "off"}),
+        ([pir, plug, meter(12)], {"door": "off", "pir": "on", "meter": 2, "plug": 2.5}),
+        (
+            [door(False), door(True), ("shelly/rpc", "{}")],
+            {"door": "on", "pir": "off", "plug": 2.5},
+        ),
+        ([meter(13), ("z/door", '{"contact": null}')], {"pir": "off", "meter": 0.5, "plug": 2.5}),
+    ]
+    readings = []
+    real_wait, real_update = link.Link.wait, Session.update
+
+    def wait(self, until, seconds=None):
+        if seconds is None:
+            return real_wait(self, until)
+        assert not until()  # The period is not cut short.
+        for topic, payload in [*script[len(readings)][0], ("gem/reading/pir", "off")]:
+            peer.client.publish(topic, payload)
+        return real_wait(self, lambda: len(ends) > len(readings) and self.responsive, PATIENCE)
+
+    def update(self, *arguments):
+        real_update(self, *arguments)
+        readings.append(self.tracker.readings)
+
+    def receive(self, message, now):
+        real_receive(self, message, now)
+        if message.payload == b"off":
+            ends.append(message)
+
+    ends, real_receive = [], Inbox.receive
+    monkeypatch.setattr(link.Link, "wait", wait)
+    monkeypatch.setattr(Session, "update", update)
+    monkeypatch.setattr(Inbox, "receive", receive)
+    with Peer(server) as peer:
+        for topic, payload in door(True), pir, meter(1):  # Only a change outlasts its time.
+            peer.client.publish(topic, payload, qos=1, retain=True).wait_for_publish()
+        flags = (
+            "--agent all --topic door=z/door:contact --map door=true:off,false:on "
+            "--topic meter=tele:ENERGY.Total.1 --topic plug=shelly/rpc:params.switch:0.apower"
+        )
+        said = track(server.address, flags, steps=len(script))
+    assert readings == [expected for _, expected in script]
+    assert "no key" not in said
+
+
+@pytest.mark.parametrize(("seconds", "reading"), [(0.5, "off"), (30, "on")])
+def test_an_off_that_answers_the_wake_speaks_for_the_whole_step(seconds, reading):
+    tracker = Tracker(DEVICES)
+    names = list(tracker.health)
+    session = Session(tracker, None, 0, None, Hysteresis(0, 2), Translation(names, DEVICES.sensors))
+    inbox = Inbox(session, Topics("gem", names))
+    for payload in b"on", b"off":
+        inbox.expect([0], answers_until=1)
+        message = MQTTMessage(topic=b"gem/reading/door")
+        message.payload = payload
+        inbox.receive(message, now=seconds)
+        session.update({0: None})
+    assert tracker.readings == {"door": reading}

@@ -1,6 +1,8 @@
+import warnings
+
 import numpy as np
 import pytest
-from helpers import draw, make_env
+from helpers import command, draw, make_env
 
 import gem_agents
 from gem_env import GaussianSensor, Recording, SensingModel, Tracker, fit
@@ -83,3 +85,27 @@ def test_well_separated_levels_are_all_found(seed):
     values = np.tile(levels, 40) + np.random.default_rng(seed).normal(size=480)
     model = fit(Recording(sensors=["level"], readings=[values]), n_states=12, seed=seed)
     np.testing.assert_allclose(np.sort(model.sensors[0].means.ravel()), levels, atol=1)
+
+
+def test_a_signal_that_settles_has_no_glitches_and_a_small_spike_is_only_a_note(caplog):
+    states, values = table(4, 800)
+    values[:, 0] += 30 * np.exp(-np.arange(800) / 8)
+    values[400, 1] += 15
+    values[500:540, 2] = np.nan
+    with caplog.at_level("INFO", "gem_env"), warnings.catch_warnings(action="error"):
+        fit(log(states, values))
+    assert caplog.messages == [
+        "left out of the fit: 'b' is far from all its other readings at row 401",
+        "taken as an outage: 'c' is silent at rows 501 to 540",
+    ]
+
+
+@pytest.mark.parametrize(("n_drifting", "kind"), [(1, "Note"), (4, "Warning")])
+def test_drift_is_a_warning_only_where_it_does_harm(n_drifting, kind):
+    states, values = table(5)
+    values[800:, -n_drifting:] += 1
+    log(states, values).save("log.csv")
+    line = "compare --recording log.csv --state state --estimator bayes --agents all --seeds 0"
+    printed, warned = command(line)
+    assert f"{kind}: these sensors have drifted" in printed
+    assert ("warning" in warned) == (kind == "Warning")

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from gem_env import Recording, SensingModel, make_scenario
-from gem_env.recordings.delimited import converting
+from gem_env.recordings.forms import log_file
 
 SPELLINGS = [
     "%Y-%m-%d %H:%M:%S",
@@ -179,7 +179,7 @@ def test_a_long_table_says_which_states_it_has():
 
 
 def test_what_unpacks_too_far_is_refused(monkeypatch):
-    monkeypatch.setattr(converting, "MAX_UNPACKED_BYTES", 20_000)
+    monkeypatch.setattr(log_file, "MAX_UNPACKED_BYTES", 20_000)
     frame = pd.DataFrame({"a": np.zeros(9000), "b": "x"})
     frame.to_csv("a.gz")
     frame.to_parquet("a.parquet")

@@ -9,7 +9,7 @@ from scipy import stats
 
 import gem_agents
 from gem_env import GaussianSensor, SensingModel, make_scenario
-from gem_training.evaluation.seeds import agent_seed
+from gem_training.runs.seeds import agent_seed
 
 SMALL = "compare --scenario tiny --agents gem,uniform,genie --steps 400 --skip 100"
 

@@ -8,8 +8,7 @@ import pandas as pd
 
 from ...base import Floats, RowIndices
 from ..delimited import Table
-from .clocks import Clock
-from .stamps import HOUR, usual_interval
+from .stamps import HOUR, Clock, usual_interval
 
 # When clocks change, in either hemisphere. A jump of an hour at another time is an outage.
 _SUNDAY = 6

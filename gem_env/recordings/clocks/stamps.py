@@ -5,7 +5,7 @@ import re
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,8 @@ MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 
+MAX_UNREADABLE_SHARE = 0.2  # With more times missing, the order of the rows is the better guide.
+
 _MAX_STEP = 400 * DAY  # It allows yearly rows.
 _UNIT_LETTER = re.compile("[a-df-z]", re.IGNORECASE)  # Any but the e of 1e-3.
 _MAX_FRACTIONAL_COUNT = 10  # Up to this many of a unit, a smaller is used: 90min and not 1.5h.
@@ -27,6 +29,7 @@ _STAMP_SEPARATORS = " T,_\t"  # Between a date and its time of day.
 # A date with the year last, so that the day and the month may be in either order.
 _YEAR_LAST_DATE = re.compile(r"(?P<first>\d\d?)(?P<mark>[-/.])(?P<second>\d\d?)(?P=mark)\d+")
 _N_MONTHS = 12
+_COMPACT_STAMP = re.compile(r"(\d{4})(\d\d)(\d\d)[T _-]?(\d\d)(\d\d)(\d\d)?(.*)")  # 20310301_080000
 
 # Hours from UTC. Only differences count, so an abbreviation with two meanings does no harm.
 _ZONE_OFFSETS = {
@@ -37,6 +40,15 @@ _ZONE_OFFSETS = {
 }
 _ZONE = re.compile(r"[Z+-]|\b(?![AP]M)[A-Z]{3,4}$", re.IGNORECASE)  # Z, +01:00 or CET
 _ZONE_SAMPLE_CELLS = 100  # About this many are searched for a zone.
+
+
+class Clock(NamedTuple):
+    """Each row's time, and what kind of time that is."""
+
+    times: Floats
+    has_dates: bool = True  # Otherwise it counts from an origin of each file's own.
+    has_zone: bool = True  # Otherwise it is local, and so moved by daylight saving.
+    has_unit: bool = True  # Otherwise its unit is a guess: 1:30 may be hours or minutes.
 
 
 def checked_step(step: Any) -> float:
@@ -78,6 +90,10 @@ def split_stamps(cells: Sequence[str]) -> tuple[list[str], list[str]]:
     times_of_day = []
     for cell in cells:
         colon = cell.find(":")
+        if colon < 0 and (compact := _COMPACT_STAMP.fullmatch(cell.strip())):
+            year, month, day, hour, minute, second, rest = compact.groups("00")
+            cell = f"{year}-{month}-{day} {hour}:{minute}:{second}{rest}"
+            colon = cell.find(":")
         if colon < 0:
             cut = len(cell)
         elif colon < 2:
