@@ -6,6 +6,7 @@ from . import model, recordings, wrappers
 from .environment import ActiveTrackingEnv, ActiveTrackingVectorEnv, register_tasks
 from .fitting import fit
 from .model import CategoricalSensor, GaussianSensor, SensingModel, make_scenario
+from .prediction import predict
 from .recordings import Recording
 from .tracking import Tracker
 
@@ -19,6 +20,7 @@ __all__ = [
     "Tracker",
     "fit",
     "make_scenario",
+    "predict",
     "wrappers",
 ]
 

@@ -175,3 +175,11 @@ def test_a_stored_model_with_many_fingerprints_knows_its_rows():
     rows = Recording.simulate(make_scenario("tiny"), 6000)
     with pytest.warns(UserWarning, match="fitted on 100 of the rows"):
         make_env(recording=rows[3000:3100], model=FORMAT_3 / "model.json")
+
+
+def test_a_stored_readout_with_a_memory_and_a_clock_goes_on_as_it_did():
+    tracker = Tracker.load(FORMAT_3 / "learned" / "tracker.json")
+    readout = tracker.model.readout
+    assert (readout.memory, readout.zone, len(readout.smoothing)) == (True, "+01:00", 1)
+    for readings, time, belief in json.loads((FORMAT_3 / "learned" / "steps.json").read_text()):
+        assert tracker.update(readings, time) == pytest.approx(belief)

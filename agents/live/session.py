@@ -1,5 +1,6 @@
 """The loop of `gem-env track`, whatever carries its messages."""
 
+import math
 from collections.abc import Callable, Collection
 from typing import Any
 
@@ -91,11 +92,15 @@ class Session:
                 core.mailboxes.receive(k, message._replace(is_mid_step=is_mid_step))
 
     def update(
-        self, readings: dict[Any, Any], time: Any = None, unread: Collection[int] = ()
+        self,
+        readings: dict[Any, Any],
+        time: Any = None,
+        unread: Collection[int] = (),
+        now: float = math.nan,
     ) -> None:
-        """Take a step as `Tracker.update` does, and only keep the messages of those `unread`."""
+        """Take a step as `take_step` does, and look for input that is unlike the log."""
         core = core_of(self.tracker)
-        take_step(core, readings, time, unread)
+        take_step(core, readings, time, unread, now)
         self._hysteresis.update(self.tracker.estimate)
         for advice in self.mismatches.after_step(self.woken, core.state.readings):
             self.log(advice)

@@ -17,7 +17,7 @@ from .files import (
 from .locking import LOCK, locked
 from .snapshot import MAX_COUNT, Entry, dump_entries, fill_entries, read_snapshot, write_snapshot
 from .style import BLUE, COLOURS, GREEN, ORANGE, STYLE, VERMILION
-from .text import digest, fold_case, label, list_briefly, printable, say
+from .text import digest, escape_formula, fold_case, label, list_briefly, printable, say
 from .writing import replacing, write_csv, write_file
 
 __all__ = [
@@ -42,6 +42,7 @@ __all__ = [
     "digest",
     "dump_entries",
     "error_context",
+    "escape_formula",
     "fill_entries",
     "fold_case",
     "label",

@@ -5,7 +5,7 @@ A `Problem` is what all copies share, and a `Simulation` one copy. Start reading
 """
 
 from .problem import Problem
-from .replay import FITTED_STEPS, Replay, checked_train_rows, recording_digest
+from .replay import FITTED_STEPS, Replay, checked_train_rows, recording_digest, step_warning
 from .simulation import SCALAR_INFOS, Simulation
 from .single import ActiveTrackingEnv, make_problem, simulation_of
 from .step import Episode, Step
@@ -30,4 +30,5 @@ __all__ = [
     "recording_digest",
     "register_tasks",
     "simulation_of",
+    "step_warning",
 ]

@@ -13,7 +13,6 @@ from ..base import check, list_briefly
 from ..hardware import Battery, checked_battery, checked_faults
 from ..model import (
     HARDWARE,
-    HISTORY_FEATURES,
     Scenario,
     SensingModel,
     as_model,
@@ -240,7 +239,7 @@ def _check_simulable(model: SensingModel, estimator: str) -> None:
         return
     dimensions = [sensor.dimension for sensor in model.sensors]
     sensor_of_column = np.repeat(range(model.n_sensors), dimensions)
-    used_columns = model.readout.forest.features // HISTORY_FEATURES
+    used_columns = model.readout.forest.features // model.readout.n_features
     used_sensors = np.unique(sensor_of_column[used_columns])
     binned = [sensor_names(model)[k] for k in used_sensors if is_binned(model.sensors[k])]
     if binned:

@@ -33,10 +33,8 @@ class Replay(NamedTuple):
 
     def warning(self) -> str | None:
         """Return a warning if the model has another time step, or was fitted on replayed rows."""
-        model_step = self.model.step
-        recording_step = self.recording.step
-        if model_step and recording_step and abs(recording_step / model_step - 1) > _STEP_TOLERANCE:
-            return f"the model's step is {model_step:g} s, and the recording's {recording_step:g} s"
+        if mismatch := step_warning(self.model, self.recording):
+            return mismatch
 
         leaked_rows = np.flatnonzero(fitted_rows(self.recording, self.model)[self.train_rows :])
         if not len(leaked_rows):
@@ -50,6 +48,13 @@ class Replay(NamedTuple):
             f"the model was fitted on {len(leaked_rows):,} of the rows that are scored, which "
             f"flatters it; {advice}"
         )
+
+
+def step_warning(model: SensingModel, recording: Recording) -> str | None:
+    """Return a warning if a model was fitted to steps of another length than a recording's."""
+    if model.step and recording.step and abs(recording.step / model.step - 1) > _STEP_TOLERANCE:
+        return f"the model's step is {model.step:g} s, and the recording's {recording.step:g} s"
+    return None
 
 
 def replay_loss(model: SensingModel, loss_argument: PerSensor) -> Floats:

@@ -1,30 +1,48 @@
 """From a prediction and readings to a belief: exactly, linearly, or as learned."""
 
 from .bayes import condition, predict
+from .clock import DAY_SECONDS, NO_SLOT, SLOTS_PER_DAY, clock_slot, slot_at, weigh_by_clock
 from .history import (
     AGE,
     COVERAGE,
+    FEATURE_COLUMNS,
     LAST,
+    MEMORY_COLUMNS,
     RANKING_FEATURES,
     RECENT_FEATURES,
     SUMMARY_WIDTH,
-    reset_summary,
+    rank_series,
     summarise,
 )
 from .kalman import Kalman, Linearised, kalman_estimate, linearise, new_kalman, new_linearised
-from .learned import Learned, check_summaries, learned_entries, new_learned, read_out
+from .learned import (
+    Learned,
+    check_summaries,
+    learned_entries,
+    new_learned,
+    read_out,
+    restart_learned,
+)
+from .smoothing import age_bin, smooth_series
 
 __all__ = [
     "AGE",
     "COVERAGE",
+    "DAY_SECONDS",
+    "FEATURE_COLUMNS",
     "LAST",
+    "MEMORY_COLUMNS",
+    "NO_SLOT",
     "RANKING_FEATURES",
     "RECENT_FEATURES",
+    "SLOTS_PER_DAY",
     "SUMMARY_WIDTH",
     "Kalman",
     "Learned",
     "Linearised",
+    "age_bin",
     "check_summaries",
+    "clock_slot",
     "condition",
     "kalman_estimate",
     "learned_entries",
@@ -33,7 +51,11 @@ __all__ = [
     "new_learned",
     "new_linearised",
     "predict",
+    "rank_series",
     "read_out",
-    "reset_summary",
+    "restart_learned",
+    "slot_at",
+    "smooth_series",
     "summarise",
+    "weigh_by_clock",
 ]

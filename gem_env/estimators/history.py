@@ -1,8 +1,8 @@
 """A running summary of one value that a sensor reads, from the readings that were paid for.
 
-Its first `HISTORY_FEATURES` columns are the features of the learned estimator's trees. The means
-are exponentially weighted, and skip the steps without a reading. The equations are in
-docs/methods.md, "Learned estimator".
+`FEATURE_COLUMNS` are the features of the learned estimator's trees. The means are exponentially
+weighted, and skip the steps without a reading. The equations are in docs/methods.md, "Learned
+estimator".
 """
 
 import math
@@ -14,7 +14,7 @@ from ..model import HISTORY_FEATURES
 _SPANS = (3.0, 12.0, 48.0)
 _SHORT, _MEDIUM, _LONG = range(3)
 
-# The columns of a summary. Stored trees refer to the features by these numbers.
+# The columns of a summary. The first are features.
 LAST = 0  # the last reading
 _CHANGE = 1  # that reading less the one before
 AGE = 2  # the steps since the last reading
@@ -22,11 +22,21 @@ _MEAN = 3  # one column for each span
 _DEVIATION = 6  # the standard deviation, for each span
 _ROUGHNESS = 9  # the mean absolute change, for the medium and the long span
 _TREND = 11  # the short mean less the medium one, and less the long one
-# The columns after the features:
+# The columns that only serve to keep those:
 COVERAGE = HISTORY_FEATURES  # the share of steps with a reading, over the medium span
 _STEPS = COVERAGE + 1  # the discounted number of steps, over the medium span
 _COUNT = _STEPS + 1  # the discounted number of readings, for each span
-SUMMARY_WIDTH = _COUNT + len(_SPANS)
+# The long memory, which readouts of format 2 do not have:
+FIRST_MEMORY_COLUMN = _COUNT + len(_SPANS)
+_STEPS_UNCHANGED = FIRST_MEMORY_COLUMN  # since the reading last changed
+LOG_UNCHANGED = _STEPS_UNCHANGED + 1  # the logarithm of one more than that
+RECENCY = LOG_UNCHANGED + 1  # how many of the other scheduled values have changed since
+_LAST_JUMP = RECENCY + 1  # the size and the sign of that change
+SUMMARY_WIDTH = _LAST_JUMP + 1
+
+# The column of each feature, in the order in which stored trees number them.
+MEMORY_COLUMNS = (LOG_UNCHANGED, RECENCY, _LAST_JUMP)
+FEATURE_COLUMNS = (*range(HISTORY_FEATURES), *MEMORY_COLUMNS)
 
 # The few features by which `fit` ranks sensors.
 RANKING_FEATURES = (
@@ -51,6 +61,7 @@ RECENT_FEATURES = (
 )
 
 _MAX_AGE = 1000.0  # The age stops here, which also stands for no reading yet.
+_MAX_UNCHANGED = 10_000.0  # Likewise, and this stands for no change yet.
 
 
 @inline
@@ -59,6 +70,7 @@ def reset_summary(summary: Vector) -> None:
     for column in range(SUMMARY_WIDTH):
         summary[column] = 0.0
     summary[AGE] = _MAX_AGE
+    summary[_STEPS_UNCHANGED] = _MAX_UNCHANGED
 
 
 @inline
@@ -94,6 +106,36 @@ def update_summary(summary: Vector, value: float) -> None:
     summary[COVERAGE] = summary[_COUNT + _MEDIUM] / summary[_STEPS]
 
 
+@inline
+def update_memory(summary: Vector) -> None:
+    """Move a summary's long memory on by one step, after `update_summary`."""
+    if summary[AGE] == 0.0 and summary[_CHANGE] != 0.0:
+        summary[_STEPS_UNCHANGED] = 0.0
+        summary[_LAST_JUMP] = summary[_CHANGE]
+    else:
+        summary[_STEPS_UNCHANGED] = min(summary[_STEPS_UNCHANGED] + 1.0, _MAX_UNCHANGED)
+    summary[LOG_UNCHANGED] = math.log1p(summary[_STEPS_UNCHANGED])
+
+
+@inline
+def rank_by_recency(summaries: Matrix, rows: Indices, first: int) -> None:
+    """Set `RECENCY` in some summaries, which are the `rows` counted from row `first`."""
+    for n in range(len(rows)):
+        own = summaries[first + rows[n]]
+        later = 0
+        for m in range(len(rows)):
+            if summaries[first + rows[m], _STEPS_UNCHANGED] < own[_STEPS_UNCHANGED]:
+                later += 1
+        own[RECENCY] = later
+
+
+@kernel
+def rank_series(summaries: Matrix, rows: Indices) -> None:
+    """Set `RECENCY` in (T · n, WIDTH): n summaries for each step. `rows` counts to n."""
+    for first in range(0, len(summaries), len(rows)):
+        rank_by_recency(summaries, rows, first)
+
+
 @kernel
 def summarise(out: Matrix, values: Vector, has_previous: Indices) -> None:
     """Summarise a whole series, as a tracker would step by step.
@@ -110,3 +152,4 @@ def summarise(out: Matrix, values: Vector, has_previous: Indices) -> None:
         else:
             reset_summary(out[t])
         update_summary(out[t], values[t])
+        update_memory(out[t])

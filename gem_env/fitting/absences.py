@@ -13,8 +13,7 @@ from numpy.typing import NDArray
 
 from ..base import Floats, check
 from ..recordings import Recording, name_rows
-from .filtering import States, equal_runs, true_runs, tuned_error
-from .folds import run_numbers
+from .filtering import States, equal_runs, run_numbers, true_runs, tuned_error
 
 # An absence is at least this many rows, this share of the log, and this many times as long as any
 # other silence of the same sensor.

@@ -6,11 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base import Floats, check, list_briefly
-from ..model import SensingModel, constant_errors, costs, sensor_names, state_names
-from .filtering import States
-from .folds import run_numbers
+from ..model import (
+    LOCAL_ZONE,
+    Readout,
+    SensingModel,
+    constant_errors,
+    costs,
+    sensor_names,
+    state_names,
+)
+from ..recordings import sample_rows
+from .filtering import States, run_numbers
 from .nested_cv import HeldOut, NestedCrossValidation
-from .schedules import PERIOD
+from .playing import play
+from .readout import PERIOD
 
 MIN_ROWS = 10  # The fewest labelled rows for a fit, and for a state to pass without a warning.
 _N_BATCHES = 12  # Errors are correlated in time, so their interval is taken from batch means.
@@ -20,16 +29,30 @@ _MAX_ERROR = 2  # The greatest squared distance between two probability vectors.
 _MIN_GAIN = 0.05
 _MAX_FOLD_SPREAD = 0.4
 
+_USE_ROWS = 4000  # On which the fitted model is played, to see when its sensors are on.
+_EVER_NEEDED = 0.05  # A sensor that is on in less of every state's steps is hardly needed.
+_UNNEEDED = "hardly ever needed"
+
+
+class SensorUse(NamedTuple):
+    """When the fitted model has its sensors on, in a sample of the rows that it was fitted to."""
+
+    overall: Floats  # (N,) the share of the steps
+    by_state: Floats  # (q, N) the share of each true state's steps
+    roles: list[str]  # for each sensor, when it is on, in words
+
 
 class FitResult(NamedTuple):
     """A fitted model, with how it did. Without states, nothing is held out."""
 
     model: SensingModel
-    summary: list[str]  # sentences for the user
+    summary: list[str]  # in plain words: how often it is right, its sensors and their energy
     warnings: list[str]  # what the user should act on
     held_out: HeldOut | None = None
     cross_validation: NestedCrossValidation | None = None  # It can go on to try other budgets.
     notes: Sequence[str] = ()  # what was decided or left out, and needs no action
+    details: Sequence[str] = ()  # the error, each state's recall and what the answer is made of
+    use: SensorUse | None = None  # with a budget
 
 
 class ErrorRange(NamedTuple):
@@ -74,13 +97,23 @@ def assess(model: SensingModel, held_out: HeldOut, fitted_states: States) -> Fit
         for i in np.unique(held_out.states)
     ]
     spending = f"a budget of {model.readout.budget:g}" if model.readout else "every sensor on"
+    state_counts = np.bincount(fitted_states[fitted_states >= 0], minlength=model.n_states)
+    commonest = int(state_counts.argmax())
     summary = [
-        *_describe_readout(model),
+        f"The state is right in {is_right.mean():.0%} of the rows that were held out. Always "
+        f"guessing the commonest, {check.show(names[commonest])}, is right in "
+        f"{np.mean(held_out.states == commonest):.0%}."
+    ]
+    use = None
+    if model.readout:
+        use = _sensor_use(model, model.readout, held_out)
+        summary += _describe_use(model, use)
+    details = [
         f"On held-out rows, with {spending}: {scores}.",
         f"Rows in which the true state was the likeliest: {list_briefly(recalls)}.",
+        *_describe_readout(model),
     ]
 
-    state_counts = np.bincount(fitted_states[fitted_states >= 0], minlength=model.n_states)
     warnings = _error_warnings(held_out, prior_errors, state_counts, scores)
     notes = []
     ratios = _fold_ratios(held_out, prior_errors)
@@ -96,7 +129,7 @@ def assess(model: SensingModel, held_out: HeldOut, fitted_states: States) -> Fit
     warnings += _rare_state_warnings(model, state_counts)
     if not warnings:
         warnings = _single_run_warnings(model, held_out.states)
-    return FitResult(model, summary, warnings, held_out, notes=notes)
+    return FitResult(model, summary, warnings, held_out, notes=notes, details=details, use=use)
 
 
 def _confidence_half_width(values: Floats) -> float:
@@ -106,20 +139,59 @@ def _confidence_half_width(values: Floats) -> float:
     return float(_T_QUANTILE * np.std(means, ddof=1) / len(means) ** 0.5)
 
 
+def _sensor_use(model: SensingModel, readout: Readout, held_out: HeldOut) -> SensorUse:
+    """Play the fitted model itself, since each fold's model chose sensors of its own."""
+    rows = sample_rows(held_out.rows, _USE_ROWS)
+    _, actions = play(model, rows, readout.budget)
+    in_state = np.eye(model.n_states)[np.asarray(rows.states)].T
+    by_state = in_state @ actions / np.maximum(in_state.sum(axis=1, keepdims=True), 1)
+    roles = []
+    for period, shares in zip(readout.rota[:, PERIOD].tolist(), by_state.T, strict=True):
+        if period:
+            roles.append("always on" if period == 1 else f"read in turn, every {period} steps")
+        else:
+            roles.append("on when needed" if shares.max() >= _EVER_NEEDED else _UNNEEDED)
+    return SensorUse(actions.mean(axis=0), by_state, roles)
+
+
+def _describe_use(model: SensingModel, use: SensorUse) -> list[str]:
+    """Return sentences on which sensors to fit, when each is on, and the energy that this saves."""
+    sentences = []
+    for role in sorted(set(use.roles), key=lambda role: (role == _UNNEEDED, role)):
+        names = [
+            name for name, own in zip(sensor_names(model), use.roles, strict=True) if own == role
+        ]
+        sentences.append(f"{role.capitalize()}: {list_briefly(names)}.")
+    spent = float(use.overall @ costs(model))
+    most = float(costs(model).sum())
+    if not most:
+        return [*sentences, "Its sensors cost nothing to read."]
+    return [
+        *sentences,
+        f"It spends {spent:.3g} a step, where every sensor on would spend {most:g}. That saves "
+        f"{max(1 - spent / most, 0):.0%} of the energy.",
+    ]
+
+
 def _describe_readout(model: SensingModel) -> list[str]:
-    """Return sentences on the fixed schedule and the stacking weights, if the model has them."""
+    """Return sentences on the stacking weights and the clock, if the model has them."""
     readout = model.readout
     if readout is None:
         return []
-    periods = readout.rota[:, PERIOD]
-    scheduled = np.array(sensor_names(model))[periods > 0].tolist()
-    heading = f"Read in turn, every {periods.max()} steps" if periods.max() > 1 else "Always on"
-    spare_energy = round(max(readout.budget - readout.energy(costs(model)), 0), 3)
-    return [
-        f"{heading}: {list_briefly(scheduled) or 'none'}. Left to adapt: {spare_energy:g}.",
+    sentences = [
         f"The answer is {readout.forest.weights.sum():.0%} trees, {readout.filter:.0%} filter and "
-        f"{readout.prior:.0%} prior.",
+        f"{readout.prior:.0%} prior."
     ]
+    if readout.zone:
+        sentences.append(f"It also uses the time of day, {describe_zone(readout.zone)}.")
+    return sentences
+
+
+def describe_zone(zone: str) -> str:
+    """Say which time zone a readout's clock is in."""
+    if zone == LOCAL_ZONE:
+        return "in local time: the log had no zone, so live it is that of the computer that tracks"
+    return "in UTC" if zone == "+00:00" else f"at UTC{zone} all year"
 
 
 def _error_warnings(

@@ -3,9 +3,9 @@
 The inner loops choose the sensors' forms and weights (`filtering`) and rank the sensors
 (`selection`). The outer loop, here, compares the candidate schedules and estimates the error.
 
-Two things do see a held-out fold, so the estimate is slightly optimistic. Glitches are removed
-once, from all rows. And a fold's candidate and stacking weights are chosen from the other folds'
-estimates, whose models were trained on it.
+Some things do see a held-out fold, so the estimate is slightly optimistic. Glitches are removed,
+the smoother's chain is counted and the candidate is chosen once, from all rows. And a fold's
+stacking weights are chosen from the other folds' estimates, whose models were trained on it.
 
 docs/methods.md, "Choosing sensors in fit", has the procedure.
 """
@@ -17,20 +17,41 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base import Floats, RowIndices
-from ..model import PerSensor, Readout, SensingModel, altered_model, costs, with_hardware
-from ..recordings import Recording, has_previous_row, select_rows
-from .filtering import States, fit_filter
-from .folds import split_into_folds
+from ..model import (
+    PerSensor,
+    Readout,
+    SensingModel,
+    altered_model,
+    constant_errors,
+    costs,
+    with_hardware,
+)
+from ..recordings import Recording, has_previous_row, sample_indices, select_rows, with_earlier_rows
+from .filtering import States, fit_filter, split_into_folds
 from .playing import play
-from .readouts import ScheduleEnsembles, readout_without_trees
-from .schedules import NO_FIXED_SENSORS, Schedule, candidate_schedules
-from .selection import rank_sensors
-from .stacking import PRIOR, fit_stacking, stacked_estimates
+from .readout import (
+    FILTER,
+    NO_FIXED_SENSORS,
+    PRIOR,
+    Histories,
+    Schedule,
+    ScheduleEnsembles,
+    Stacker,
+    Stacking,
+    brief_sensors,
+    candidate_schedules,
+    rank_sensors,
+    readout_without_trees,
+    with_least_prior,
+)
 
 OUTER_FOLDS = 3
 # Within an outer fold, choices are made on less than in the final model, to save time.
 _INNER_RANKING_FOLDS = 2
 _MAX_INNER_ROWS = 2000  # On which a fold's filter chooses its forms and weights.
+_TIE_RATIO = 1.05  # Three folds cannot tell apart errors within this ratio. Empirical.
+_CLEAR_RATIO = 0.8  # Of the prior's error, below which the sensors surely inform. Empirical.
+_WARM_UP_ROWS = 20  # That are played before each held-out run, and not scored. Empirical.
 
 
 class HeldOut(NamedTuple):
@@ -40,6 +61,7 @@ class HeldOut(NamedTuple):
     folds: RowIndices  # (T,) the outer fold of each row
     estimates: Floats  # (T, q)
     actions: Floats  # (T, N)
+    rows: Recording
 
     @property
     def errors(self) -> Floats:
@@ -48,24 +70,19 @@ class HeldOut(NamedTuple):
         return np.asarray(((self.estimates - one_hot) ** 2).sum(axis=1))
 
 
-class ScheduleChoice(NamedTuple):
-    """What cross-validation chooses for a budget."""
+class Choice(NamedTuple):
+    """What cross-validation chooses for a budget, and how that does."""
 
-    candidate: int  # an index into `candidate_schedules`
-    weights: Floats  # from stacking
-
-
-class _FoldRun(NamedTuple):
-    """What a model did in the labelled rows of one fold."""
-
-    estimates: Floats  # (rows, q)
-    actions: Floats  # (rows, N)
+    budget: float
+    schedule: Schedule
+    stacking: Stacking
+    held_out: HeldOut
 
 
-class _CandidateRun(NamedTuple):
-    """What each base estimator made of one fold, under one candidate schedule."""
+class _Run(NamedTuple):
+    """What was done in some rows."""
 
-    estimates: Floats  # (estimators, rows, q) in `stacking`'s order; no ensembles if it is empty
+    estimates: Floats  # (estimators, rows, q) the filter's, the prior's, and any ensembles'
     actions: Floats  # (rows, N)
 
 
@@ -75,6 +92,8 @@ class NestedCrossValidation:
     Args:
         recording: Rows with states.
         cleaned: The same rows without their glitches.
+        max_rows: The size of the sample of them that is used.
+        whole_model: The filter that was fitted to all rows, for its chain and its costs.
         hardware: The arguments of `with_hardware`.
         on_progress: Called when a fold's filter is fitted, and when its candidates have been run.
         may_use_trees: If not, every candidate leaves all the sensors to the planner.
@@ -84,20 +103,31 @@ class NestedCrossValidation:
         self,
         recording: Recording,
         cleaned: Recording,
+        max_rows: int,
+        whole_model: SensingModel,
         hardware: dict[str, PerSensor],
         on_progress: Callable[[], None],
         may_use_trees: bool = True,
     ) -> None:
+        self._whole_model = whole_model
         self._may_use_trees = may_use_trees
+        rows = sample_indices(cleaned, max_rows)
+        self._histories = Histories(cleaned, rows)
+        recording = select_rows(recording, rows)
+        cleaned = self._histories.sample
         self._recording = cleaned
         self._on_progress = on_progress
         self._states = np.asarray(cleaned.states)
         self._labelled_rows = np.flatnonzero(self._states >= 0)
         self._folds = split_into_folds(self._states, OUTER_FOLDS)
         self._fold_rankings: dict[float, list[list[int]]] = {}  # By budget.
+        self._runs: dict[tuple[int, bytes, float], _Run] = {}
         self._fold_models: list[SensingModel] = []
-        for test_rows in self._folds:
-            train_rows = np.delete(np.arange(len(cleaned)), self._with_lead_in(test_rows))
+        self._fold_rows = [self._with_lead_in(test_rows) for test_rows in self._folds]
+        self._is_brief = brief_sensors(cleaned)
+        self._stacker = Stacker(cleaned[: self._labelled_rows[-1] + 1], whole_model)
+        for own_rows in self._fold_rows:
+            train_rows = np.delete(np.arange(len(cleaned)), own_rows)
             model = fit_filter(
                 select_rows(recording, train_rows),
                 select_rows(cleaned, train_rows),
@@ -113,106 +143,109 @@ class NestedCrossValidation:
     def evaluate_all_on(self) -> HeldOut:
         """Return how the filter does on held-out rows with every sensor on."""
         runs = [
-            self._run_filter(model, test_rows, budget=None)
-            for model, test_rows in zip(self._fold_models, self._folds, strict=True)
+            self._run_filter(model, fold, budget=None)
+            for fold, model in enumerate(self._fold_models)
         ]
-        return self._in_row_order(runs)
+        run = self._in_row_order(runs)
+        return self._held_out(run.estimates[FILTER], run.actions)
 
-    def choose_schedule(self, budget: float) -> tuple[ScheduleChoice, HeldOut]:
-        """Choose a candidate schedule and its stacking weights.
+    def choose(self, budget: float) -> Choice:
+        """Choose a kind of schedule, then its sensors from all the folds, and then the weights."""
+        model = self._whole_model
+        self._runs.clear()
+        by_fold = [self._run_candidates(fold, budget) for fold in range(len(self._folds))]
+        runs = [self._in_row_order(own_runs) for own_runs in zip(*by_fold, strict=True)]
+        errors = [self._stacker.least_error(run.estimates, self._labelled_rows) for run in runs]
+        candidate = int(np.argmax(np.array(errors) <= _TIE_RATIO * min(errors)))  # The simplest.
+        nested = self._cross_fitted(runs[candidate])
 
-        Returns:
-            The choice that is best over all the folds, and an estimate of how choosing in this way
-            does: each fold is scored with the choice that is best over the other folds.
-        """
-        folds = range(len(self._folds))
-        runs = [self._run_candidates(fold, budget) for fold in folds]
-        test_runs = []
-        for test_fold in folds:
-            choice = self._best_candidate(runs, [fold for fold in folds if fold != test_fold])
-            run = runs[test_fold][choice.candidate]
-            estimates = stacked_estimates(run.estimates, choice.weights)
-            test_runs.append(_FoldRun(estimates, run.actions))
-        return self._best_candidate(runs, folds), self._in_row_order(test_runs)
-
-    def fit_readout(self, model: SensingModel, budget: float, choice: ScheduleChoice) -> Readout:
-        """Rank the sensors and train the trees on all folds, after `choose_schedule(budget)`."""
         ranking = []
-        if choice.candidate != NO_FIXED_SENSORS:
+        if candidate != NO_FIXED_SENSORS:
             ranking = rank_sensors(
-                self._recording,
+                self._histories,
                 self._labelled_rows,
                 costs(model),
                 budget,
                 n_folds=OUTER_FOLDS,
                 other_rankings=self._fold_rankings[budget],
             )
-        schedule = candidate_schedules(ranking, model, budget)[choice.candidate]
+        schedule = candidate_schedules(ranking, model, budget, self._is_brief)[candidate]
+        # The folds chose other sensors, so the weights are fitted again, for these very ones.
+        run = self._in_row_order(
+            [self._run_schedule(fold, schedule, budget) for fold in range(len(self._folds))]
+        )
+        stacking = self._stacker.fit(run.estimates, self._labelled_rows)
+        stacking = with_least_prior(stacking, nested.estimates, nested.states, model.initial)
+
+        # Sensors that were chosen on all rows can look good on noise. So their own error is the
+        # one reported only where the nested estimate shows that there is something to find.
+        prior_error = constant_errors(model.initial, nested.states).mean()
+        is_informative = nested.errors.mean() < _CLEAR_RATIO * prior_error
+        held_out = self._cross_fitted(run) if is_informative else nested
+        return Choice(budget, schedule, stacking, held_out)
+
+    def fit_readout(self, choice: Choice) -> Readout:
+        """Train the trees of a choice on all the folds."""
+        budget, schedule, stacking, _ = choice
         if not schedule.any():
-            return readout_without_trees(budget, schedule, prior_weight=choice.weights[PRIOR])
-        ensembles = ScheduleEnsembles(self._recording, self._labelled_rows, schedule, final=True)
-        return ensembles.readout(budget, choice.weights)
+            return readout_without_trees(budget, schedule, prior_weight=stacking.weights[PRIOR])
+        ensembles = ScheduleEnsembles(self._histories, self._labelled_rows, schedule, final=True)
+        return ensembles.readout(budget, stacking, self._stacker.hazards)
 
-    def _best_candidate(
-        self, runs: list[list[_CandidateRun]], folds: Sequence[int]
-    ) -> ScheduleChoice:
-        """Stack each candidate over these folds, given `runs[fold][candidate]`. Keep the best."""
-        states = self._states[np.concatenate([self._folds[fold] for fold in folds])]
-        stackings = []
-        for candidate in range(len(runs[0])):
-            estimates = [runs[fold][candidate].estimates for fold in folds]
-            # The ensembles take part only if every fold has them.
-            n_estimators = min(len(in_fold) for in_fold in estimates)
-            pooled = np.concatenate([in_fold[:n_estimators] for in_fold in estimates], axis=1)
-            stackings.append(fit_stacking(pooled, states))
-        best = int(np.argmin([stacking.error for stacking in stackings]))
-        return ScheduleChoice(candidate=best, weights=stackings[best].weights)
+    def _cross_fitted(self, run: _Run) -> HeldOut:
+        """Combine each fold's estimates with the weights that are best over the other folds."""
+        estimates = np.empty_like(run.estimates[FILTER])
+        for test_rows in self._folds:
+            other_rows = np.setdiff1d(self._labelled_rows, test_rows)
+            estimates[test_rows] = self._stacker.fit(run.estimates, other_rows).estimates[test_rows]
+        return self._held_out(estimates, run.actions)
 
-    def _run_candidates(self, fold: int, budget: float) -> list[_CandidateRun]:
+    def _run_candidates(self, fold: int, budget: float) -> list[_Run]:
         """Rank the sensors without a fold, and run each candidate schedule on that fold."""
         model = self._fold_models[fold]
         train_rows = np.setdiff1d(self._labelled_rows, self._folds[fold])
         ranking = []
         if self._may_use_trees:
             ranking = rank_sensors(
-                self._recording, train_rows, costs(model), budget, n_folds=_INNER_RANKING_FOLDS
+                self._histories, train_rows, costs(model), budget, n_folds=_INNER_RANKING_FOLDS
             )
         self._fold_rankings.setdefault(budget, []).append(ranking)
-        schedules = candidate_schedules(ranking, model, budget)
-        runs = {}  # Candidates that turn out equal are run once.
-        for schedule in schedules:
-            if schedule.tobytes() not in runs:
-                runs[schedule.tobytes()] = self._run_schedule(fold, train_rows, schedule, budget)
+        schedules = candidate_schedules(ranking, model, budget, self._is_brief)
+        runs = [self._run_schedule(fold, schedule, budget) for schedule in schedules]
         self._on_progress()
-        return [runs[schedule.tobytes()] for schedule in schedules]
+        return runs
 
-    def _run_schedule(
-        self, fold: int, train_rows: RowIndices, schedule: Schedule, budget: float
-    ) -> _CandidateRun:
+    def _run_schedule(self, fold: int, schedule: Schedule, budget: float) -> _Run:
         """Return the estimates of the filter, the prior and the ensembles in a fold."""
+        key = fold, schedule.tobytes(), budget
+        if key not in self._runs:  # Candidates often turn out equal.
+            self._runs[key] = self._run_new_schedule(fold, schedule, budget)
+        return self._runs[key]
+
+    def _run_new_schedule(self, fold: int, schedule: Schedule, budget: float) -> _Run:
+        train_rows = np.setdiff1d(self._labelled_rows, self._folds[fold])
         model = self._fold_models[fold]
-        test_rows = self._folds[fold]
+        rows = self._fold_rows[fold]
         # The planner takes its fixed schedule from the model's readout.
         readout = readout_without_trees(budget, schedule, prior_weight=0.0)
-        filtered = self._run_filter(altered_model(model, readout=readout), test_rows, budget)
-        estimates = [filtered.estimates, np.tile(model.initial, (len(test_rows), 1))]
+        filtered = self._run_filter(altered_model(model, readout=readout), fold, budget)
+        estimates = [filtered.estimates[FILTER], np.tile(model.initial, (len(rows), 1))]
         if schedule.any():
-            ensembles = ScheduleEnsembles(self._recording, train_rows, schedule)
-            estimates += ensembles.predict(test_rows)
-        return _CandidateRun(np.array(estimates), filtered.actions)
+            estimates += ScheduleEnsembles(self._histories, train_rows, schedule).predict(rows)
+        return _Run(np.array(estimates), filtered.actions)
 
-    def _run_filter(
-        self, model: SensingModel, test_rows: RowIndices, budget: float | None
-    ) -> _FoldRun:
+    def _run_filter(self, model: SensingModel, fold: int, budget: float | None) -> _Run:
         """Filter a fold, with the planner choosing the sensors if there is a budget."""
-        rows = self._with_lead_in(test_rows)
-        # The filter restarts only where the recording's own segments begin. A restart at each
-        # run of one state would tell it that the state has changed.
-        starts = np.flatnonzero(has_previous_row(self._recording)[rows] == 0)
+        # Each of its runs is played after the rows that really came before it, so the filter meets
+        # the change of state as it happened. It restarts only where the recording's segments do.
+        own_rows = self._fold_rows[fold]
+        rows = with_earlier_rows(own_rows, _WARM_UP_ROWS)
+        segments = np.cumsum(1 - has_previous_row(self._recording))[rows]
+        starts = np.flatnonzero(np.diff(segments)) + 1
         joined = replace(select_rows(self._recording, rows), starts=tuple(starts.tolist()))
         beliefs, actions = play(model, joined, budget)
-        is_labelled = self._states[rows] >= 0
-        return _FoldRun(beliefs[is_labelled], actions[is_labelled])
+        is_own = np.isin(rows, own_rows)
+        return _Run(beliefs[is_own][None], actions[is_own])
 
     def _with_lead_in(self, test_rows: RowIndices) -> RowIndices:
         """Return these labelled rows, and the unlabelled rows that come just before each."""
@@ -220,13 +253,22 @@ class NestedCrossValidation:
         next_labelled = self._labelled_rows[np.searchsorted(self._labelled_rows, rows)]
         return rows[np.isin(next_labelled, test_rows)]
 
-    def _in_row_order(self, runs: list[_FoldRun]) -> HeldOut:
-        """Join the runs of all the folds, in the order of the recording."""
+    def _in_row_order(self, runs: Sequence[_Run]) -> _Run:
+        """Join a run of each fold, in the recording's order. Ensembles count if all have them."""
+        order = np.argsort(np.concatenate(self._fold_rows))
+        n_estimators = min(len(run.estimates) for run in runs)
+        estimates = np.concatenate([run.estimates[:n_estimators] for run in runs], axis=1)
+        return _Run(estimates[:, order], np.concatenate([run.actions for run in runs])[order])
+
+    def _held_out(self, estimates: Floats, actions: Floats) -> HeldOut:
+        """Keep the labelled rows of a run over all the folds."""
+        rows = self._labelled_rows
         order = np.argsort(np.concatenate(self._folds))
-        fold_of_row = np.repeat(range(len(runs)), [len(rows) for rows in self._folds])
+        fold_of_row = np.repeat(range(len(self._folds)), [len(fold) for fold in self._folds])
         return HeldOut(
-            states=self._states[self._labelled_rows],
+            states=self._states[rows],
             folds=fold_of_row[order],
-            estimates=np.concatenate([run.estimates for run in runs])[order],
-            actions=np.concatenate([run.actions for run in runs])[order],
+            estimates=estimates[rows],
+            actions=actions[rows],
+            rows=select_rows(self._recording, rows),
         )

@@ -22,13 +22,13 @@ from ..recordings import (
     fingerprint_rows,
     name_rows,
     readings_to_fit,
-    sample_rows,
     with_reports,
 )
 from .absences import Absences, find_absences, first_row_to_judge
 from .assessment import MIN_ROWS, FitResult, assess
 from .filtering import States, fit_filter, fit_habits, fit_loss, fit_unlabelled, without_glitches
-from .nested_cv import OUTER_FOLDS, NestedCrossValidation
+from .nested_cv import OUTER_FOLDS, HeldOut, NestedCrossValidation
+from .routine import with_clock
 
 # The units of progress: the filter, each fold's filter, each fold's candidates, and the readout.
 STAGES = 2 + 2 * OUTER_FOLDS
@@ -164,6 +164,16 @@ def fit_and_assess(
     )
 
 
+def held_out_at(fit: FitResult, budget: float) -> HeldOut:
+    """Return how a fit with states would have done with another budget, and the same clock."""
+    if fit.cross_validation is None:
+        raise ValueError("another budget needs the state column")
+    held_out = fit.cross_validation.choose(budget).held_out
+    if fit.model.readout and fit.model.readout.zone:
+        _, held_out = with_clock(fit.model, held_out.rows, held_out)
+    return held_out
+
+
 def _with_reporting(model: SensingModel, recording: Recording, stopped: list[int]) -> SensingModel:
     """Store how each sensor reports, and that those which have stopped never answer."""
     sensors = []
@@ -212,8 +222,10 @@ def _fit_with_states(
     max_rows = min(_MAX_SAMPLE_ROWS, max(rows_in_memory, _MIN_SAMPLE_ROWS))
     states = np.asarray(recording.states)
     cross_validation = NestedCrossValidation(
-        sample_rows(recording[since:], max_rows),
-        sample_rows(cleaned[since:], max_rows),
+        recording[since:],
+        cleaned[since:],
+        max_rows,
+        model,
         hardware,
         on_progress,
         # Trees would never answer with a state that their rows lack.
@@ -222,9 +234,9 @@ def _fit_with_states(
     if budget is None:
         held_out = cross_validation.evaluate_all_on()
     else:
-        choice, held_out = cross_validation.choose_schedule(budget)
-        readout = cross_validation.fit_readout(model, budget, choice)
-        model = altered_model(model, readout=readout)
+        choice = cross_validation.choose(budget)
+        model = altered_model(model, readout=cross_validation.fit_readout(choice))
+        model, held_out = with_clock(model, recording, choice.held_out)
     cross_validation.stop_reporting_progress()
 
     result = assess(model, held_out, states)

@@ -164,6 +164,8 @@ def failures(health: Health) -> Iterator[tuple[int, str, int, int, int]]:
         A sensor's index, a status other than ok, how often the sensor had it, and the first and
         the last step at which it did.
     """
+    if not len(health.log):  # Health is not watched.
+        return
     for row in np.flatnonzero(health.log[:, COUNT]).tolist():
         k, status = divmod(row, N_STATUSES)
         if status != OK:

@@ -38,7 +38,16 @@ from .packing import (
 )
 from .parameters import Parameters, Prior, Sampler
 from .readings import bin_reading, checked_reading, is_binned, shown_reading
-from .readout import HISTORY_FEATURES, Forest, Readout
+from .readout import (
+    AGE_BINS,
+    CLOCK_SLOTS,
+    HISTORY_FEATURES,
+    LOCAL_ZONE,
+    MEMORY_FEATURES,
+    Forest,
+    Readout,
+    utc_offset,
+)
 from .sampling import (
     DURATION_STREAM,
     FAULT_STREAM,
@@ -75,11 +84,15 @@ from .sensor_types import (
 )
 
 __all__ = [
+    "AGE_BINS",
+    "CLOCK_SLOTS",
     "DURATION_STREAM",
     "FAULT_STREAM",
     "HARDWARE",
     "HISTORY_FEATURES",
+    "LOCAL_ZONE",
     "MAX_FINGERPRINTS",
+    "MEMORY_FEATURES",
     "ON_GRID",
     "REPORTS",
     "SCENARIOS",
@@ -146,5 +159,6 @@ __all__ = [
     "stationary_distribution",
     "uninformed_sensor",
     "unpack_parameters",
+    "utc_offset",
     "with_hardware",
 ]

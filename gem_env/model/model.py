@@ -19,7 +19,7 @@ from ..base import (
     write_file,
 )
 from .chain import stationary_distribution
-from .readout import Readout
+from .readout import FORMAT_3_FIELDS, Readout
 from .sensor import HARDWARE, Immutable, Sensor
 from .sensor_types import TYPES, sensor_from_dict
 
@@ -263,7 +263,11 @@ def state_names(model: SensingModel) -> tuple[str, ...]:
 def _oldest_format(fields: dict[str, Any]) -> int:
     """Return the number of the oldest format of a model file that can hold these fields."""
     names = set(fields).union(*fields["sensors"])
-    if "reports" in names or len(fields.get("fitted_on", ())) > _FORMAT_2_MAX_FINGERPRINTS:
+    names |= set(fields.get("readout", ()))
+    if (
+        names & {"reports", *FORMAT_3_FIELDS}
+        or len(fields.get("fitted_on", ())) > _FORMAT_2_MAX_FINGERPRINTS
+    ):
         return 3
     return 2 if names & _FORMAT_2_FIELDS else 1
 

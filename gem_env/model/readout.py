@@ -1,5 +1,6 @@
 """The stored form of the learned estimator: trees over the readings' history, and a blend."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,12 +9,23 @@ from numpy.typing import NDArray
 from ..base import Floats, check, check_fields
 from .sensor import Immutable
 
-HISTORY_FEATURES = 13  # Of each value that a sensor reads; `estimators/history.py` defines them.
+# The features of each value that a sensor reads, without and with the long memory.
+# `estimators/history.py` defines them.
+HISTORY_FEATURES = 13
+MEMORY_FEATURES = 16
+AGE_BINS = 32  # Of a state's age; see `estimators/smoothing.py`.
+CLOCK_SLOTS = 96  # The half hours of a weekday, and then those of a day at the weekend.
+LOCAL_ZONE = "local"  # The zone of times that were written without one.
+_OFFSET = re.compile(r"([+-])([01][0-9]|2[0-3]):([0-5][0-9])")
 
 # Limits on what a file may hold.
 _MAX_NODES = 2**20
 _MAX_PERIOD = 1000
 _MAX_LEAF_COUNT = 10**6
+_MAX_SMOOTHERS = 8
+_MAX_FACTOR = 1e9
+
+FORMAT_3_FIELDS = ("memory", "smoothing", "hazards", "clock", "zone")
 
 _PERIOD, _PHASE = range(2)  # The columns of `Readout.rota`.
 
@@ -27,7 +39,7 @@ class Forest(NamedTuple):
     Attributes:
         roots: (trees,) where each tree starts.
         weights: (trees,) each tree's share of the estimate.
-        features: (nodes,) what a node tests: slot · `HISTORY_FEATURES` + the index of a feature
+        features: (nodes,) what a node tests: slot · `Readout.n_features` + the index of a feature
             of that slot's history.
         thresholds: (nodes,) what the feature is compared with.
         children: (nodes, 2) where to go if the feature is at most the threshold, and if above.
@@ -49,6 +61,8 @@ class Readout(Immutable):
 
         filter · (the filter's belief) + prior · model.initial + Σ weight · (a tree's leaf)
 
+    A part of the trees' share may go to their smoothed answer, and the clock may then weigh it all.
+
     Attributes:
         budget: The budget that it was fitted for.
         rota: (N, 2) a fixed schedule: a period and a phase for each sensor, which is read when
@@ -59,6 +73,11 @@ class Readout(Immutable):
         filter: The share of the filter's belief.
         prior: The share of the model's initial distribution.
         forest: The trees, with their shares.
+        memory: Whether the trees also see when each sensor last changed.
+        smoothing: (smoothers, 2) each one's exponent, and its part of the trees' share; or None.
+        hazards: (q, AGE_BINS) for those, the factor on the chance of leaving a state at each age.
+        clock: (CLOCK_SLOTS, q) the factor on each state's probability at each time; or None.
+        zone: The time zone of those slots: "local", or an offset from UTC such as "+01:00".
     """
 
     budget: float
@@ -67,9 +86,15 @@ class Readout(Immutable):
     filter: float
     prior: float
     forest: Forest
+    memory: bool = False
+    smoothing: Floats | None = None
+    hazards: Floats | None = None
+    clock: Floats | None = None
+    zone: str | None = None
 
     def __init__(self, fields: dict[str, Any]) -> None:
-        check_fields(fields, ["budget", "rota", "limits", "filter", "prior", *Forest._fields])
+        required = ["budget", "rota", "limits", "filter", "prior", *Forest._fields]
+        check_fields(fields, required, optional=FORMAT_3_FIELDS)
         schedule = _checked_integers("rota", fields["rota"], least=0, most=_MAX_PERIOD, columns=2)
         if (schedule[:, _PHASE] >= np.maximum(schedule[:, _PERIOD], 1)).any():
             raise ValueError("rota has a phase that is not below its period")
@@ -89,8 +114,14 @@ class Readout(Immutable):
                 "rota": schedule,
                 "limits": limits,
                 "forest": forest,
+                **_checked_later_fields(fields),
             }
         )
+
+    @property
+    def n_features(self) -> int:
+        """How many features each value that a sensor reads has, in the trees' numbering."""
+        return MEMORY_FEATURES if self.memory else HISTORY_FEATURES
 
     def energy(self, costs: Floats) -> float:
         """Return what the fixed schedule spends in a step on average, given each sensor's cost."""
@@ -111,8 +142,12 @@ class Readout(Immutable):
         leaves = self.forest.leaves
         if len(self.rota) != len(dimensions) or (len(leaves) and leaves.shape[1] != n_states):
             raise ValueError("the readout is for other sensors or states")
+        if self.hazards is not None and self.hazards.shape != (n_states, AGE_BINS):
+            raise ValueError(f"the readout's hazards need {AGE_BINS} numbers for each state")
+        if self.clock is not None and self.clock.shape != (CLOCK_SLOTS, n_states):
+            raise ValueError(f"the readout's clock needs {CLOCK_SLOTS} rows, with each state")
         scheduled_slots = np.flatnonzero(np.repeat(self.rota[:, _PERIOD], dimensions))
-        tested_slots = self.forest.features // HISTORY_FEATURES
+        tested_slots = self.forest.features // self.n_features
         if not np.isin(tested_slots, scheduled_slots).all():
             raise ValueError("the readout's trees look at a sensor that is not in its rota")
 
@@ -124,6 +159,42 @@ class Readout(Immutable):
 
     def __deepcopy__(self, memo: Any) -> "Readout":
         return self  # It is immutable, and may be large.
+
+
+def utc_offset(zone: Any) -> float | None:
+    """Return the seconds by which a zone such as "+01:00" is ahead of UTC, or None for "local"."""
+    if zone == LOCAL_ZONE:
+        return None
+    match = _OFFSET.fullmatch(zone) if isinstance(zone, str) else None
+    if not match:
+        raise ValueError(f'zone must be "{LOCAL_ZONE}" or as in "+01:00", not {check.show(zone)}')
+    return float(f"{match[1]}1") * (3600 * int(match[2]) + 60 * int(match[3]))
+
+
+def _checked_later_fields(fields: dict[str, Any]) -> dict[str, Any]:
+    """Check those of the fields of format 3 that a readout has."""
+    for first, second in ("smoothing", "hazards"), ("clock", "zone"):
+        if (first in fields) != (second in fields):
+            raise ValueError(f"{first} and {second} must come together")
+    later: dict[str, Any] = {}
+    if check.flag("memory", fields.get("memory", False)):
+        later["memory"] = True
+    if "smoothing" in fields:
+        smoothing = check.finite("smoothing", fields["smoothing"], most=1)
+        has_shape = smoothing.ndim == 2 and smoothing.shape[1] == 2
+        if not has_shape or len(smoothing) > _MAX_SMOOTHERS or (smoothing < 0).any():
+            raise ValueError("smoothing must be a few rows of an exponent and a share, in [0, 1]")
+        if smoothing[:, 1].sum() > 1 + 1e-6:
+            raise ValueError("the shares in smoothing must not sum to over 1")
+        later["smoothing"] = smoothing
+    for name in filter(fields.__contains__, ("hazards", "clock")):
+        later[name] = check.finite(name, fields[name], most=_MAX_FACTOR)
+        if (later[name] < 1 / _MAX_FACTOR).any():
+            raise ValueError(f"{name} must hold positive factors")
+    if "zone" in fields:
+        utc_offset(fields["zone"])
+        later["zone"] = fields["zone"]
+    return later
 
 
 def _checked_integers(

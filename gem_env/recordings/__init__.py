@@ -5,25 +5,44 @@ gaps. Messages call it a stretch.
 """
 
 from .drift import drifted_sensors
-from .encoding import encoded_readings, encoded_states, raw_readings
+from .encoding import (
+    clock_slots,
+    encoded_readings,
+    encoded_states,
+    message_rows,
+    raw_readings,
+    wall_seconds,
+)
 from .fingerprints import fingerprint_rows, fitted_rows
 from .recording import Recording
 from .reported import readings_to_fit, reports_of, with_reports
-from .rows import has_previous_row, name_rows, sample_rows, select_rows
+from .rows import (
+    has_previous_row,
+    name_rows,
+    sample_indices,
+    sample_rows,
+    select_rows,
+    with_earlier_rows,
+)
 
 __all__ = [
     "Recording",
+    "clock_slots",
     "drifted_sensors",
     "encoded_readings",
     "encoded_states",
     "fingerprint_rows",
     "fitted_rows",
     "has_previous_row",
+    "message_rows",
     "name_rows",
     "raw_readings",
     "readings_to_fit",
     "reports_of",
+    "sample_indices",
     "sample_rows",
     "select_rows",
+    "wall_seconds",
+    "with_earlier_rows",
     "with_reports",
 ]

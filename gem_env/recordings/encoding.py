@@ -6,8 +6,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base import Floats, check, error_context, fold_case
+from ..estimators import clock_slot
 from ..messages import SensorRows, as_reported, on_symbol, readings_of_rows
-from ..model import SensingModel, Sensor, encode_numbers, is_binned, sensor_names, state_names
+from ..model import (
+    SensingModel,
+    Sensor,
+    altered,
+    altered_model,
+    encode_numbers,
+    is_binned,
+    sensor_names,
+    state_names,
+    utc_offset,
+)
 from .recording import Recording, channel_names
 
 
@@ -23,12 +34,45 @@ def encoded_readings(recording: Recording, model: SensingModel) -> Floats:
     return np.hstack([encoded for _, encoded in matched_columns(recording, model)])
 
 
+def message_rows(recording: Recording, model: SensingModel) -> Floats:
+    """Return what `raw_readings` does, but with each total as the count that its meter sent."""
+    sensors = [
+        altered(sensor, reports="samples") if sensor.reports == "total" else sensor
+        for sensor in model.sensors
+    ]
+    return raw_readings(recording, altered_model(model, sensors=sensors))
+
+
 def raw_readings(recording: Recording, model: SensingModel) -> Floats:
     """Return rows (T, slots) as a tracker takes them: with numbers that are not yet binned."""
     columns = zip(model.sensors, matched_columns(recording, model), strict=True)
     return np.hstack(
         [recorded if is_binned(sensor) else encoded for sensor, (recorded, encoded) in columns]
     )
+
+
+def wall_seconds(recording: Recording, zone: str) -> Floats | None:
+    """Return what a wall clock in a zone showed in each row, or None if the rows have no dates.
+
+    Times that were written with no zone are taken as that clock's.
+
+    Returns:
+        (T,) seconds since that clock showed 1970.
+    """
+    if recording.times is None or recording.zone is None:
+        return None
+    own_offset = utc_offset(recording.zone)
+    if own_offset is None:
+        return recording.times
+    offset = utc_offset(zone)
+    return recording.times + (own_offset if offset is None else offset)
+
+
+def clock_slots(recording: Recording, model: SensingModel) -> NDArray[np.int64]:
+    """Return each row's slot in the clock of a model's readout. It is empty if either has none."""
+    zone = model.readout.zone if model.readout else None
+    seconds = None if zone is None else wall_seconds(recording, zone)
+    return np.zeros(0, np.int64) if seconds is None else np.asarray(clock_slot(seconds))
 
 
 def matched_columns(recording: Recording, model: SensingModel) -> Iterator[tuple[Floats, Floats]]:

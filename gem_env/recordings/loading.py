@@ -65,6 +65,8 @@ def load_fields(
         "files": tuple(table.sources),
         "lines": table.lines(),
         "step": step_seconds,
+        "times": table.times,
+        "zone": table.zone,
     }
 
 

@@ -29,6 +29,7 @@ from ..model import (
     sensor_names,
     simulate,
     state_names,
+    utc_offset,
 )
 
 
@@ -56,6 +57,9 @@ class Recording:
         reports: For each sensor "samples", "changes", "events" or "total"; if it is empty, `fit`
             works them out. Held values and steps without an event are filled in already, and a
             total is the count itself.
+        times: (T,) each row's time in seconds, or None. With a `zone` they count from 1970.
+        zone: Where the times have dates, their offset from UTC, as in "+01:00"; or "local" if they
+            were written with none, and so count as if they were UTC.
 
     Raises:
         ValueError: If there are no rows, the columns differ in length, a name is repeated, or a
@@ -86,6 +90,8 @@ class Recording:
     lines: NDArray[np.int64] | None = None
     step: float | None = None
     reports: tuple[str, ...] = ()
+    times: Floats | None = None
+    zone: str | None = None
 
     def __post_init__(self) -> None:
         n_sensors = check.whole("the number of sensors", len(self.readings), 1, check.MAX_SENSORS)
@@ -104,6 +110,11 @@ class Recording:
         if len(lengths) > 1 or n_rows == 0:
             raise ValueError("a recording needs at least one row, and as many for every column")
         lines = _checked_lines(self.lines, n_rows)
+        times = None if self.times is None else check.frozen(check.finite("times", self.times))
+        if times is not None and times.shape != (n_rows,):  # The rows were replaced.
+            times = None
+        if self.zone is not None:
+            utc_offset(self.zone)
         step = checked_seconds(self.step)
         starts = {0, *(check.whole("a start", row, 0, n_rows - 1) for row in self.starts)}
         vars(self).update(  # The class is frozen, so its fields cannot be assigned.
@@ -116,6 +127,7 @@ class Recording:
             lines=lines,
             step=step,
             reports=reports,
+            times=times,
         )
 
     @classmethod
@@ -344,7 +356,10 @@ def take_rows(recording: Recording, rows: slice | RowIndices, starts: list[int])
     readings = tuple(values[rows] for values in recording.readings)
     states = None if recording.states is None else recording.states[rows]
     lines = None if recording.lines is None else recording.lines[rows]
-    return replace(recording, readings=readings, states=states, starts=tuple(starts), lines=lines)
+    times = None if recording.times is None else recording.times[rows]
+    return replace(
+        recording, readings=readings, states=states, starts=tuple(starts), lines=lines, times=times
+    )
 
 
 def channel_names(name: str, dimension: int) -> list[str]:

@@ -32,13 +32,26 @@ def sample_rows(recording: Recording, max_rows: int) -> Recording:
     """Return at most `max_rows` rows, in evenly spread blocks of consecutive ones."""
     if len(recording) <= max_rows:
         return recording
+    return select_rows(recording, sample_indices(recording, max_rows))
+
+
+def sample_indices(recording: Recording, max_rows: int) -> RowIndices:
+    """Return the indices of the rows that `sample_rows` takes."""
+    if len(recording) <= max_rows:
+        return np.arange(len(recording))
     rows = _rows_leading_to_labels(recording)
     if len(rows) > max_rows:
         n_blocks = min(_MAX_SAMPLE_BLOCKS, max(max_rows // _MIN_BLOCK_ROWS, 1))
         block_size = max_rows // n_blocks
         block_starts = np.linspace(0, len(rows) - block_size, n_blocks).astype(np.int64)
         rows = rows[(block_starts[:, None] + np.arange(block_size)).ravel()]
-    return select_rows(recording, rows)
+    return rows
+
+
+def with_earlier_rows(rows: RowIndices, n_earlier: int) -> RowIndices:
+    """Return some rows, which are in order, together with so many before each."""
+    all_rows = np.arange(rows[-1] + 1)
+    return all_rows[rows[np.searchsorted(rows, all_rows)] - all_rows <= n_earlier]
 
 
 def _rows_leading_to_labels(recording: Recording) -> RowIndices:
@@ -47,12 +60,8 @@ def _rows_leading_to_labels(recording: Recording) -> RowIndices:
     if recording.states is None:
         return rows
     labelled = np.flatnonzero(recording.states >= 0)
-    if not labelled.size:
-        return rows
     # Rows that lead up to no label say nothing of how a filter does.
-    rows = rows[: labelled[-1] + 1]
-    next_labelled = labelled[np.searchsorted(labelled, rows)]
-    return rows[next_labelled - rows <= _ROWS_BEFORE_LABEL]
+    return with_earlier_rows(labelled, _ROWS_BEFORE_LABEL) if labelled.size else rows
 
 
 def name_rows(recording: Recording, rows: Sequence[int] | RowIndices) -> str:

@@ -20,7 +20,7 @@ from .state import TrackerState
 from .step import clear_readings, discard_reading, restart, track
 from .stored import restore_tracker, tracker_to_dict
 from .tracker import Tracker, attach_hardware, core_of, fresh_copy, stored_tracker
-from .updating import take_step, track_row
+from .updating import take_step, track_messages, track_row
 
 __all__ = [
     "ESTIMATORS",
@@ -46,6 +46,7 @@ __all__ = [
     "stored_tracker",
     "take_step",
     "track",
+    "track_messages",
     "track_row",
     "tracker_bytes",
     "tracker_settings",

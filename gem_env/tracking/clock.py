@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..base import check
+from ..estimators import NO_SLOT
 from .core import TrackerCore
 from .step import run_predict_next, run_track
 
@@ -73,6 +74,8 @@ def predict_across(core: TrackerCore, missed: int) -> None:
     if core.mailboxes:
         core.mailboxes.skip_steps(missed)
     state = core.state
+    if missed > 0 and len(state.learned.clock):
+        state.learned.clock_slot = NO_SLOT
     for _ in range(min(missed, _MAX_FULL_STEPS)):
         state.n_read = 0
         state.readings[:] = math.nan

@@ -3,7 +3,7 @@
 import math
 
 from ..compiled import inline, kernel, outline, part, prepare
-from ..estimators import condition, kalman_estimate, predict, read_out, reset_summary
+from ..estimators import condition, kalman_estimate, predict, read_out, restart_learned
 from ..hardware import cool_all, evidence_row, is_ready, step_warmup
 from ..health import (
     add_answer,
@@ -104,8 +104,7 @@ def restart(tracker: TrackerState) -> None:
     tracker.has_previous = 0
     cool_all(tracker.hardware)
     restart_streaks(tracker.health.conflicts)
-    for slot in range(len(tracker.learned.summaries)):
-        reset_summary(tracker.learned.summaries[slot])
+    restart_learned(tracker.learned)
     scale(tracker.predicted_belief, 1.0, tracker.model.initial)
     scale(tracker.prediction, 1.0, tracker.model.initial)
 

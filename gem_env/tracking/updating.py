@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..base import Floats, check, error_context
+from ..estimators import NO_SLOT, slot_at
 from ..messages import Mailboxes, Message, checked_messages
 from ..model import checked_reading
 from .clock import advance_clock, checked_time
@@ -17,7 +18,11 @@ _RawReadings = dict[int, Floats | float]  # By the sensors' indices, with NaN fo
 
 
 def take_step(
-    core: TrackerCore, readings: Mapping[Any, Any], time: Any, unread: Collection[int] = ()
+    core: TrackerCore,
+    readings: Mapping[Any, Any],
+    time: Any,
+    unread: Collection[int] = (),
+    now: float = math.nan,
 ) -> None:
     """Do the work of `Tracker.update`.
 
@@ -26,12 +31,28 @@ def take_step(
         readings: As for `Tracker.update`.
         time: Likewise.
         unread: Sensors with a mailbox that were not on. What they said is kept for later steps.
+        now: The time for the readout's clock, if there is no `time`. It counts no missed steps.
     """
     raw_readings, messages = _checked_input(core, readings)
     if time is not None:
         advance_clock(core, checked_time(core, time))
     elif not math.isnan(core.time):
         advance_clock(core, None)
+    readout = core.readout
+    if readout and readout.zone:
+        seconds = now if math.isnan(core.time) else core.time
+        is_known = not math.isnan(seconds)
+        core.state.learned.clock_slot = slot_at(seconds, readout.zone) if is_known else NO_SLOT
+    track_messages(core, raw_readings, messages, unread)
+
+
+def track_messages(
+    core: TrackerCore,
+    raw_readings: _RawReadings,
+    messages: dict[int, list[Message]],
+    unread: Collection[int],
+) -> None:
+    """Take a step with checked samples, and with the checked messages of the other sensors."""
     if core.mailboxes:
         raw_readings |= _mailbox_readings(core, core.mailboxes, messages, unread)
 

@@ -17,7 +17,7 @@ import numpy as np
 from ..base import Floats
 from ..compiled import Indices, Matrix, Packed, Vector, inline
 from ..model import SensingModel, is_lost, slot_offsets
-from ..recordings import Recording, has_previous_row, raw_readings
+from ..recordings import Recording, clock_slots, has_previous_row, raw_readings
 
 
 class RecordedSource(Packed):
@@ -26,6 +26,7 @@ class RecordedSource(Packed):
     slot: Indices  # (N + 1,) where each sensor starts in a row
     readings: Matrix  # (T, slots), NaN where a sensor did not answer
     starts_segment: Indices  # (T,) 1 where a segment of time begins
+    clock_slots: Indices  # (T,) each row's time of day, if the model has a use for it; or empty
     loss: Vector  # (N,) the chance that a recorded reading is dropped, in every row alike
 
 
@@ -35,6 +36,7 @@ def recorded_source(recording: Recording, model: SensingModel, loss: Floats) -> 
         slot=slot_offsets(model),
         readings=raw_readings(recording, model),
         starts_segment=has_previous_row(recording) == 0,
+        clock_slots=clock_slots(recording, model),
         loss=np.asarray(loss),
     )
 

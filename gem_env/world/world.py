@@ -219,6 +219,8 @@ def step_recorded_world(
     world: World, current: WorldState, tracker: TrackerState, action: Vector
 ) -> None:
     """Take the readings of the sensors that are on from the coming row."""
+    if len(world.recording.clock_slots) and len(tracker.learned.clock):
+        tracker.learned.clock_slot = world.recording.clock_slots[current.row]
     _step_sensors(
         world, current, tracker, action, world.recording, current.row, read_recorded, lose_recorded
     )

@@ -1,6 +1,7 @@
 """The `gem-env` command: its subcommands, and how errors and interruptions are shown."""
 
 import io
+import shlex
 import signal
 import sys
 import warnings
@@ -12,7 +13,7 @@ from gem_env.base import check, say
 
 from ..outside import OutsideError
 from ..runs import version_line
-from . import experiments, fitting, live, studies
+from . import experiments, fitting, labelling, live, studies
 
 # By the shells' convention, a program that a signal ends exits with 128 plus the signal's number.
 _SIGNAL_STATUS = 128
@@ -32,6 +33,7 @@ for _command in (
     studies.suite,
     experiments.frontier,
     fitting.fit,
+    labelling.predict,
     live.track,
     live.play,
     experiments.watch,
@@ -62,7 +64,9 @@ def run(arguments: Sequence[str]) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: say(f"warning: {message}", stderr=True)
-            status = app(list(arguments) or ["--help"], "gem-env", standalone_mode=False) or 0
+            line = shlex.join(["gem-env", *arguments])  # For reports, which say what made them.
+            words = list(arguments) or ["--help"]
+            status = app(words, "gem-env", standalone_mode=False, obj=line) or 0
     except typer.Abort as abort:
         if isinstance(abort.__cause__, EOFError):  # Typer takes any for the end of a prompt.
             raise abort.__cause__ from None

@@ -26,6 +26,8 @@ def _comparison(
     """Return the comparison that the flags ask for. `ppo` adds PPO to the default agents."""
     names = default_agents(setting, ppo) if agents is None else parsing.words("--agents", agents)
     if setting.replay:
+        if agents is None and setting.replay.train_rows and budget is not None:
+            names.append("classifier")
         names += [name for name in ("all", "prior") if name not in names]
     if protocol["steps"] is None:
         protocol["steps"] = setting.replay_steps or _DEFAULT_STEPS

@@ -1,14 +1,15 @@
 """The command that fits a model to one's own log."""
 
+import shlex
 import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from gem_env import CategoricalSensor, SensingModel
 from gem_env.base import check, say, write_file
-from gem_env.fitting import STAGES, fit_and_assess
+from gem_env.fitting import STAGES, FitResult, fit_and_assess
 from gem_env.model import Sensor
 
 from ..console import Table, print_table, progress_bar
@@ -19,6 +20,7 @@ from .groups import with_groups
 
 @with_groups(reading=groups.reading)
 def fit(
+    context: Context,
     reading: dict[str, Any],
     files: Annotated[list[Path], Argument(help="Logs: stretches of time, or to join by time.")],
     out: Annotated[Path, Option(help="The model file.", metavar="FILE")] = Path("model.json"),
@@ -58,7 +60,7 @@ def fit(
     check_target(out, inputs)
     replaces_model = check_replaceable(out, "a model", SensingModel.load)
     if report is not None:
-        from ..reports.fitted import check_own, fit_page
+        from ..reports.fit_page import Origin, check_own, fit_page
 
         if budget is None or not labelled:
             raise ValueError("--report needs --state and --budget")
@@ -77,18 +79,36 @@ def fit(
         result = fit_and_assess(recording, n_states, seed, budget, show, **hardware)
 
     result.model.save(out)
-    for note in result.notes:
-        say(note)
-    print_table(_sensors_table(result.model, len(recording), notes=result.summary))
+    next_command = _next_command(out, result.model)
+    _print_fit(result, len(recording), next_command)
     if replaces_model:
         say(f"Wrote {out}, replacing the model that was there")
     else:
         say(f"Wrote {out}")
     if report is not None:
-        write_file(report, fit_page(result))
+        origin = Origin(files=inputs, command=context.obj or "", next_command=next_command)
+        write_file(report, fit_page(result, origin))
         say(f"Wrote {report}")
+
+
+def _next_command(out: Path, model: SensingModel) -> str:
+    """Return the command that puts a model to work."""
+    budget = f" --budget {model.readout.budget:g}" if model.readout else ""
+    return f"gem-env track --model {shlex.quote(str(out))}{budget}"
+
+
+def _print_fit(result: FitResult, n_rows: int, next_command: str) -> None:
+    """Print what the engineer must decide on first, and then the details."""
+    for note in result.notes:
+        say(note)
+    say("")
+    for sentence in result.summary:
+        say(sentence)
     for message in result.warnings:
         warnings.warn(message, stacklevel=1)
+    say(f"Next: {next_command}")
+    say("")
+    print_table(_sensors_table(result.model, n_rows, notes=list(result.details)))
 
 
 def _sensors_table(model: SensingModel, n_rows: int, notes: list[str]) -> Table:

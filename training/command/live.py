@@ -1,6 +1,5 @@
 """Commands that run until they are stopped."""
 
-import math
 import sys
 import warnings
 from pathlib import Path
@@ -10,8 +9,9 @@ from typer import Argument, Context, Option
 
 from gem_agents.live import Hysteresis, Session, Translation, checkpointing, serve
 from gem_env import SensingModel, Tracker
-from gem_env.base import check
+from gem_env.base import check, say
 from gem_env.environment import FITTED_STEPS
+from gem_env.fitting import describe_zone
 from gem_env.model import costs
 
 from ..evaluation import agent_source, build_agent
@@ -21,7 +21,6 @@ from .groups import Budget, Set, with_groups
 
 _MQTT_ONLY_FLAGS = ("period", "topic", "discovery", "prefix", "ca_file")
 _MIN_PERIOD, _MAX_PERIOD = 0.001, 1e7  # Seconds.
-_PERIOD_TOLERANCE = 0.1  # The share by which a period may differ from the model's step unremarked.
 _ENERGY_ROUNDING = 1e-9
 
 
@@ -151,6 +150,10 @@ def track(
         topics = Topics(prefix, keys=tracker.health, redirected=topic or ())
         seconds = _checked_period(period, initial_model)
 
+    zone = initial_model.readout.zone if initial_model.readout else None
+    if zone and estimator == "learned":
+        source_of_time = "in lines that have a time" if connection is None else "by this computer"
+        say(f"the time of day is used, {source_of_time}, {describe_zone(zone)}", stderr=True)
     with checkpointing(checkpoint, policy, seed, sensor_cost, announcer) as save:
         session = Session(tracker, policy, sensor_cost, save, announcer, translation)
         if connection is None:
@@ -182,15 +185,17 @@ def _refuse_mqtt_flags(context: Context) -> None:
 
 def _checked_period(period: float | None, model: SensingModel) -> float:
     """Return the seconds of a step: --period, or else the model's."""
+    from gem_agents.live.mqtt import is_model_step
+
     if period is None:
         period = model.step
     if period is None:
         raise ValueError("the model does not know its step, so give --period SECONDS")
     check.real("--period", period, _MIN_PERIOD, _MAX_PERIOD)
-    if model.step and not math.isclose(period, model.step, rel_tol=_PERIOD_TOLERANCE):
+    if model.step and not is_model_step(period, model):
         warnings.warn(
             f"the model was fitted to steps of {model.step:g} s, so at {period:g} s it misjudges "
-            "how fast real states change",
+            "how fast real states change, and does without any clock",
             stacklevel=1,
         )
     return period

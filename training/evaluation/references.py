@@ -8,16 +8,24 @@ from gem_agents import genie_mse, optimal, rollout
 from gem_agents.planner import Oracle
 from gem_agents.references import OutOfReach, bound_and_path_noise, is_small
 from gem_env import SensingModel
+from gem_env.base import fold_case
 from gem_env.environment import Replay
-from gem_env.model import constant_errors, expected_visits
+from gem_env.fitting import classify
+from gem_env.model import constant_errors, costs, expected_visits, sensor_names
 
 from ..console import Row
 from ..runs import Setting
 from .means import averages
 
+_MIN_CLASSIFIER_ROWS = 10
+
 # The note on each line in a report.
 REFERENCES = {
     "prior": "prior reads nothing and always answers with the states' shares in the model.",
+    "classifier": (
+        "classifier is scikit-learn's random forest on the past readings of fixed sensors, chosen "
+        "by forward selection within the budget. It is trained on the first rows."
+    ),
     "genie": "genie is told the previous state and reads nothing.",
     "lower-bound": (
         "lower-bound is told the previous state and the true model, picks the best subset and "
@@ -71,6 +79,8 @@ def reference_row(
     model = setting.true_model(instance)
     if name == "prior":
         return _row_without_sensors(_prior_mse(model, setting.replay, scored))
+    if name == "classifier":
+        return _classifier_row(setting, model, budget, scored)
     if setting.replay:
         return {"missing": "it needs the true model, and a recording has none"}
     if name == "oracle":
@@ -99,6 +109,31 @@ def _oracle_row(
         for seed in seeds
     ]
     return {column: float(np.mean([run[column] for run in runs])) for column in runs[0]}
+
+
+def _classifier_row(
+    setting: Setting, model: SensingModel, budget: float | None, scored: range
+) -> Row:
+    """Train a forest on a replay's first rows, and score it on those that the agents meet."""
+    replay = setting.replay
+    if replay is None or budget is None:
+        return {"missing": "it needs a recording and a budget"}
+    rows = replay.recording[: replay.train_rows + scored.stop]
+    states = np.asarray(rows.states)
+    if np.sum(states[: replay.train_rows] >= 0) < _MIN_CLASSIFIER_ROWS:
+        return {"missing": "it needs labelled rows to train on; give --train-rows"}
+    cost_of = dict(zip(map(fold_case, sensor_names(model)), costs(model), strict=True))
+    # A column that the model does not have is beyond any budget.
+    default_cost = budget + 1 if cost_of.keys() & set(map(fold_case, rows.sensors)) else 1
+    cost = np.array([cost_of.get(fold_case(name), default_cost) for name in rows.sensors])
+    probabilities, sensors = classify(rows, replay.train_rows, cost, budget)
+
+    truth = states[replay.train_rows :][scored]
+    residuals = probabilities[scored] - np.eye(probabilities.shape[1])[truth]
+    mse = float((residuals[truth >= 0] ** 2).sum(axis=1).mean())
+    energy = float(cost[sensors].sum())
+    row = {"mse": mse, "active": float(len(sensors)), "energy": energy}
+    return row | {"cost": mse + setting.sensor_cost * energy}
 
 
 def _row_without_sensors(mse: float) -> Row:

@@ -9,6 +9,7 @@ from gem_env.recordings import drifted_sensors, name_rows
 
 from ..console import Row, Table
 from ..reports.statistics import mean_of, select
+from .references import REFERENCES
 
 # How far an agent's MSE may exceed the prior's without a warning. Both are empirical.
 _PRIOR_FACTOR = 1.02
@@ -39,7 +40,7 @@ def replay_findings(
     Returns:
         The warnings, and the notes. Drift that does no clear harm is only a note.
     """
-    names = dict.fromkeys(row["agent"] for row in rows if "mse" in row and row["agent"] != "prior")
+    names = dict.fromkeys(row["agent"] for row in rows if row["agent"] not in REFERENCES)
     errors = {name: mean_of(select(rows, agent=name), "mse").mean for name in names}
     states = replay.states()[scored]
     prior = float(constant_errors(replay.model.initial, states[states >= 0]).mean())

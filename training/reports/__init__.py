@@ -1,12 +1,13 @@
 """Statistics, figures and the page that ends an experiment. It needs the `tools` extra."""
 
 from .figures import Picture, new_axes, new_figure, reference_style, series_style
-from .page import publish, render_page
+from .page import Section, publish, render_page
 
 __all__ = [
     "Picture",
+    "Section",
     "aggregates",
-    "fitted",
+    "fit_page",
     "new_axes",
     "new_figure",
     "publish",

@@ -46,7 +46,9 @@ def reference_style(n: int) -> dict[str, Any]:
 
 
 @contextmanager
-def new_figure(pictures: list[Picture], name: str, caption: str, height: float) -> Iterator[Figure]:
+def new_figure(
+    pictures: list[Picture], name: str, caption: str, height: float, width: float = _WIDTH_INCHES
+) -> Iterator[Figure]:
     """Open an empty figure, and add it to the pictures once it is drawn.
 
     Args:
@@ -54,12 +56,13 @@ def new_figure(pictures: list[Picture], name: str, caption: str, height: float) 
         name: The name of its file, without the suffix.
         caption: The text below it in the report.
         height: In inches.
+        width: Likewise.
 
     Yields:
         The figure to draw on.
     """
     with matplotlib.rc_context(STYLE):
-        figure = Figure((_WIDTH_INCHES, height), layout="constrained")
+        figure = Figure((width, height), layout="constrained")
         yield figure
         for axes in figure.axes:
             for axis in axes.xaxis, axes.yaxis:

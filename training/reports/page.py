@@ -4,6 +4,7 @@ import base64
 from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
+from typing import NamedTuple
 
 import jinja2
 
@@ -12,6 +13,18 @@ from gem_env.base import say
 from ..console import Table, print_table
 from ..runs import CONFIG, write_output
 from .figures import Picture
+
+
+class Section(NamedTuple):
+    """A part of a page, whose picture stands beside its text."""
+
+    title: str
+    paragraphs: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+    commands: Sequence[tuple[str, str]] = ()  # Each after the words that introduce it.
+    table: Table | None = None
+    picture: Picture | None = None
+    is_wide: bool = False  # Whether the picture needs the page's whole width.
 
 
 def publish(out: Path, title: str, tables: Sequence[Table], pictures: Sequence[Picture]) -> None:
@@ -27,10 +40,20 @@ def publish(out: Path, title: str, tables: Sequence[Table], pictures: Sequence[P
 
 
 def render_page(
-    title: str, tables: Sequence[Table], pictures: Sequence[Picture], config: str
+    title: str,
+    tables: Sequence[Table],
+    pictures: Sequence[Picture],
+    config: str,
+    sections: Sequence[Section] = (),
 ) -> str:
     """Return an HTML page with the pictures embedded. `config` is the text of its settings."""
     source = resources.files(__package__).joinpath("report.html").read_text("utf-8")
     template = jinja2.Template(source, autoescape=True, trim_blocks=True)
-    figures = [(picture.caption, base64.b64encode(picture.png).decode()) for picture in pictures]
-    return template.render(title=title, tables=tables, figures=figures, config=config)
+    return template.render(
+        title=title,
+        sections=sections,
+        tables=tables,
+        pictures=pictures,
+        config=config,
+        encoded=lambda png: base64.b64encode(png).decode(),
+    )

@@ -2,8 +2,11 @@
 
 import copy
 import json
+import math
 from time import time
 from typing import Any
+
+from gem_env import SensingModel
 
 from .. import Session
 from .broker import Broker
@@ -15,6 +18,12 @@ from .topics import Topics
 # A message this soon after the wake is taken as the answer to it, and so speaks for the whole step.
 _ANSWER_SHARE = 0.25  # of the period,
 _MAX_ANSWER_SECONDS = 1.0  # or at most this long.
+_PERIOD_TOLERANCE = 0.1  # The share by which a period may differ from the model's step.
+
+
+def is_model_step(period: float, model: SensingModel) -> bool:
+    """Whether a period is about the step to which a model was fitted."""
+    return model.step is not None and math.isclose(period, model.step, rel_tol=_PERIOD_TOLERANCE)
 
 
 class _PeriodLoop:
@@ -28,6 +37,8 @@ class _PeriodLoop:
         self._inbox = inbox
         self._topics = topics
         self._period = period
+        # At another pace, as when a log is played quickly, the time of day means nothing.
+        self._is_real_time = is_model_step(period, session.tracker.model)
         # The sensors that may be on. At the start that is all, since an earlier run may have died.
         self._switched_on = list(range(len(topics.wake)))
 
@@ -53,7 +64,7 @@ class _PeriodLoop:
                 due += period
                 readings = self._collect_readings(deadline=due)
                 with link.condition:  # The network's thread writes to the mailboxes.
-                    self._session.update(readings)
+                    self._session.update(readings, now=time() if self._is_real_time else math.nan)
                 self._publish_state()
         finally:
             self._switch_on_only([])

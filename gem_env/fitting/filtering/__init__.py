@@ -1,5 +1,9 @@
-"""The filter's part of a model: the chain, and each sensor's form, weight, losses and habits."""
+"""The filter's part of a model: the chain, and each sensor's form, weight, losses and habits.
 
+`folds` says which rows are held out together, here and for the readout.
+"""
+
+from .folds import run_numbers, split_into_folds, subsample
 from .forms import States
 from .glitches import equal_runs, without_glitches
 from .habits import fit_habits, fitted_range
@@ -15,6 +19,9 @@ __all__ = [
     "fit_loss",
     "fit_unlabelled",
     "fitted_range",
+    "run_numbers",
+    "split_into_folds",
+    "subsample",
     "true_runs",
     "tuned_error",
     "without_glitches",

@@ -11,7 +11,7 @@ from .daylight_saving import (
     find_clock_jumps,
     is_newest_first,
 )
-from .finding import Events, event_times, find_clock
+from .finding import Events, event_clock, event_times, find_clock
 from .stamps import (
     DAY,
     HOUR,
@@ -34,6 +34,7 @@ __all__ = [
     "checked_step",
     "correct_series",
     "correct_times",
+    "event_clock",
     "event_times",
     "find_clock",
     "find_clock_jumps",

@@ -15,6 +15,7 @@ from .stamps import (
     parse_dates,
     parse_times_of_day,
     split_stamps,
+    zone_offset,
 )
 
 # Of several columns of times, one with such a title is the clock.
@@ -126,7 +127,9 @@ def _text_clock(table: Table, indices: list[int]) -> Clock:
             f"day and month are ambiguous in {name}; read as {guessed_order}, which puts the "
             "rows closest together. Write dates as 2031-03-01 to settle it"
         )
-    return Clock(midnights + times_of_day, has_zone=has_zone)
+    times = midnights + times_of_day
+    latest = int(np.nan_to_num(times, nan=-np.inf).argmax())
+    return Clock(times, has_zone=has_zone, utc_offset=zone_offset(time_cells[latest]))
 
 
 def _undated_clock(times: Floats, cells: list[str], file_starts: list[int]) -> Clock:
@@ -156,6 +159,11 @@ def _fill_unreadable_times(table: Table, clock: Clock) -> Clock | None:
     readable = np.flatnonzero(~np.isnan(clock.times))
     following = np.minimum(np.searchsorted(readable, np.arange(table.n_rows)), len(readable) - 1)
     return clock._replace(times=clock.times[readable[following]])
+
+
+def event_clock(table: Table) -> Clock:
+    """Return the clock of the starts in a table of events."""
+    return _text_clock(table, _event_columns(table)[0][:2])
 
 
 def event_times(table: Table) -> Events | None:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...base import Floats, check
+from ...model import LOCAL_ZONE
 
 # In microseconds.
 MILLISECOND = 1e3
@@ -49,6 +50,17 @@ class Clock(NamedTuple):
     has_dates: bool = True  # Otherwise it counts from an origin of each file's own.
     has_zone: bool = True  # Otherwise it is local, and so moved by daylight saving.
     has_unit: bool = True  # Otherwise its unit is a guess: 1:30 may be hours or minutes.
+    utc_offset: float = 0  # Of its last time, if it has a zone.
+
+    @property
+    def zone(self) -> str | None:
+        """Its zone as `Recording` has it."""
+        if not self.has_dates:
+            return None
+        if not self.has_zone:
+            return LOCAL_ZONE
+        hours, minutes = divmod(round(abs(self.utc_offset) / MINUTE), 60)
+        return f"{'-' if self.utc_offset < 0 else '+'}{hours % 24:02}:{minutes:02}"
 
 
 def checked_step(step: Any) -> float:
@@ -155,6 +167,14 @@ def parse_times_of_day(cells: Sequence[str]) -> tuple[Floats, bool]:
     if has_zone:
         texts = list(map(_with_numeric_zone, texts))
     return _parse_stamps([f"1970-01-01 {text}" for text in texts])[inverse], has_zone
+
+
+def zone_offset(cell: str) -> float:
+    """Return by how much a time of day such as 08:00+01:00 is ahead of UTC, or 0."""
+    match = re.search(r"([+-])(\d\d):?(\d\d)?$", _with_numeric_zone(cell.strip()))
+    if not match:
+        return 0
+    return float(f"{match[1]}1") * (int(match[2]) * HOUR + int(match[3] or 0) * MINUTE)
 
 
 def _with_numeric_zone(text: str) -> str:

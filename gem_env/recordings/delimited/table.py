@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...base import check, error_context, fold_case
+from ...base import Floats, check, error_context, fold_case
 from .cells import find_decimal_mark
 from .columns import Cells, Column
 from .content import Content, Dialect
@@ -46,6 +46,8 @@ class Table:
         short_names: The same without folders and endings, or the sheets' names.
         former_names: The names of the columns before any `rearrange`, which may have replaced them.
         left_out: The reason for each of those that gave no sensor.
+        times: Once the rows are arranged, each one's time as `Recording` has it; or None.
+        zone: Their zone, likewise.
         absent_names: The folded names of columns that some file had, but the table has not.
             Asking to drop one is no error.
         notes: What was guessed, dropped or mended.
@@ -67,6 +69,8 @@ class Table:
         self.sources: list[str] = []
         self.short_names: list[str] = []
         self.former_names: list[str] = []
+        self.times: Floats | None = None
+        self.zone: str | None = None
         self.left_out: dict[str, str] = {}
         self.absent_names: set[str] = set()
         self.notes: list[str] = []

@@ -8,6 +8,7 @@ from ..clocks import SECOND, Clock, event_times, find_clock
 from ..delimited import Column, Table, left_out_reason
 from .events import arrange_events, event_name_columns
 from .files import MIN_OVERLAP_ROWS, series_of_files
+from .grids import set_times
 from .joining import join_series
 from .labels import LabelFile
 from .long import series_of_devices, series_of_values, warn_of_devices
@@ -69,6 +70,7 @@ def arrange(table: Table, step: float | None, labels: LabelFile | None) -> Arran
         step, states = arrange_wide(table, clock, step, labels, state_index)
         return None if step is None else step / SECOND, states
     step, grids = join_series(table, series, times, step, state)
+    set_times(table, np.concatenate(grids), clock, clock_changes)
     return step / SECOND, labels.at_times(grids, clock.has_zone, clock_changes) if labels else None
 
 
@@ -119,5 +121,6 @@ def arrange_joined(
     if len({clock.has_zone for clock in clocks}) > 1:
         joined.notes.append("only some of the files give a zone; the others are taken as UTC")
     step, grids = join_series(joined, series, times, step, state)
+    set_times(joined, np.concatenate(grids), clocks[0], clock_changes=[])
     states = labels.at_times(grids, clocks[0].has_zone, clock_changes=[]) if labels else None
     return joined, (step / SECOND, states)

@@ -4,9 +4,9 @@ import numpy as np
 
 from ...base import Floats, RowIndices, check
 from ...messages import EVENT_LABELS
-from ..clocks import Events
+from ..clocks import Events, event_clock
 from ..delimited import MAX_LEVELS, Column, Table
-from .grids import covering_events, guess_step, make_grids, note_grid, replace_columns
+from .grids import covering_events, guess_step, make_grids, note_grid, replace_columns, set_times
 from .labels import LabelFile
 from .ordering import LONG_GAP_INTERVALS, MAX_HOLD, split_at_gaps
 from .shapes import naming_columns, rows_by_name
@@ -55,6 +55,7 @@ def arrange_events(
     Returns:
         The step in microseconds; and each step's state, if there are `labels`.
     """
+    clock = event_clock(table)
     events_by_name = {
         name: Events(events.starts[rows], events.ends[rows])
         for name, rows in rows_by_name(table, name_columns)
@@ -79,6 +80,7 @@ def arrange_events(
     table.notes.append("read as events: each sensor is on from a start to its end, and else off")
     note_grid(table, grids, step, n_unused_rows=0)
     replace_columns(table, columns, _latest_rows(events, step_times), grids)
+    set_times(table, step_times, clock, clock_changes=[])
     return step, labels.at_times(grids, has_zone=False, clock_changes=[]) if labels else None
 
 

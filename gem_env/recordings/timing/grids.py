@@ -1,9 +1,19 @@
 """Grids of equal steps, and the events that cover them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...base import Floats, RowIndices, check
-from ..clocks import MILLISECOND, SECOND, Events, format_duration, usual_interval
+from ..clocks import (
+    MILLISECOND,
+    SECOND,
+    Clock,
+    ClockChange,
+    Events,
+    format_duration,
+    usual_interval,
+)
 from ..delimited import Column, Table
 
 # A grid's memory is roughly estimated, so that a step far too short is refused before it is taken.
@@ -103,6 +113,19 @@ def replace_columns(
     table.time_columns = frozenset()
     table.numeric_clock = None
     table.rearrange(columns, table.lines()[source_rows], grid_starts(grids))
+
+
+def set_times(
+    table: Table, times: Floats, clock: Clock, clock_changes: Sequence[ClockChange]
+) -> None:
+    """Give a table its rows' times in seconds, as they were written before any correction."""
+    for change in sorted(clock_changes, reverse=True):
+        earlier_shifts = sum(other.shift for other in clock_changes if other.since < change.since)
+        times = np.where(
+            times >= change.since + earlier_shifts + change.shift, times - change.shift, times
+        )
+    table.times = times / SECOND
+    table.zone = clock.zone
 
 
 def note_grid(table: Table, grids: list[Floats], step: float, n_unused_rows: int) -> None:

@@ -5,7 +5,7 @@ import numpy as np
 from ...base import Floats
 from ..clocks import Clock, usual_interval
 from ..delimited import Column, Table
-from .grids import grid_starts, make_grids, note_grid
+from .grids import grid_starts, make_grids, note_grid, set_times
 from .labels import LabelFile
 from .on_change import is_irregular, is_series_logged_on_change, is_table_logged_on_change
 from .ordering import LONG_GAP_INTERVALS, MAX_HOLD, Timeline, infer_step, sort_rows, split_at_gaps
@@ -49,6 +49,7 @@ def arrange_wide(
         inferred_step = infer_step(table, timeline)
         states = _states_of_rows(table, timeline, clock, labels) if labels else None
         _reorder(table, timeline)
+        set_times(table, timeline.times, clock, timeline.clock_changes)
         return inferred_step if clock.has_unit else None, states
 
     if not clock.has_unit:
@@ -65,6 +66,7 @@ def arrange_wide(
         logged_on_change=logged_on_change,
         irregular=irregular,
     )
+    set_times(table, np.concatenate(grids), clock, timeline.clock_changes)
     if not labels:
         return step, None
     if len(labels.times):

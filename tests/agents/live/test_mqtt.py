@@ -439,8 +439,8 @@ def test_devices_that_speak_when_they_please(server, track, monkeypatch):
             peer.client.publish(topic, payload)
         return real_wait(self, lambda: len(ends) > len(readings) and self.responsive, PATIENCE)
 
-    def update(self, *arguments):
-        real_update(self, *arguments)
+    def update(self, *arguments, **options):
+        real_update(self, *arguments, **options)
         readings.append(self.tracker.readings)
 
     def receive(self, message, now):

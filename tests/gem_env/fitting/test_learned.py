@@ -14,9 +14,9 @@ import gem_agents
 from gem_env import Recording, SensingModel, Tracker, fit
 from gem_env.estimators import SUMMARY_WIDTH, summarise
 from gem_env.fitting import error_range, fit_and_assess
-from gem_env.fitting.folds import run_numbers, split_into_folds
-from gem_env.fitting.readouts import ScheduleEnsembles
-from gem_env.fitting.stacking import fit_stacking
+from gem_env.fitting.filtering import run_numbers, split_into_folds
+from gem_env.fitting.readout import Histories, ScheduleEnsembles
+from gem_env.fitting.readout.stacking import EXPONENTS, Stacker, Stacking, best_weights
 from gem_env.model import altered_model
 
 TRAIN = 1500
@@ -97,19 +97,23 @@ def test_no_answer_depends_on_later_rows_unpaid_readings_or_labels(fitted):
 
 def test_the_kernel_answers_as_scikit_learn_does(fitted):
     rows, rota = interacting(400), np.array([[2, 0], [1, 0], [0, 0], [2, 1], [0, 0]])
-    rows = replace(rows, starts=(0, 251))
-    ensembles = ScheduleEnsembles(rows, np.arange(200), rota)
-    shares = np.array([0, 0.1, 0.2, 0.3, 0.4])
-    model = altered_model(fitted.model, readout=ensembles.readout(2, shares))
+    held = np.repeat(rows.readings[1][::8], 8)  # This one gets a long memory.
+    rows = replace(rows, starts=(0, 251), readings=(rows.readings[0], held, *rows.readings[2:]))
+    ensembles = ScheduleEnsembles(Histories(rows, np.arange(400)), np.arange(200), rota)
+    stacker = Stacker(rows, fitted.model)
+    stacking = Stacking(np.array([0, 0.1, 0.5, 0.3, 0.1]), np.array([0.2, 0.3, 0.5]), None)
+    readout = ensembles.readout(2, stacking, stacker.hazards).to_dict()
+    model = altered_model(fitted.model, readout=readout | {"limits": [[0, 1000]] * 5})
+    assert (model.readout.forest.features % 16 >= 13).any()
     tracker, found = Tracker(model, estimator="learned", watch_health=False), []
     for t in range(400):
         if t == 251:
             tracker.restart()
         found.append(tracker.update({k: rows.readings[k][t] for k in (1, 3 * (t % 2))}))
-    expected = 0.1 * model.initial + np.tensordot(shares[2:], ensembles.predict(np.arange(400)), 1)
-    np.testing.assert_allclose(
-        np.array(found)[np.r_[5:251, 256:400]], expected[np.r_[5:251, 256:400]], atol=1e-3
-    )
+    trees = np.tensordot(stacking.ensemble_weights, ensembles.predict(np.arange(400)), 1)
+    quick, slow = (stacker.smoothed(trees, exponent) for exponent in EXPONENTS)
+    expected = 0.1 * model.initial + 0.5 * trees + 0.3 * quick + 0.1 * slow
+    np.testing.assert_allclose(found, expected, atol=2e-3)
 
 
 def test_the_history_is_pandas_running_moments():
@@ -129,7 +133,9 @@ def test_a_blend_has_the_least_error_of_any_mixture():
     answers[2] = 0.7 * answers[2] + 0.3 * np.eye(3)[states]
     mixtures = np.tensordot(rng.dirichlet(np.ones(3), 3000), answers, 1)
     least = ((mixtures - np.eye(3)[states]) ** 2).sum(axis=2).mean(axis=1).min()
-    assert least - 5e-3 < fit_stacking(answers, states).error <= least
+    residuals = (answers - np.eye(3)[states]).reshape(3, -1) / 300**0.5
+    error = ((best_weights(residuals @ residuals.T) @ residuals) ** 2).sum()
+    assert least - 5e-3 < error <= least
 
 
 def test_a_spell_is_held_out_whole_and_every_fold_has_every_state():

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..base import RowIndices
-from .filtering import States
+from ...base import RowIndices
+from .forms import States
 
 _LARGEST_WHOLE_RUN = 0.75  # A run with a larger share of its state's rows is split. Empirical.
 

@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base import Floats, check
-from ..model import Forest
-from .filtering import States
+from ...base import Floats, check
+from ...model import Forest
+from ..filtering import States
 
 _MEDIAN_ROWS = 200  # A feature's centre is its median in at most this many rows.
 _MAX_SCALED = 1e30  # Well inside the range of single precision.
+_MIN_CLASSIFIER_SIZE = 8000  # Rows times states. Empirical.
 _LEAF_RESOLUTION = 1000  # A leaf's probabilities are stored as whole thousandths.
 
 
@@ -26,7 +27,7 @@ class EnsembleSettings(NamedTuple):
 
 
 class TreeEnsemble:
-    """Regression trees fitted to one-hot states, so that a leaf holds the states' probabilities.
+    """Decision trees whose leaves hold the states' probabilities.
 
     Args:
         features: (T, F) the training inputs.
@@ -40,7 +41,7 @@ class TreeEnsemble:
     ) -> None:
         with check.needing_extras():
             from sklearn import config_context
-            from sklearn.tree import DecisionTreeRegressor
+            from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
         # scikit-learn works in single precision, and takes values within 1e-7 for the same.
         # So each feature is centred and scaled first.
@@ -49,13 +50,18 @@ class TreeEnsemble:
         spread = np.abs(features - self._centre).mean(axis=0)
         self._scale = np.where(spread > 1e-100, spread, 1)
         scaled = self._scaled(features)
-        targets = np.eye(n_states)[states]
+        # The Gini impurity is the squared error of one-hot targets, so both kinds of tree choose
+        # the same splits. A classifier is quicker with many states, but slower to set up.
+        self._n_states = n_states
+        self._classes = np.unique(states) if n_rows * n_states >= _MIN_CLASSIFIER_SIZE else None
+        kind = DecisionTreeRegressor if self._classes is None else DecisionTreeClassifier
+        targets = np.eye(n_states)[states] if self._classes is None else states
 
         rng = np.random.RandomState(0)
         self._trees = []
         with config_context(skip_parameter_validation=True):
             for _ in range(settings.n_trees):
-                tree = DecisionTreeRegressor(
+                tree = kind(
                     splitter="random" if settings.extra_trees else "best",
                     max_features=settings.max_features,
                     min_samples_leaf=settings.min_leaf_rows,
@@ -71,7 +77,7 @@ class TreeEnsemble:
     def predict(self, features: Floats) -> Floats:
         """Return the states' probabilities (T, q): the mean over the trees."""
         scaled = self._scaled(features)
-        total = sum(tree.predict(scaled)[..., 0] for tree in self._trees)
+        total = sum(self._probabilities(tree)[tree.apply(scaled)] for tree in self._trees)
         return np.asarray(total) / len(self._trees)
 
     def export(self, feature_ids: NDArray[np.int64], weight: float) -> list[Forest]:
@@ -86,6 +92,14 @@ class TreeEnsemble:
         """
         tree_weight = weight / len(self._trees)
         return [self._export_tree(tree, feature_ids, tree_weight) for tree in self._trees]
+
+    def _probabilities(self, tree: Any) -> Floats:
+        """Return (nodes, q): the states' shares of the training rows in each node of a tree."""
+        if self._classes is None:
+            return np.asarray(tree.value[:, :, 0])
+        shares = np.zeros((tree.node_count, self._n_states))
+        shares[:, self._classes] = tree.value[:, 0] / tree.value[:, 0].sum(axis=1, keepdims=True)
+        return shares
 
     def _scaled(self, features: Floats) -> NDArray[np.float32]:
         scaled = np.clip((features - self._centre) / self._scale, -_MAX_SCALED, _MAX_SCALED)
@@ -103,7 +117,7 @@ class TreeEnsemble:
             features=feature_ids[feature],
             thresholds=self._centre[feature] + self._scale[feature] * tree.threshold[is_split],
             children=node_ids[children],
-            leaves=np.round(_LEAF_RESOLUTION * tree.value[~is_split, :, 0]).astype(int),
+            leaves=np.round(_LEAF_RESOLUTION * self._probabilities(tree)[~is_split]).astype(int),
         )
 
 

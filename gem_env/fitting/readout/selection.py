@@ -8,12 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import Floats, RowIndices
-from ..estimators import LAST, RANKING_FEATURES
-from ..recordings import Recording
-from .features import history_features
-from .filtering import States
-from .folds import split_into_folds, subsample
+from ...base import Floats, RowIndices
+from ...estimators import LAST, MEMORY_COLUMNS, RANKING_FEATURES
+from ..filtering import States, split_into_folds, subsample
+from .features import Histories, joined_histories
 from .schedules import COST_TOLERANCE, fill_schedule, scheduled_sensors
 from .trees import EnsembleSettings, TreeEnsemble
 
@@ -35,7 +33,7 @@ class _FeatureSet(NamedTuple):
 
 _FEATURE_SETS = (
     _FeatureSet(columns=[LAST], max_features=1.0),
-    _FeatureSet(columns=list(RANKING_FEATURES), max_features=0.4),
+    _FeatureSet(columns=[*RANKING_FEATURES, *MEMORY_COLUMNS], max_features=0.4),
 )
 
 
@@ -47,7 +45,7 @@ class _ScoredRanking(NamedTuple):
 
 
 def rank_sensors(
-    recording: Recording,
+    all_histories: Histories,
     train_rows: RowIndices,
     cost: Floats,
     budget: float,
@@ -57,7 +55,7 @@ def rank_sensors(
     """Rank the sensors by forward selection: once on their last readings, once on their histories.
 
     Args:
-        recording: Rows with states.
+        all_histories: Of rows with states.
         train_rows: The rows whose labels may be used.
         cost: (N,) each sensor's energy for a step.
         budget: Selection stops when no further sensor fits in it.
@@ -69,13 +67,14 @@ def rank_sensors(
         The index of every sensor that ever answers, in the order of the ranking with the least
         cross-validated error. If the budget pays for them all, they keep the recording's order.
     """
+    recording = all_histories.sample
     n_sensors = len(cost)
     working = [k for k, values in enumerate(recording.readings) if not np.isnan(values).all()]
     if cost[working].sum() <= budget:
         return working
     rows = subsample(train_rows, _ROWS_PER_FOLD * n_folds)
     states = np.asarray(recording.states)[rows]
-    histories = [history_features(recording, k)[rows] for k in range(n_sensors)]
+    histories = [all_histories.of(k)[rows] for k in range(n_sensors)]
     scored = []
     for columns, max_features in _FEATURE_SETS:
         settings = EnsembleSettings(
@@ -84,8 +83,11 @@ def rank_sensors(
             max_features=max_features,
             min_leaf_rows=_MIN_LEAF_ROWS,
         )
-        features = [history[:, :, columns].reshape(len(rows), -1) for history in histories]
-        scorer = _SubsetScorer(features, states, len(recording.state_names), n_folds, settings)
+        plain = [column for column in columns if column not in MEMORY_COLUMNS]
+        own_columns = [columns if holds else plain for holds in all_histories.holds]
+        scorer = _SubsetScorer(
+            histories, own_columns, states, len(recording.state_names), n_folds, settings
+        )
         scored.append(_forward_selection(scorer, working, cost, budget))
         for ranking in other_rankings:
             subset = scheduled_sensors(fill_schedule(ranking, cost, period=1, budget=budget))
@@ -98,7 +100,8 @@ class _SubsetScorer:
     """Scores subsets of the sensors by the cross-validated error of a small random forest.
 
     Args:
-        features: For each sensor, its inputs to the trees (T, columns).
+        histories: For each sensor, its summaries (T, dimension, WIDTH).
+        columns: For each sensor, those of its summary that the trees see.
         states: (T,) the labels.
         n_states: q.
         n_folds: The number of folds.
@@ -107,13 +110,15 @@ class _SubsetScorer:
 
     def __init__(
         self,
-        features: list[Floats],
+        histories: list[Floats],
+        columns: list[list[int]],
         states: States,
         n_states: int,
         n_folds: int,
         settings: EnsembleSettings,
     ) -> None:
-        self._features = features
+        self._histories = histories
+        self._columns = columns
         self._states = states
         self._n_states = n_states
         self._settings = settings
@@ -128,7 +133,9 @@ class _SubsetScorer:
 
     def error(self, sensors: Sequence[int]) -> float:
         """Return the mean squared error of out-of-fold predictions, shrunk towards the prior."""
-        features = np.hstack([self._features[k] for k in sensors])
+        joined = joined_histories([self._histories[k] for k in sensors])
+        slots = [k for k in sensors for _ in range(self._histories[k].shape[1])]
+        features = np.hstack([joined[:, n, self._columns[k]] for n, k in enumerate(slots)])
         predictions = np.zeros_like(self._targets)
         for test_rows in self._folds:
             forest = TreeEnsemble(

@@ -1,0 +1,123 @@
+"""The command that labels a file with a model."""
+
+import csv
+import warnings
+from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta, timezone
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from typer import Argument, Option
+
+from gem_env import Recording, SensingModel
+from gem_env.base import Floats, escape_formula, say, write_csv
+from gem_env.environment import step_warning
+from gem_env.model import constant_errors, costs, state_names, utc_offset
+from gem_env.prediction import predict_with_actions
+from gem_env.recordings import encoded_states, fitted_rows
+
+from ..runs import check_replaceable, check_target
+from . import groups
+from .groups import with_groups
+
+_DIGITS = 6
+_TIME, _STATE = "time", "state"
+
+
+@with_groups(reading=groups.reading)
+def predict(
+    reading: dict[str, Any],
+    files: Annotated[list[Path], Argument(help="Logs, as for fit.")],
+    model: Annotated[Path, Option(help="The model file, as from fit.", metavar="FILE")],
+    out: Annotated[Path, Option(help="The CSV file to write.", metavar="FILE")] = Path(
+        "labelled.csv"
+    ),
+    smooth: Annotated[
+        bool, Option("--smooth", help="Use every reading, and later rows too.")
+    ] = False,
+) -> None:
+    """Label a file: write the likeliest state, and each state's probability, for every step.
+
+    It keeps the model's budget and never looks ahead, so it gives what track would. With --state
+    or --labels it also prints how often it was right.
+
+    \b
+    Example:
+      gem-env predict new.csv --model model.json --out labelled.csv
+    """
+    fitted = SensingModel.load(model)
+    check_target(out, [*files, model, *([reading["labels"]] if "labels" in reading else [])])
+    titles = _probability_titles(fitted)
+    check_replaceable(
+        out, "a table from predict with these states", lambda file: _check_own(file, titles)
+    )
+    recording = _load_for(fitted, files, groups.reading_for_model(reading, fitted))
+    states = None if recording.states is None else encoded_states(recording, fitted)
+    probabilities, shares_on = predict_with_actions(fitted, recording, smooth)
+
+    energy = shares_on @ costs(fitted)
+    likeliest = np.array(state_names(fitted), object)[probabilities.argmax(axis=1)]
+    columns: dict[str, Any] = {} if recording.times is None else {_TIME: _time_cells(recording)}
+    columns |= {_STATE: likeliest} | dict(
+        zip(titles, probabilities.round(_DIGITS).T.tolist(), strict=True)
+    )
+    write_csv(out, columns, zip(*columns.values(), strict=True))
+    say(f"Wrote {len(recording):,} rows to {out}; a step took {energy:.3g} of energy")
+    if states is not None:
+        say(_describe_score(fitted, probabilities, states))
+        n_fitted = int(fitted_rows(recording, fitted).sum())
+        if n_fitted:
+            say(f"The model was fitted on {n_fitted:,} of these rows, which flatters it.")
+
+
+def _load_for(model: SensingModel, files: list[Path], reading: dict[str, Any]) -> Recording:
+    """Load a log, on the model's grid unless its rows are that far apart already."""
+    if model.step is not None and "step" not in reading:
+        with warnings.catch_warnings(action="ignore"):
+            as_logged = Recording.load(files, **reading)
+        was_put_on_grid = any("no step was given" in note for note in as_logged.notes)
+        is_other_step = as_logged.step is None or step_warning(model, as_logged)
+        if as_logged.zone is not None and (was_put_on_grid or is_other_step):
+            reading = reading | {"step": model.step}
+    return groups.load_recording(files, reading)
+
+
+def _probability_titles(model: SensingModel) -> list[str]:
+    """Return the states' names, marked if one would be taken for another column."""
+    names = state_names(model)
+    return [f"p({name})" for name in names] if {_TIME, _STATE} & set(names) else list(names)
+
+
+def _check_own(file: Path, titles: list[str]) -> None:
+    """Raise a ValueError unless a file has the header that this command would write."""
+    with open(file, encoding="utf-8", newline="") as lines:
+        header = next(csv.reader([lines.readline(2**20)]))
+    own = [_STATE, *map(escape_formula, titles)]
+    if header not in (own, [_TIME, *own]):
+        raise ValueError("it has other columns")
+
+
+def _time_cells(recording: Recording) -> Iterator[str | float]:
+    """Yield each row's time: in ISO 8601 and the log's zone, or as seconds if it has no dates."""
+    times = np.asarray(recording.times).tolist()
+    if recording.zone is None:
+        yield from times
+        return
+    offset = utc_offset(recording.zone)
+    zone = None if offset is None else timezone(timedelta(seconds=offset))
+    origin = datetime.fromtimestamp(0, UTC)
+    for seconds in times:
+        moment = origin + timedelta(seconds=seconds)
+        yield (moment.astimezone(zone) if zone else moment.replace(tzinfo=None)).isoformat()
+
+
+def _describe_score(model: SensingModel, probabilities: Floats, states: Any) -> str:
+    truth = states[states >= 0]
+    answers = probabilities[states >= 0]
+    mse = ((answers - np.eye(model.n_states)[truth]) ** 2).sum(axis=1).mean()
+    return (
+        f"The state is right in {np.mean(answers.argmax(axis=1) == truth):.1%} of {len(truth):,} "
+        f"labelled rows. MSE {mse:.3f}, against the constant prior's "
+        f"{constant_errors(model.initial, truth).mean():.3f}."
+    )
