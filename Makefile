@@ -9,7 +9,7 @@ unexport PYTHONDONTWRITEBYTECODE
 
 demo: $(VENV)/.has-train
 	$(BIN)/gem-env compare --task paper --jobs -1
-	$(BIN)/gem-env compare --task warmup --agents gem,greedy,best-fixed,planner --jobs -1
+	$(BIN)/gem-env compare --task drift --agents gem,planner,heuristic,oracle --jobs -1
 
 test: $(VENV)/.has-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m "not slow"
@@ -29,7 +29,7 @@ lint: $(VENV)/.has-dev
 	ln -sfn ../../agents build/typed/gem_agents
 	ln -sfn ../../training build/typed/gem_training
 	cd build/typed && $(BIN)/mypy --config-file ../../pyproject.toml gem_env gem_agents gem_training
-	cd build/typed && $(BIN)/lint-imports --config ../../pyproject.toml --no-cache --no-logo
+	cd build/typed && $(BIN)/lint-imports --no-cache --no-logo ../../pyproject.toml
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
