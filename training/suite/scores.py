@@ -42,7 +42,8 @@ class Scores:
         self.is_smoke_run = suite.protocol != FULL
         all_rows = [row for row in rows if "missing" not in row]
         if not self.is_smoke_run:
-            all_rows += [row for row in leaderboard() if row["agent"] not in suite.agents]
+            in_this_run = {*suite.agents, *(row["agent"] for row in rows)}  # With reference lines.
+            all_rows += [row for row in leaderboard() if row["agent"] not in in_this_run]
 
         self.runs: dict[str, dict[str, list[Row]]] = defaultdict(dict)
         for row in sorted(all_rows, key=lambda row: row["instance"]):

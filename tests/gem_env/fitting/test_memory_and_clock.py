@@ -96,7 +96,7 @@ def office(zone, days=42, seed=0):
     rng = np.random.default_rng(seed)
     times = pd.date_range("2031-01-06", periods=days * 96, freq="15min", tz=zone)
     hours = times.hour + times.minute / 60 + rng.normal(0, 0.4, days).repeat(96)
-    used = (times.dayofweek < 5) & (hours > 9) & (hours < 17)
+    used = (times.day_of_week < 5) & (hours > 9) & (hours < 17)
     motion = on_off(rng.random(len(used)) < np.where(used, 0.1, 0.02))
     return pd.DataFrame(
         {"time": [t.isoformat() for t in times], "pir": motion, "room": on_off(used)}

@@ -57,7 +57,7 @@ def test_a_simulator_seeded_by_the_agent_guesses_no_better_than_chance(peeker, l
     runs = [guesses for guesses in peeker.RUNS if guesses][: len(rows)]
     hits, by_chance = [], []
     for guesses, row in zip(runs, rows.itertuples(), strict=True):
-        hits.append(np.mean(guesses == true_path(row.instance, row.seed, len(guesses))))
+        hits.append(np.mean(guesses == true_path(row.instance, int(row.seed), len(guesses))))
         for other in range(100, 105):
             by_chance.append(np.mean(guesses == true_path(row.instance, other, len(guesses))))
     assert np.mean(hits) < np.mean(by_chance) + 3 * np.std(by_chance)

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, command, contents, make_env, refusal, results, slow
+from helpers import ROOT, command, contents, make_env, refusal, results
 from scipy import stats
 
 import gem_agents
@@ -112,7 +112,16 @@ def test_the_leaderboard_is_whole_and_is_the_one_in_the_docs(whole_suite):
         assert f"| `{name}` |{costs}" in page
 
 
-@pytest.mark.parametrize("task", [task if task == "cycle" else slow(task) for task in TASKS])
+def test_a_run_s_rows_replace_the_stored_ones(whole_suite):
+    names = ("gem", "planner", "heuristic", "oracle", "lower-bound")
+    scores = Scores(whole_suite, [row | {"cost": 1.0} for row in stored(*names)])
+    for name in names:
+        for task in scores.runs[name]:
+            assert list(scores.values(name, task)) == [1.0] * FULL.instances
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("task", TASKS)
 def test_the_command_gives_the_stored_rows_and_a_place(task):
     printed = command(f"suite --tasks {task} --agents heuristic --out run")[0]
     rows = results("run").dropna(subset="cost").set_index(["agent", "instance"])
