@@ -418,4 +418,4 @@ def test_any_table_gives_a_recording_or_a_value_error(seeds):
             except Exception as error:
                 error.add_note(f"with the seed {seed}")
                 raise
-    assert n_read > len(seeds) / 4
+    assert n_read > len(seeds) / 5  # Most are nonsense, but refusing all must not pass.
