@@ -6,6 +6,7 @@ that is not a literal must not be negative: it is not tested for counting from t
 Only a kernel is optimised and made into machine code. The functions that it calls wait for that.
 """
 
+import gc
 from types import SimpleNamespace
 from typing import Any
 
@@ -94,6 +95,16 @@ class _ShortLoopLoweringPass(typed_passes.NativeLowering):
 
 class ShortLoops(compiler.CompilerBase):
     """The `pipeline_class` of every kernel."""
+
+    def compile_extra(self, func: Any) -> Any:
+        """Compile a function, with the garbage collector paused: it finds little, slowly."""
+        was_enabled = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(func)
+        finally:
+            if was_enabled:
+                gc.enable()
 
     def define_pipelines(self) -> list[Any]:
         """Return the usual passes, with our lowering."""
