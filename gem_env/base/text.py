@@ -1,6 +1,7 @@
 """Comparing and showing names that come from users' files."""
 
 import hashlib
+import itertools
 import json
 import unicodedata
 from collections.abc import Iterable
@@ -32,12 +33,23 @@ def label(name: str, most: int = 32) -> str:
     return f" {text}" if text.startswith("_") else text
 
 
-def list_briefly(names: Iterable[str], most: int = 30) -> str:
-    """Join the first `most` names with commas, and say how many more there are."""
-    names = list(names)
-    text = ", ".join(names[:most])
-    if len(names) > most:
-        text += f" and {len(names) - most} more"
+def list_briefly(names: Iterable[str], most: int = 30, total: int | None = None) -> str:
+    """Join the first `most` names with commas, and say how many more there are.
+
+    Args:
+        names: What to list.
+        most: How many are shown.
+        total: How many there are. With it, only those that are shown are drawn from `names`.
+
+    Returns:
+        As in "a, b and 3 more".
+    """
+    if total is None:
+        names = list(names)
+        total = len(names)
+    text = ", ".join(itertools.islice(names, most))
+    if total > most:
+        text += f" and {total - most} more"
     return text
 
 

@@ -74,12 +74,15 @@ def name_rows(recording: Recording, rows: Sequence[int] | RowIndices) -> str:
     Returns:
         Their lines if they were read from files, or else their numbers counted from 1.
     """
-    ranges = np.split(np.asarray(rows), np.flatnonzero(np.diff(rows) != 1) + 1)
-    names = (_name_range(recording, consecutive[0], consecutive[-1]) for consecutive in ranges)
+    rows = np.asarray(rows)
+    has_gap_after = np.diff(rows) != 1
+    firsts = rows[np.r_[True, has_gap_after]]
+    lasts = rows[np.r_[has_gap_after, True]]
+    names = (_name_range(recording, *ends) for ends in zip(firsts, lasts, strict=True))
     unit = "row" if recording.lines is None else "line"
     if len(rows) > 1:
         unit += "s"
-    return f"{unit} {list_briefly(names, _MAX_NAMED_RANGES)}"
+    return f"{unit} {list_briefly(names, _MAX_NAMED_RANGES, total=len(firsts))}"
 
 
 def _name_range(recording: Recording, first_row: int, last_row: int) -> str:

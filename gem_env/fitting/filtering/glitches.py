@@ -120,16 +120,37 @@ def _find_outliers(values: Floats, states: States | None) -> tuple[Flags, bool]:
     width = np.where(high > low, high - low, np.inf)
     distances = (np.maximum(low - values, values - high) / width).max(axis=1)  # In widths.
     is_far = distances > _FENCE_WIDTHS
-    for start, stop in true_runs(is_far):
-        # A glitch is a jump. A signal that only settles, as after switching on, passes by degrees.
-        around = slice(max(start - 1, 0), stop + 1)
-        moves = (np.abs(np.diff(values[around], axis=0)) / width).max(axis=1)
-        farther = np.maximum(distances[around][1:], distances[around][:-1])
-        if stop - start > 1 and (moves < _GRADUAL_SHARE * farther).all():
-            is_far[start:stop] = False
+    if is_far.any():
+        is_far &= ~_is_gradual(values / width, distances, is_far)
     if not is_far.any() or _may_signal_a_state(is_far, states):
         return np.zeros(len(values), bool), False
     return is_far, bool(distances[is_far].max() > _ABSURD_WIDTHS)
+
+
+def _is_gradual(values: Floats, distances: Floats, is_far: Flags) -> Flags:
+    """Flag the runs of several far readings with no jump into, within or out of them.
+
+    A glitch is a jump. A signal that only settles, as after switching on, passes by degrees.
+
+    Args:
+        values: (T, dimension) the readings, in widths of the usual range.
+        distances: (T,) how many widths each lies beyond that range.
+        is_far: (T,) the readings in question.
+
+    Returns:
+        (T,) the flags.
+    """
+    moves = np.abs(np.diff(values, axis=0)).max(axis=1)
+    is_jump = moves >= _GRADUAL_SHARE * np.maximum(distances[1:], distances[:-1])
+    jumps_until = np.r_[0, np.cumsum(is_jump)]  # Between the first reading and each.
+    starts, stops = true_runs(is_far).T
+    row_before = np.maximum(starts - 1, 0)
+    row_after = np.minimum(stops, len(values) - 1)
+    lengths = stops - starts
+    is_smooth_run = (lengths > 1) & (jumps_until[row_after] == jumps_until[row_before])
+    is_gradual = np.zeros(len(values), bool)
+    is_gradual[is_far] = np.repeat(is_smooth_run, lengths)
+    return is_gradual
 
 
 def _usual_range(values: Floats, states: States | None) -> tuple[Floats, Floats]:

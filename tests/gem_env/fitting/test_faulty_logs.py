@@ -1,3 +1,4 @@
+import re
 import warnings
 
 import numpy as np
@@ -98,6 +99,21 @@ def test_a_signal_that_settles_has_no_glitches_and_a_small_spike_is_only_a_note(
         "left out of the fit: 'b' is far from all its other readings at row 401",
         "taken as an outage: 'c' is silent at rows 501 to 540",
     ]
+
+
+def test_a_burst_is_a_glitch_if_it_jumps_at_either_end_and_many_are_counted(caplog):
+    states, values = table(4, 1600)
+    fading = 20 * np.exp(-np.arange(40) / 8)
+    values[200:240, 0] += fading  # It jumps in.
+    values[600:640, 0] += fading[::-1]  # It jumps out.
+    values[-40:, 0] += fading[::-1]  # It does neither, since the log ends.
+    values[50::50, 1] += 15
+    with caplog.at_level("INFO", "gem_env"):
+        fit(log(states, values))
+    bursts, spikes = caplog.messages
+    assert re.search(r"'a' is far .* rows 201 to 2\d\d, 6\d\d to 640$", bursts)
+    assert "'b' is far from all its other readings at rows 51, 101, 151," in spikes
+    assert spikes.endswith("551, 601 and 19 more")  # There are 31.
 
 
 @pytest.mark.parametrize(("n_drifting", "kind"), [(1, "Note"), (4, "Warning")])
