@@ -12,6 +12,7 @@ The C is in `templates`, and `tracker.h.jinja` is its outline. It repeats the ma
 to which tests/agents/export holds it.
 """
 
+from .c_text import check_name
 from .choosers import Chooser, planner_chooser, policy_chooser
 from .header import Header, check_is_header, export_header
 from .playback import find_compiler, play_header
@@ -20,6 +21,7 @@ __all__ = [
     "Chooser",
     "Header",
     "check_is_header",
+    "check_name",
     "export_header",
     "find_compiler",
     "planner_chooser",

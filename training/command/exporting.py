@@ -11,6 +11,7 @@ from gem_agents.export import (
     Chooser,
     Header,
     check_is_header,
+    check_name,
     export_header,
     find_compiler,
     planner_chooser,
@@ -21,7 +22,7 @@ from gem_agents.planner import Planner
 from gem_env import Recording, SensingModel, Tracker
 from gem_env.base import Floats, check, say, write_file
 from gem_env.environment import FITTED_STEPS
-from gem_env.model import costs, squared_errors
+from gem_env.model import costs
 from gem_env.prediction import play_recording
 from gem_env.recordings import encoded_states
 from gem_env.tracking import core_of, default_estimator
@@ -31,7 +32,7 @@ from ..evaluation import agent_source
 from ..runs import check_replaceable, check_target, model_digest
 from . import groups
 from .groups import with_groups
-from .models import load_for_model, say_if_fitted_on, warn_if_readout_is_unaffordable
+from .models import load_for_model, say_if_fitted_on, score, warn_if_readout_is_unaffordable
 
 _PLANNER = "planner"
 _STANDARD_HEADERS = ("math.h", "stdint.h", "string.h")
@@ -92,6 +93,12 @@ def export(
         check.one_of("estimator to export", estimator, ("bayes", "learned"))
     if reading and not logs:
         raise ValueError(f"{groups.first_flag(reading)} needs --check")
+    check_name(name)
+    out = out or Path(f"{name}.h")
+    if out.name in _STANDARD_HEADERS:
+        raise ValueError(f"{out.name} would hide C's own header; give another --name or --out")
+    check_target(out, [model, *(logs or ()), *filter(None, [reading.get("labels")])])
+    check_replaceable(out, "a header from export", check_is_header)
 
     if agent == _PLANNER:
         if deterministic:
@@ -104,12 +111,6 @@ def export(
         if has_price and policy.budget is not None:
             raise ValueError(f"{agent} was trained for a budget, so it takes no --sensor-cost")
     header = export_header(fitted, core_of(policy.tracker).readout, chooser, name, max_bytes)
-
-    out = out or Path(f"{name}.h")
-    if out.name in _STANDARD_HEADERS:
-        raise ValueError(f"{out.name} would hide C's own header; give another --name or --out")
-    check_target(out, [model, *(logs or ()), *filter(None, [reading.get("labels")])])
-    check_replaceable(out, "a header from export", check_is_header)
     comparison = None
     if logs:
         compiler = find_compiler()
@@ -203,9 +204,9 @@ def _comparison(
     for language, (estimates, actions) in {"C": in_c, "Python": in_python}.items():
         row = [language]
         if states is not None:
-            answers, truth = estimates[states >= 0], states[states >= 0]
-            errors.append(squared_errors(answers, truth).mean())
-            row += [f"{errors[-1]:.4f}", f"{np.mean(answers.argmax(axis=1) == truth):.1%}"]
+            mse, accuracy = score(estimates, states)
+            errors.append(mse)
+            row += [f"{mse:.4f}", f"{accuracy:.1%}"]
         rows.append([*row, f"{actions.mean(axis=0) @ costs(model):.3f}"])
     if errors and errors[0] > _WORSE_FACTOR * errors[1] + _WORSE_MARGIN:
         warnings.warn(

@@ -180,9 +180,14 @@ def first_flag(reading: dict[str, Any]) -> str:
 def load_recording(files: list[Path], reading: dict[str, Any]) -> Recording:
     """Load a recording with the result of the group `reading`, and print its summary."""
     recording = Recording.load(files, **reading)
+    print_summary(recording)
+    return recording
+
+
+def print_summary(recording: Recording) -> None:
+    """Say what was read, and what was guessed or dropped."""
     for line in recording.summary().splitlines():
         say(line)
-    return recording
 
 
 def reading_for_model(reading: dict[str, Any], model: SensingModel) -> dict[str, Any]:

@@ -11,14 +11,14 @@ from typer import Argument, Option
 
 from gem_env import Recording, SensingModel
 from gem_env.base import Floats, escape_formula, say, write_csv
-from gem_env.model import constant_errors, costs, squared_errors, state_names, utc_offset
+from gem_env.model import constant_errors, costs, state_names, utc_offset
 from gem_env.prediction import predict_with_actions
 from gem_env.recordings import encoded_states
 
 from ..runs import check_replaceable, check_target
 from . import groups
 from .groups import with_groups
-from .models import load_for_model, say_if_fitted_on
+from .models import load_for_model, say_if_fitted_on, score
 
 _DIGITS = 6
 _TIME, _STATE = "time", "state"
@@ -100,10 +100,9 @@ def _time_cells(recording: Recording) -> Iterator[str | float]:
 
 def _describe_score(model: SensingModel, probabilities: Floats, states: Any) -> str:
     truth = states[states >= 0]
-    answers = probabilities[states >= 0]
-    mse = squared_errors(answers, truth).mean()
+    mse, accuracy = score(probabilities, states)
     return (
-        f"The state is right in {np.mean(answers.argmax(axis=1) == truth):.1%} of {len(truth):,} "
+        f"The state is right in {accuracy:.1%} of {len(truth):,} "
         f"labelled rows. MSE {mse:.3f}, against the constant prior's "
         f"{constant_errors(model.initial, truth).mean():.3f}."
     )

@@ -2,12 +2,14 @@
 
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from gem_env import Recording, SensingModel
-from gem_env.base import say
+from gem_env.base import Floats, RowIndices, say
 from gem_env.environment import step_warning
-from gem_env.model import costs
+from gem_env.model import costs, squared_errors
 from gem_env.recordings import fitted_rows
 
 from . import groups
@@ -15,17 +17,38 @@ from . import groups
 _ENERGY_ROUNDING = 1e-9
 
 
+class Score(NamedTuple):
+    """How a model did in the labelled rows of a log."""
+
+    mse: float
+    accuracy: float  # the share of them in which the likeliest state was the true one
+
+
 def load_for_model(model: SensingModel, files: list[Path], reading: dict[str, Any]) -> Recording:
     """Load a log, on the model's grid unless its rows are that far apart already."""
     reading = groups.reading_for_model(reading, model)
-    if model.step is not None and "step" not in reading:
-        with warnings.catch_warnings(action="ignore"):
-            as_logged = Recording.load(files, **reading)
-        was_put_on_grid = any("no step was given" in note for note in as_logged.notes)
-        is_other_step = as_logged.step is None or step_warning(model, as_logged)
-        if as_logged.zone is not None and (was_put_on_grid or is_other_step):
-            reading = reading | {"step": model.step}
-    return groups.load_recording(files, reading)
+    if model.step is None or "step" in reading:
+        return groups.load_recording(files, reading)
+    with warnings.catch_warnings(record=True) as held_back:
+        warnings.simplefilter("always")
+        as_logged = Recording.load(files, **reading)
+    was_put_on_grid = any("no step was given" in note for note in as_logged.notes)
+    is_other_step = as_logged.step is None or step_warning(model, as_logged)
+    if as_logged.zone is not None and (was_put_on_grid or is_other_step):
+        return groups.load_recording(files, reading | {"step": model.step})
+    for warning in held_back:
+        warnings.warn(warning.message, stacklevel=1)
+    groups.print_summary(as_logged)
+    return as_logged
+
+
+def score(estimates: Floats, states: RowIndices) -> Score:
+    """Score estimates (T, q) in the rows whose state is not -1."""
+    answers, truth = estimates[states >= 0], states[states >= 0]
+    return Score(
+        mse=float(squared_errors(answers, truth).mean()),
+        accuracy=float(np.mean(answers.argmax(axis=1) == truth)),
+    )
 
 
 def say_if_fitted_on(model: SensingModel, recording: Recording) -> None:

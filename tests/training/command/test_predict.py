@@ -1,5 +1,6 @@
 """Labelling a file, and the reference line `classifier`."""
 
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -83,3 +84,19 @@ def test_the_classifier_keeps_the_budget_and_sees_no_later_labels(frame):
     Path("log.csv").write_text(frame[:600].to_csv(index=False))
     command(f"{line} --budget 2 --out flipped")
     assert results("flipped").set_index("agent")["mse"]["classifier"] > 1
+
+
+def test_a_log_that_has_the_models_step_is_read_once_and_keeps_its_warnings(frame, monkeypatch):
+    command("fit log.csv --state room")
+    load, calls = Recording.load, []
+
+    def warning_load(*files, **reading):
+        calls.append(reading)
+        warnings.warn("something is amiss", stacklevel=1)
+        return load(*files, **reading)
+
+    monkeypatch.setattr(Recording, "load", warning_load)
+    out, err = command("predict new.csv --model model.json --state room --out labelled.csv")
+    assert len(calls) == 1
+    assert err.count("something is amiss") == 1
+    assert "300 rows" in out
