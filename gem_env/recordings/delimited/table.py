@@ -242,7 +242,8 @@ class Table:
         n_blank = n_lines - (self.n_rows - self.starts[-1])
         if n_blank:
             self.notes.append(
-                f"{n_blank:,} line(s) between the rows hold nothing, and are not steps"
+                f"{n_blank:,} line(s) between the rows hold nothing or the rest of a quoted cell, "
+                "and are not steps"
             )
 
 
