@@ -70,7 +70,7 @@ class HeldOut(NamedTuple):
         return squared_errors(self.estimates, self.states)
 
 
-class Choice(NamedTuple):
+class ChosenReadout(NamedTuple):
     """What cross-validation chooses for a budget, and how that does."""
 
     budget: float
@@ -149,7 +149,7 @@ class NestedCrossValidation:
         run = self._in_row_order(runs)
         return self._held_out(run.estimates[FILTER], run.actions)
 
-    def choose(self, budget: float) -> Choice:
+    def choose(self, budget: float) -> ChosenReadout:
         """Choose a kind of schedule, then its sensors from all the folds, and then the weights."""
         model = self._whole_model
         self._runs.clear()
@@ -182,9 +182,9 @@ class NestedCrossValidation:
         prior_error = constant_errors(model.initial, nested.states).mean()
         is_informative = nested.errors.mean() < _CLEAR_RATIO * prior_error
         held_out = self._cross_fitted(run) if is_informative else nested
-        return Choice(budget, schedule, stacking, held_out)
+        return ChosenReadout(budget, schedule, stacking, held_out)
 
-    def fit_readout(self, choice: Choice) -> Readout:
+    def fit_readout(self, choice: ChosenReadout) -> Readout:
         """Train the trees of a choice on all the folds."""
         budget, schedule, stacking, _ = choice
         if not schedule.any():
