@@ -80,8 +80,28 @@ def _explain(error: Exception) -> str | None:
     return str(error) if isinstance(error, ValueError | OSError) else None
 
 
-def run(arguments: Sequence[str]) -> int:
-    """Run a command line, and return its exit status."""
+def _report(error: Exception) -> int:
+    """Print an error that the user can mend, and return the exit status. Raise any other."""
+    cause = _explain(error)
+    if cause is None:
+        raise error
+    if isinstance(error, OutsideError):
+        for line in error.details.splitlines():
+            say(line, stderr=True)
+    say(f"error: {' '.join(cause.splitlines())}", stderr=True)
+    return getattr(error, "exit_code", 1)
+
+
+def run(arguments: Sequence[str], signals: Sequence[int] = ()) -> int:
+    """Run a command line.
+
+    Args:
+        arguments: Its words after `gem-env`.
+        signals: A list to which a handler adds each signal that asks the process to stop.
+
+    Returns:
+        The exit status.
+    """
     if list(arguments) == ["--version"]:
         say(version_line())
         return 0
@@ -96,14 +116,10 @@ def run(arguments: Sequence[str]) -> int:
             raise abort.__cause__ from None
         status = _INTERRUPTED
     except Exception as error:
-        cause = _explain(error)
-        if cause is None:
-            raise
-        if isinstance(error, OutsideError):
-            for line in error.details.splitlines():
-                say(line, stderr=True)
-        say(f"error: {' '.join(cause.splitlines())}", stderr=True)
-        return getattr(error, "exit_code", 1)
+        if not signals or _explain(error) is not None:
+            return _report(error)
+        # A library may replace the exception that a signal raised. numba makes a TypeError of it.
+        status = _SIGNAL_STATUS + signals[0]
     if status == _INTERRUPTED:
         message = "Interrupted."
         if arguments[0] in _RESUMABLE_COMMANDS:
@@ -116,6 +132,16 @@ def main() -> None:
     """Run the process's command line, and exit with its status."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # Not every code page has λ.
         sys.stdout.reconfigure(errors="backslashreplace")
-    # Leaving by an exception stops the workers, and removes any draft.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(_SIGNAL_STATUS + number))
-    sys.exit(run(sys.argv[1:]))
+    signals: list[int] = []
+
+    def stop(number: int, _frame: object) -> None:
+        """Leave by an exception, which stops the workers and removes any draft."""
+        signals.append(number)
+        if number == signal.SIGINT:
+            raise KeyboardInterrupt
+        sys.exit(_SIGNAL_STATUS + number)
+
+    signal.signal(signal.SIGTERM, stop)
+    if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:  # A background job ignores Ctrl-C.
+        signal.signal(signal.SIGINT, stop)
+    sys.exit(run(sys.argv[1:], signals))
