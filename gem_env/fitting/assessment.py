@@ -91,7 +91,7 @@ def assess(model: SensingModel, held_out: HeldOut, fitted_states: States) -> Fit
         f"against the constant prior's {prior_errors.mean():.3f}"
     )
     names = state_names(model)
-    is_right = held_out.estimates.argmax(axis=1) == held_out.states
+    is_right = held_out.is_right
     recalls = [
         f"{names[i]} {is_right[held_out.states == i].mean():.0%}"
         for i in np.unique(held_out.states)

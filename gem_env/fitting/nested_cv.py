@@ -15,6 +15,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..base import Floats, RowIndices
 from ..model import (
@@ -68,6 +69,11 @@ class HeldOut(NamedTuple):
     def errors(self) -> Floats:
         """(T,) each row's squared error."""
         return squared_errors(self.estimates, self.states)
+
+    @property
+    def is_right(self) -> NDArray[np.bool_]:
+        """(T,) whether each row's likeliest state is the true one."""
+        return np.asarray(self.estimates.argmax(axis=1) == self.states)
 
 
 class ChosenReadout(NamedTuple):

@@ -80,11 +80,8 @@ def _explain(error: Exception) -> str | None:
     return str(error) if isinstance(error, ValueError | OSError) else None
 
 
-def _report(error: Exception) -> int:
-    """Print an error that the user can mend, and return the exit status. Raise any other."""
-    cause = _explain(error)
-    if cause is None:
-        raise error
+def _report(error: Exception, cause: str) -> int:
+    """Print an error that the user can mend, and return the exit status."""
     if isinstance(error, OutsideError):
         for line in error.details.splitlines():
             say(line, stderr=True)
@@ -116,8 +113,11 @@ def run(arguments: Sequence[str], signals: Sequence[int] = ()) -> int:
             raise abort.__cause__ from None
         status = _INTERRUPTED
     except Exception as error:
-        if not signals or _explain(error) is not None:
-            return _report(error)
+        cause = _explain(error)
+        if cause is not None:
+            return _report(error, cause)
+        if not signals:
+            raise
         # A library may replace the exception that a signal raised. numba makes a TypeError of it.
         status = _SIGNAL_STATUS + signals[0]
     if status == _INTERRUPTED:

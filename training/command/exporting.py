@@ -32,7 +32,12 @@ from ..evaluation import agent_source
 from ..runs import check_replaceable, check_target, model_digest
 from . import groups
 from .groups import with_groups
-from .models import load_for_model, say_if_fitted_on, score, warn_if_readout_is_unaffordable
+from .models import (
+    load_for_model,
+    prediction_metrics,
+    say_if_fitted_on,
+    warn_if_readout_is_unaffordable,
+)
 
 _PLANNER = "planner"
 _STANDARD_HEADERS = ("math.h", "stdint.h", "string.h")
@@ -204,7 +209,7 @@ def _comparison(
     for language, (estimates, actions) in {"C": in_c, "Python": in_python}.items():
         row = [language]
         if states is not None:
-            mse, accuracy = score(estimates, states)
+            mse, accuracy = prediction_metrics(estimates, states)
             errors.append(mse)
             row += [f"{mse:.4f}", f"{accuracy:.1%}"]
         rows.append([*row, f"{actions.mean(axis=0) @ costs(model):.3f}"])

@@ -18,7 +18,7 @@ from gem_env.recordings import encoded_states
 from ..runs import check_replaceable, check_target
 from . import groups
 from .groups import with_groups
-from .models import load_for_model, say_if_fitted_on, score
+from .models import load_for_model, prediction_metrics, say_if_fitted_on
 
 _DIGITS = 6
 _TIME, _STATE = "time", "state"
@@ -100,7 +100,7 @@ def _time_cells(recording: Recording) -> Iterator[str | float]:
 
 def _describe_score(model: SensingModel, probabilities: Floats, states: Any) -> str:
     truth = states[states >= 0]
-    mse, accuracy = score(probabilities, states)
+    mse, accuracy = prediction_metrics(probabilities, states)
     return (
         f"The state is right in {accuracy:.1%} of {len(truth):,} "
         f"labelled rows. MSE {mse:.3f}, against the constant prior's "

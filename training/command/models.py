@@ -17,7 +17,7 @@ from . import groups
 _ENERGY_ROUNDING = 1e-9
 
 
-class Score(NamedTuple):
+class PredictionMetrics(NamedTuple):
     """How a model did in the labelled rows of a log."""
 
     mse: float
@@ -42,10 +42,10 @@ def load_for_model(model: SensingModel, files: list[Path], reading: dict[str, An
     return as_logged
 
 
-def score(estimates: Floats, states: RowIndices) -> Score:
+def prediction_metrics(estimates: Floats, states: RowIndices) -> PredictionMetrics:
     """Score estimates (T, q) in the rows whose state is not -1."""
     answers, truth = estimates[states >= 0], states[states >= 0]
-    return Score(
+    return PredictionMetrics(
         mse=float(squared_errors(answers, truth).mean()),
         accuracy=float(np.mean(answers.argmax(axis=1) == truth)),
     )

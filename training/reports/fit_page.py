@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gem_env import SensingModel
-from gem_env.base import Floats, list_briefly, read_bytes
+from gem_env.base import list_briefly, read_bytes
 from gem_env.fitting import FitResult, HeldOut, SensorUse, error_range, held_out_at, run_numbers
 from gem_env.model import costs, sensor_names, state_names
 
@@ -67,10 +67,6 @@ def fit_page(fit: FitResult, origin: ReportProvenance) -> str:
         _origin_section(fit, origin),
     ]
     return render_page(_TITLE, tables=[], pictures=[], config=version_line(), sections=sections)
-
-
-def _is_right(held_out: HeldOut) -> Floats:
-    return np.asarray(held_out.estimates.argmax(axis=1) == held_out.states)
 
 
 def _sensor_section(model: SensingModel, use: SensorUse) -> Section:
@@ -149,7 +145,7 @@ def _energy_section(fit: FitResult, held_out: HeldOut, budget: float) -> Section
         for done, other_budget in enumerate(sorted(other_budgets), start=1):
             trials[other_budget] = held_out_at(fit, other_budget)
             show(done)
-    accuracy = {each: float(_is_right(trials[each]).mean()) for each in sorted(trials)}
+    accuracy = {each: float(trials[each].is_right.mean()) for each in sorted(trials)}
     rows = []
     for each, share in accuracy.items():
         mean, low, high = error_range(trials[each])
@@ -170,7 +166,7 @@ def _energy_section(fit: FitResult, held_out: HeldOut, budget: float) -> Section
 
 def _calibration_section(held_out: HeldOut) -> Section:
     confidence = held_out.estimates.max(axis=1)
-    is_right = _is_right(held_out)
+    is_right = held_out.is_right
     bin_of_row = np.minimum(confidence * _CALIBRATION_BINS, _CALIBRATION_BINS - 1).astype(int)
     in_bins = [bin_of_row == index for index in np.unique(bin_of_row)]
     bins = [(confidence[rows].mean(), is_right[rows].mean(), rows.sum()) for rows in in_bins]
