@@ -16,6 +16,8 @@ exception is a block that shares fields with another: see `sharing.py`.
 """
 
 import ctypes
+import hashlib
+import inspect
 import math
 from typing import Annotated, Any, ClassVar, NamedTuple, Self, TypeVar, get_args
 
@@ -47,6 +49,7 @@ Float32Matrix = Annotated[NDArray[np.float32], np.float32, 2]
 
 _ALIGNMENT = 64  # Every block and array starts at a multiple of this many bytes: a cache line.
 WORD_BYTES = 8
+_NAME_DIGEST_LENGTH = 12  # Hexadecimal digits.
 _WORD = ir.IntType(64)
 
 
@@ -93,7 +96,7 @@ class Packed:
 
     A field may be an int, a float, one of the array types above, or another `Packed`. The
     constructor takes values by name, and copies them in. A tuple stands for an array of zeros with
-    that shape. A field that is not given is zero or empty.
+    that shape. A field that is not given is zero or empty. A class with fields has no subclasses.
 
     Attributes:
         fields: The class's fields, by name.
@@ -112,17 +115,25 @@ class Packed:
 
     def __init_subclass__(cls) -> None:
         """Give each annotated field its place in the header."""
+        if cls.__bases__ != (Packed,):
+            raise TypeError(
+                f"{cls.__name__} must derive from Packed alone, or its fields would overlap its "
+                "parent's; make the parent a field instead"
+            )
         cls.fields = {}
         cls._header_words = 1  # The block's size.
-        for name, hint in cls.__annotations__.items():
-            kind, ndim = get_args(hint)[1:] or (hint, 0)  # Only an array's hint has arguments.
-            field = _Field(word=cls._header_words, kind=kind, ndim=ndim)
+        for name, hint in inspect.get_annotations(cls).items():
+            field = _new_field(f"{cls.__name__}.{name}", hint, word=cls._header_words)
+            if hasattr(Packed, name) or name in inspect.get_annotations(Packed):
+                raise TypeError(f"{cls.__name__}.{name} would hide an attribute of Packed")
             cls.fields[name] = field
             setattr(cls, name, field)
-            cls._header_words += 1 + ndim
+            cls._header_words += 1 + field.ndim
         cls._numba_type_ = _PackedType(cls)
 
     def __init__(self, **values: Any) -> None:
+        for name, value in values.items():
+            self._check_value(name, value)
         header = self._new_header(values)
         self.memory = _allocate(size=header[0])
         self.address = self.memory.ctypes.data
@@ -134,6 +145,19 @@ class Packed:
                 self.memory[offset : offset + value.memory.size] = value.memory
             elif not isinstance(value, tuple):
                 self.fields[name].__set__(self, value)
+
+    @classmethod
+    def _check_value(cls, name: str, value: Any) -> None:
+        """Refuse a value that kernels would read by another layout than it has."""
+        if name not in cls.fields:
+            raise TypeError(f"{cls.__name__} has no field {name}")
+        field = cls.fields[name]
+        if field.ndim:
+            ndim = len(value) if isinstance(value, tuple) else np.ndim(value)
+            if ndim != field.ndim:
+                raise TypeError(f"{cls.__name__}.{name} has {field.ndim} axes, not {ndim}")
+        elif not field.is_scalar and type(value) is not field.kind:
+            raise TypeError(f"{cls.__name__}.{name} must be a {field.kind.__name__}")
 
     @classmethod
     def _new_header(cls, values: dict[str, Any]) -> list[int]:
@@ -171,6 +195,15 @@ class Packed:
 
 
 Block = TypeVar("Block", bound=Packed)
+
+
+def _new_field(name: str, hint: Any, word: int) -> _Field:
+    """Return the field that an annotation describes."""
+    kind, ndim = get_args(hint)[1:] or (hint, 0)  # Only an array's hint has arguments.
+    is_block = isinstance(kind, type) and issubclass(kind, Packed)
+    if not (ndim or is_block or kind in (int, float)):
+        raise TypeError(f"{name} must be an int, a float, an array type or a Packed class")
+    return _Field(word=word, kind=kind, ndim=ndim)
 
 
 def pointer_to(block: type[Block]) -> Any:
@@ -227,7 +260,11 @@ class _PackedType(types.Type):
 
     def __init__(self, block: type[Packed]) -> None:
         self.block = block
-        super().__init__(block.__name__)
+        # To numba, types of one name are one type. So the name has to fix the layout.
+        layout = [(name, str(self.type_of(name))) for name in block.fields]
+        identity = repr((block.__module__, block.__qualname__, layout))
+        digest = hashlib.sha256(identity.encode()).hexdigest()[:_NAME_DIGEST_LENGTH]
+        super().__init__(f"{block.__name__}_{digest}")
 
     def type_of(self, name: str) -> Any:
         """Return the numba type of a field."""
