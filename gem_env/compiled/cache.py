@@ -3,7 +3,6 @@
 import hashlib
 import inspect
 import os
-import re
 import sys
 import tempfile
 from collections.abc import Callable
@@ -21,18 +20,13 @@ _CAN_LOAD_DIRECTLY = hasattr(getattr(caching, "FunctionCache", None), "_load_ove
 _CAN_OMIT_RUNTIME = hasattr(getattr(cpu, "CPUTargetOptions", None), "_nrt")
 HAS_PRIVATE_HOOKS = _CAN_LOAD_DIRECTLY and _CAN_OMIT_RUNTIME
 
-# A file that matches this holds or serves kernels, so an edit to it makes the cache stale.
-_KERNEL_SOURCE = re.compile(
-    rb"@inline|@outline|@kernel|@part|\(Packed\)|switch\(|import numba|from numba"
-)
-
 
 def cached(function: Callable[..., Any], **options: Any) -> Any:
     """Return `numba.njit(**options)(function)`, cached on disk if any folder can be written."""
     # numba reads the folder from its global settings, at the time that a function is decorated.
     config: Any = numba.config
     previous_folder = config.CACHE_DIR
-    config.CACHE_DIR = _cache_folder(inspect.getfile(function))
+    config.CACHE_DIR = _cache_folder(_package_of(Path(inspect.getfile(function))))
     try:
         dispatcher = numba.njit(cache=bool(config.CACHE_DIR), **options)(function)
     finally:
@@ -84,26 +78,37 @@ def _tolerate_failures(store: Any) -> None:
     store.save_overload = save_overload
 
 
-@cache
-def _source_digest(root: Path) -> bytes:
-    """Hash the files under a folder that hold or serve kernels."""
-    sources = map(Path.read_bytes, sorted(root.rglob("*.py")))
-    return hashlib.sha256(b"".join(filter(_KERNEL_SOURCE.search, sources))).digest()
+def _package_of(file: Path) -> Path:
+    """Return the folder of the outermost package that holds a file, or else the file itself."""
+    package = file
+    while (package.parent / "__init__.py").exists():
+        package = package.parent
+    return package
 
 
 @cache
-def _cache_folder(file: str) -> str:
-    """Choose where to cache the kernels of a source file.
+def _source_digest(package: Path) -> bytes:
+    """Hash all the source of a package. A kernel may take a constant from any file of it."""
+    files = sorted(package.rglob("*.py")) if package.is_dir() else [package]
+    digest = hashlib.sha256()
+    for file in files:
+        with suppress(OSError):  # Code that was typed in has no file.
+            digest.update(file.read_bytes())
+    return digest.digest()
 
-    numba watches only a kernel's own file, so it would miss an edit to a callee. The folder is
-    therefore named after the source of all the kernels in that file's package and in `gem_env`.
+
+@cache
+def _cache_folder(package: Path) -> str:
+    """Choose where to cache the kernels of a package.
+
+    numba watches only a kernel's own file, so it would miss an edit to a callee or to a constant.
+    The folder is therefore named after all the source of that package and of `gem_env`.
 
     Returns:
         A folder under the first of these that can be written: `NUMBA_CACHE_DIR`, the package's
         `__pycache__`, and the user's cache. "" if none can.
     """
-    package = Path(file).parents[1]
-    gem_env = Path(__file__).parents[1]
+    gem_env = _package_of(Path(__file__))
     name = hashlib.sha256(_source_digest(package) + _source_digest(gem_env)).hexdigest()[:16]
 
     bases = []
