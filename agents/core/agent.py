@@ -24,7 +24,13 @@ from gem_env.base import FilePath, check, check_fields, error_context
 from gem_env.base.snapshot import Entry, dump_entries, fill_entries, read_snapshot, write_snapshot
 from gem_env.hardware import longest_warmup
 from gem_env.model import checked_budget, costs
-from gem_env.tracking import core_of, observation_size, restore_tracker, tracker_to_dict
+from gem_env.tracking import (
+    check_writable,
+    core_of,
+    observation_size,
+    restore_tracker,
+    tracker_to_dict,
+)
 
 Action = NDArray[np.int8]
 OUT_OF_RANGE = "every entry of the observation must lie in [0, 1]"
@@ -364,6 +370,7 @@ def restore_agent(agent: Agent, document: dict[str, Any], any_budget: bool = Fal
         document: A snapshot, with the parts that `agent_to_dict` returns.
         any_budget: Accept a snapshot that was made under another budget.
     """
+    check_writable(agent.tracker, "restore")
     for target in copy.deepcopy(agent), agent:  # The copy meets any error first.
         core = core_of(target.tracker)
         restore_tracker(core, document["tracker"])

@@ -176,7 +176,7 @@ class CompiledAgent(Agent):
         bindings.decide(self._memory.address, bindings.tracker, buffer, bindings.action)
         return bindings.action.astype(np.int8)
 
-    def run(self, simulation: Simulation, log: Floats) -> None:
+    def _run(self, simulation: Simulation, log: Floats) -> None:
         """Decide and step in the compiled loop, once for each row of the log."""
         while len(log):
             observed_cost = simulation.episode.observation.item(2 * self.n_states)
@@ -228,10 +228,10 @@ class CompiledAgent(Agent):
     def _on_budget_change(self) -> None:
         self._decisions_left = 0
 
-    # The workings of `act` and `run`.
+    # The workings of `act` and `_run`.
 
     def _runs_compiled(self) -> bool:
-        """Return whether `rollout` may call `run`, which skips what `act` adds to the kernel."""
+        """Return whether `rollout` may call `_run`, which skips what `act` adds to the kernel."""
         return self._sees_belief and getattr(self.act, "__func__", None) is CompiledAgent.act
 
     def _upkeep_if_due(self, sensor_cost: float) -> None:

@@ -116,7 +116,7 @@ def rollout(
     # The compiled loop would pass by the `step` of a subclass.
     has_own_step = type(unwrapped).step is not ActiveTrackingEnv.step
     if _runs_compiled(agent) and agent.tracker is unwrapped.tracker and not has_own_step:
-        agent.run(simulation, log)
+        agent._run(simulation, log)  # noqa: SLF001
     else:
         _run_stepped(unwrapped, agent, log)
     return _from_series(log.T)
@@ -150,7 +150,7 @@ def _check_rows_left(simulation: Simulation, steps: int) -> None:
 
 
 def _runs_compiled(agent: Any) -> bool:
-    """Return whether an agent offers `run`, its own compiled loop."""
+    """Return whether an agent offers `_run`, its own compiled loop."""
     method = getattr(agent, "_runs_compiled", None)
     return method is not None and method()
 

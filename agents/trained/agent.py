@@ -145,7 +145,7 @@ class PolicyAgent(Agent):
         """Whether `rollout` may use the compiled loop, which would bypass a replaced `act`."""
         return self._has_kernel and getattr(self.act, "__func__", None) is PolicyAgent.act
 
-    def run(self, simulation: Simulation, log: Floats) -> None:
+    def _run(self, simulation: Simulation, log: Floats) -> None:
         """Decide and step in the compiled loop, once for each row of the log."""
         for start in range(0, len(log), NOISE_ROWS):
             rows = log[start : start + NOISE_ROWS]

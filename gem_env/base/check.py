@@ -254,6 +254,11 @@ def frozen(values: NDArray[Any]) -> NDArray[Any]:
     return values
 
 
+def immutable(values: NDArray[Any]) -> NDArray[Any]:
+    """Return a read-only copy of an array, which not even `setflags` makes writable."""
+    return np.frombuffer(values.tobytes(), values.dtype).reshape(values.shape)
+
+
 def actions(values: Any, shape: tuple[int, ...]) -> NDArray[Any]:
     """Return a numeric array of the right shape. The kernels check for zeros and ones."""
     if type(values) is not np.ndarray or values.dtype.kind not in _NUMERIC_KINDS:

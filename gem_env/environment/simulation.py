@@ -93,7 +93,7 @@ class Simulation:
 
     def _restart_tracker(self) -> None:
         """Keep the learned model, but renew the belief, the batteries and the sensors' health."""
-        self.tracker.restart()
+        self.core.restart()
         initial_state = core_of(self.setup.tracker).state
         self.core.state.hardware.memory[:] = initial_state.hardware.memory
         self.core.state.health.memory[:] = initial_state.health.memory

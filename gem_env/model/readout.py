@@ -247,10 +247,10 @@ def _checked_forest(fields: dict[str, Any]) -> Forest:
             "leaves", leaves, least=0, most=_MAX_LEAF_COUNT, columns=leaves.shape[1]
         )
     return Forest(
-        roots=check.frozen(roots),
-        weights=check.frozen(weights),
-        features=check.frozen(features),
-        thresholds=check.frozen(thresholds),
-        children=check.frozen(children),
-        leaves=check.frozen(leaves),
+        roots=check.immutable(roots),
+        weights=check.immutable(weights),
+        features=check.immutable(features),
+        thresholds=check.immutable(thresholds),
+        children=check.immutable(children),
+        leaves=check.immutable(leaves),
     )

@@ -32,7 +32,7 @@ class Immutable:
     def __setstate__(self, fields: dict[str, Any]) -> None:
         """Set fields, and make their arrays read-only. Constructors and unpickling both call it."""
         for name, value in fields.items():
-            vars(self)[name] = check.frozen(value) if isinstance(value, np.ndarray) else value
+            vars(self)[name] = check.immutable(value) if isinstance(value, np.ndarray) else value
 
 
 class Habits(NamedTuple):

@@ -20,7 +20,15 @@ from .settings import (
 from .state import TrackerState
 from .step import clear_readings, discard_reading, restart, track
 from .stored import restore_tracker, tracker_to_dict
-from .tracker import Tracker, attach_hardware, core_of, fresh_copy, stored_tracker
+from .tracker import (
+    Tracker,
+    attach_hardware,
+    check_writable,
+    core_of,
+    fresh_copy,
+    make_read_only,
+    stored_tracker,
+)
 from .updating import take_step, track_messages, track_row
 
 __all__ = [
@@ -33,12 +41,14 @@ __all__ = [
     "TrackerState",
     "attach_hardware",
     "channel_counts",
+    "check_writable",
     "clear_readings",
     "core_of",
     "default_estimator",
     "discard_reading",
     "fresh_copy",
     "hardware_arguments",
+    "make_read_only",
     "observation_indices",
     "observation_size",
     "observe",

@@ -10,7 +10,7 @@ from ..messages import new_mailboxes
 from ..model import Readout, SensingModel
 from .settings import TrackerSettings
 from .state import TrackerState, new_state
-from .step import prepare_parts, run_predict_next
+from .step import prepare_parts, run_predict_next, run_restart
 
 # Paths in a `TrackerState`, for `share_fields`.
 _OPTIONAL_PARTS = ("learned", "history", "hardware", "health")
@@ -76,6 +76,16 @@ class TrackerCore:
         self.__setstate__(vars(other) | {"state": state, "restarts": self.restarts + 1})
         if other.mailboxes:
             self.mailboxes = copy.deepcopy(other.mailboxes)
+
+    def restart(self) -> None:
+        """Do the work of `Tracker.restart`."""
+        run_restart(self.state)
+        self.state.estimate = self.state.prediction
+        self.state.readings[:] = math.nan
+        if self.mailboxes:
+            self.mailboxes.restart()
+        self.restarts += 1
+        self.time = math.nan
 
     def share_fields(self, scratch: bool) -> SharedFields[TrackerState]:
         """Prepare to make many copies of the state, which share the arrays that no step changes.

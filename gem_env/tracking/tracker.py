@@ -1,7 +1,6 @@
 """The tracker: estimates the state from readings, and learns the model as it goes."""
 
 import copy
-import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -22,7 +21,6 @@ from ..model import (
 from .core import TrackerCore
 from .observation import observation_size, run_observe
 from .settings import hardware_arguments, tracker_settings
-from .step import run_restart
 from .stored import restore_tracker, stored_arguments, tracker_to_dict
 from .updating import take_step
 
@@ -63,6 +61,8 @@ class Tracker:
         {'temp': 'implausible'}
     """
 
+    _is_read_only = False  # See `make_read_only`.
+
     def __init__(
         self,
         model: SensingModel,
@@ -97,8 +97,9 @@ class Tracker:
 
         Raises:
             ValueError: If a sensor is unknown or given twice, or a reading or the time is not
-                valid. The tracker is then unchanged.
+                valid, or an agent that is being scored calls it. The tracker is then unchanged.
         """
+        check_writable(self, "update")
         take_step(self._core, readings, time)
         return self.estimate
 
@@ -108,15 +109,12 @@ class Tracker:
         The belief goes back to `model.initial`, the sensors are cold, and the last time,
         readings and totals are forgotten. What was learned is kept, and so are each sensor's
         health and any value that it holds.
+
+        Raises:
+            ValueError: If an agent that is being scored calls it.
         """
-        core = self._core
-        run_restart(core.state)
-        core.state.estimate = core.state.prediction
-        core.state.readings[:] = math.nan
-        if core.mailboxes:
-            core.mailboxes.restart()
-        core.restarts += 1
-        core.time = math.nan
+        check_writable(self, "restart")
+        self._core.restart()
 
     def observation(self, sensor_cost: float = 0.04) -> NDArray[np.float32]:
         """Build the observation that an agent acts on, as an environment would.
@@ -266,6 +264,10 @@ class Tracker:
     def __copy__(self) -> "Tracker":
         return copy.deepcopy(self)
 
+    def __getstate__(self) -> dict[str, Any]:
+        # A copy is its maker's own, so an agent may try readings on it.
+        return {name: value for name, value in vars(self).items() if name != "_is_read_only"}
+
     def _sensor_key(self, k: int) -> str | int:
         """Return a sensor's name, or its index if it has none."""
         name: str | None = self._core.guess.sensors[k].name
@@ -275,6 +277,20 @@ class Tracker:
 def core_of(tracker: Tracker) -> TrackerCore:
     """Return a tracker's inside."""
     return tracker._core  # noqa: SLF001
+
+
+def make_read_only(tracker: Tracker) -> None:
+    """Let nothing but its environment change a tracker, so that an agent's score can be trusted."""
+    tracker._is_read_only = True  # noqa: SLF001
+
+
+def check_writable(tracker: Tracker, method: str) -> None:
+    """Refuse a method that would change a read-only tracker."""
+    if tracker._is_read_only:  # noqa: SLF001
+        raise ValueError(
+            f"{method} would change the tracker, which only the environment may do while an agent "
+            "is scored; to try something out, use copy.deepcopy(tracker)"
+        )
 
 
 def fresh_copy(tracker: Tracker) -> Tracker:

@@ -16,6 +16,7 @@ from gem_env.environment import TASKS, checked_train_rows, make_problem
 from gem_env.fitting import STAGES, fit_and_assess
 from gem_env.hardware import longest_warmup
 from gem_env.model import HARDWARE, as_model, checked_budget, costs, with_hardware
+from gem_env.tracking import make_read_only
 
 from ..console import progress_bar
 from .description import describe, without_fitted_on
@@ -167,9 +168,11 @@ class Setting:
         return other
 
     def make(self, instance: int | None, **changes: Any) -> gym.Env[Any, Any]:
-        """Return the environment, with no time limit."""
+        """Return the environment, with no time limit, and a tracker that agents cannot change."""
         arguments = self.arguments | changes
-        return gym.make("ActiveTracking-v0", max_episode_steps=-1, instance=instance, **arguments)
+        env = gym.make("ActiveTracking-v0", max_episode_steps=-1, instance=instance, **arguments)
+        make_read_only(cast(ActiveTrackingEnv, env.unwrapped).tracker)
+        return env
 
     def true_model(self, instance: int) -> SensingModel:
         """Return the hidden model, for the reference lines."""
