@@ -1,6 +1,7 @@
 """The environment's arguments, checked, and the hidden model and starting guess they imply."""
 
 import copy
+import hashlib
 import warnings
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -41,6 +42,7 @@ from .step import Step, replayed_step, simulated_step
 # With `instance=None`, each episode's instance is drawn from this range, which is clear of the
 # instances that people name.
 _RANDOM_INSTANCES = (2**32, 2**63)
+_WORLD_SEEDS = 2**63  # A seed has to fit in a kernel's 64-bit integer.
 
 
 class Setup(NamedTuple):
@@ -69,6 +71,8 @@ class Problem:
             also that of every episode.
         copy_bytes: The memory that one copy's tracker needs.
         matches_states: Whether the score has to match learned states to the true ones.
+        is_for_training: Set it to give this problem's environments paths of their own, which no
+            seed or generator makes equal to those of any other environment.
     """
 
     def __init__(self, arguments: SimpleNamespace) -> None:
@@ -76,6 +80,7 @@ class Problem:
         self._read_tracker_settings(arguments)
         self._read_episode_options(arguments)
         self.replay = self._load_replay(arguments)
+        self.is_for_training = False
 
         self.scenario: str | None = None
         self.duration_spread: float | None = None
@@ -104,6 +109,15 @@ class Problem:
         """Return new observation and action spaces."""
         observation_space = spaces.Box(0.0, 1.0, (self.observation_size,), np.float32)
         return observation_space, spaces.MultiBinary(self.n_sensors)
+
+    def next_world_seed(self, rng: Generator) -> int:
+        """Draw the seed of a new episode's path, noise, weather and faults."""
+        seed = int(rng.integers(_WORLD_SEEDS))
+        if not self.is_for_training:
+            return seed
+        # Whoever controls `rng` controls the seed, but cannot choose its hash.
+        digest = hashlib.sha256(f"training {seed}".encode()).digest()
+        return int.from_bytes(digest, "big") % _WORLD_SEEDS
 
     def next_setup(self, rng: Generator) -> Setup:
         """Return the hidden model of a new episode. Only a new model draws from `rng`."""

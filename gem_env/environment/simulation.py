@@ -74,7 +74,7 @@ class Simulation:
         """
         problem = self.problem
         episode = self.episode
-        world_seed = int(rng.integers(2**63))
+        world_seed = problem.next_world_seed(rng)
         first_row = 0
         if problem.random_start:
             first_row = int(rng.integers(len(self.setup.world.labels)))

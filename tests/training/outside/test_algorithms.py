@@ -34,6 +34,18 @@ def counter(make_env, steps, seed, on=1):
 
 
 @gem_training.algorithm
+def reseeder(make_env, steps, seed):
+    single, native = make_env().unwrapped, make_env(1)
+    single.np_random = np.random.default_rng(0)
+    single.reset()
+    SEEN.append([single.step(np.ones(4))[4]["state"] for _ in range(100)])
+    native.np_random[0].bit_generator.state = np.random.default_rng(0).bit_generator.state
+    native.reset()
+    SEEN.append([native.step(np.ones((1, 4)))[4]["state"][0] for _ in range(100)])
+    return lambda observation: np.ones(4)
+
+
+@gem_training.algorithm
 def long_episodes(make_env, steps, seed):
     envs = make_env(2)
     envs.reset(seed=0)
@@ -112,10 +124,11 @@ def test_every_step_is_counted_and_the_policy_is_scored_like_any_agent():
 
 
 def test_training_never_meets_the_path_that_is_scored(own):
-    command(f"compare {TINY} --agents own:counter --seeds 0")
+    command(f"compare {TINY} --agents own:counter,own:reseeder --seeds 0")
     env = make_env(scenario="tiny")
     env.reset(seed=0)
-    assert own.SEEN[0] != [env.step(np.ones(4))[4]["state"] for _ in range(100)]
+    assert len(own.SEEN) == 3
+    assert [env.step(np.ones(4))[4]["state"] for _ in range(100)] not in own.SEEN
 
 
 def test_filler_steps_do_not_count_and_a_returned_agent_moves_to_the_new_tracker():
