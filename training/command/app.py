@@ -113,12 +113,13 @@ def run(arguments: Sequence[str], signals: Sequence[int] = ()) -> int:
             raise abort.__cause__ from None
         status = _INTERRUPTED
     except Exception as error:
-        cause = _explain(error)
-        if cause is not None:
-            return _report(error, cause)
         if not signals:
-            raise
-        # A library may replace the exception that a signal raised. numba makes a TypeError of it.
+            cause = _explain(error)
+            if cause is None:
+                raise
+            return _report(error, cause)
+        # The exception that a signal raised may have been replaced: numba makes a TypeError of it,
+        # and within a user's code it is taken for that code's own.
         status = _SIGNAL_STATUS + signals[0]
     if status == _INTERRUPTED:
         message = "Interrupted."

@@ -9,7 +9,14 @@ from typer import Option
 
 from gem_env.base import check, say
 
-from ..evaluation import Comparison, agent_source, build_agent, default_agents, misses_budget
+from ..evaluation import (
+    Comparison,
+    agent_source,
+    blaming_outside,
+    build_agent,
+    default_agents,
+    misses_budget,
+)
 from ..learning import ALGORITHMS, algorithm_settings
 from ..runs import Setting, Workers, check_replaceable, check_target, read_record
 from . import groups, parsing
@@ -139,11 +146,13 @@ def watch(
     for name in names:
         env = setting.make(instance)
         options = parsing.settings_for(name, all_settings, owners=names)
-        agent = build_agent(agent_source(name, budget), env, budget, options)
+        source = agent_source(name, budget)
+        with blaming_outside(source, setting.place(instance)):
+            agent = build_agent(source, env, budget, options)
         runs[name] = env, agent
     check_target(out)
     check_replaceable(out, "an animation from watch", check_own)
-    watch(runs, seed, skip, steps, out)
+    watch(runs, setting.place(instance), seed, skip, steps, out)
     say(f"Wrote {out}")
 
 

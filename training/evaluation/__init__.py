@@ -1,6 +1,6 @@
 """Agents side by side. The modules that are listed by name need `tools`."""
 
-from .agent_names import Kind, agent_source, build_agent, kind_of
+from .agent_names import Kind, agent_source, blaming_outside, build_agent, kind_of
 from .comparison import Comparison, default_agents
 from .means import averages
 from .references import REFERENCES
@@ -15,6 +15,7 @@ __all__ = [
     "agent_source",
     "averages",
     "behaviour",
+    "blaming_outside",
     "build_agent",
     "compare",
     "default_agents",

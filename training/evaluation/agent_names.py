@@ -75,7 +75,7 @@ def agent_source(name: str, budget: float | None) -> "str | TrainedPolicy":
 
 def blaming_outside(source: "str | TrainedPolicy", where: str) -> AbstractContextManager[None]:
     """Return the context that reports an error as a user's agent's. It does nothing for ours."""
-    is_outside = isinstance(source, str) and source not in AGENTS
+    is_outside = isinstance(source, str) and _is_import_path(source)
     return blaming(str(source), where) if is_outside else nullcontext()
 
 

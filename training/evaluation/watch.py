@@ -14,6 +14,7 @@ from gem_env.rendering.canvas import Canvas
 
 from ..console import progress_bar
 from ..runs import start_run
+from .agent_names import blaming_outside
 
 MAX_AGENTS = 6
 MAX_FRAMES = 2000
@@ -22,18 +23,22 @@ _FRAME_MILLISECONDS = 2000 // FPS  # Half the speed of the environment's own ren
 _GIF_COMMENT = b"gem-env watch"  # Tells our animations from a user's own pictures.
 
 
-def watch(runs: Mapping[str, tuple[Any, Any]], seed: int, skip: int, steps: int, out: Path) -> None:
+def watch(
+    runs: Mapping[str, tuple[Any, Any]], place: str, seed: int, skip: int, steps: int, out: Path
+) -> None:
     """Run each (environment, agent) unseen for `skip` steps, and then draw a frame a step."""
-    for env, agent in runs.values():
-        start_run(env, agent, seed)
-        rollout(env, agent, skip)
+    for name, (env, agent) in runs.items():
+        with blaming_outside(name, place):
+            start_run(env, agent, seed)
+            rollout(env, agent, skip)
     canvas = Canvas(list(runs))
 
     def frames() -> Iterator[Image.Image]:
         with progress_bar("frames", steps) as show:
             for done in range(1, steps + 1):
-                for env, agent in runs.values():
-                    rollout(env, agent, 1)
+                for name, (env, agent) in runs.items():
+                    with blaming_outside(name, place):
+                        rollout(env, agent, 1)
                 scenes = [simulation_of(env.unwrapped).scene() for env, _ in runs.values()]
                 yield Image.fromarray(canvas.frame(scenes))
                 show(done)

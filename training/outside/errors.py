@@ -34,14 +34,17 @@ def blaming(name: str, where: str) -> Iterator[None]:
         Nothing.
 
     Raises:
-        OutsideError: For any `Exception` in the block.
+        OutsideError: For any exception in the block, that of `sys.exit` too.
+        KeyboardInterrupt: As it was raised.
     """
     try:
         yield
-    except OutsideError:
+    except (OutsideError, KeyboardInterrupt):
         raise
-    except Exception as error:
+    except BaseException as error:
         cause = f"{type(error).__name__}: {error}"
+        if isinstance(error, SystemExit):
+            cause = f"it called sys.exit({'' if error.code is None else repr(error.code)})"
         frames = _frames_in_module(error, name.partition(":")[0])
         if not frames and not isinstance(error, SyntaxError):
             is_refusal = isinstance(error, ValueError)  # As of a bad action. It says all there is.
@@ -53,7 +56,7 @@ def blaming(name: str, where: str) -> Iterator[None]:
         raise OutsideError(f"{name} failed {where}: {cause}", details) from error
 
 
-def _frames_in_module(error: Exception, module: str) -> list[traceback.FrameSummary]:
+def _frames_in_module(error: BaseException, module: str) -> list[traceback.FrameSummary]:
     """Return the frames of an error's traceback that are in a module, the innermost last."""
     frames = traceback.extract_tb(error.__traceback__)
     owners = [

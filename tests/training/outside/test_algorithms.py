@@ -13,7 +13,7 @@ import gem_agents
 from gem_training.outside import Meter
 
 SOURCE = """
-import copy, pickle
+import copy, pickle, sys
 import numpy as np
 import gem_agents, gem_training
 
@@ -86,6 +86,16 @@ def recurrent(make_env, steps, seed, budget=None):
 @gem_training.algorithm
 def broken(make_env, steps, seed):
     return {}["missing"]  # line of broken
+
+
+@gem_training.algorithm
+def quits(make_env, steps, seed):
+    sys.exit()
+
+
+class Quits(gem_agents.Agent):
+    def act(self, observation):
+        sys.exit(0)
 
 
 @gem_training.algorithm
@@ -162,6 +172,8 @@ def test_a_recurrent_state_is_carried_and_a_budget_is_passed_on(own):
         ("greedy_for_steps", "past its allowance of 100 steps"),
         ("elsewhere", "another process cannot be counted"),
         ("forgetful", "NoneType has no reset"),
+        ("quits", "it called sys.exit()"),
+        ("Quits", "it called sys.exit(0)"),
         ("counter --set own:counter.colour=1", "unexpected keyword argument 'colour'"),
     ],
 )
@@ -179,6 +191,12 @@ def test_an_error_names_the_agent_the_task_and_the_line(name, jobs):
     assert "Traceback (most recent call last)" in printed
     assert printed.splitlines()[-1].startswith(f"error: own:{name} failed on task faulty, instance")
     assert f"at line {line} of own.py" in printed.splitlines()[-1]
+
+
+def test_an_agent_that_exits_while_it_is_watched_is_named():
+    status, _, printed = outcome("watch --scenario tiny --agents gem,own:Quits --steps 2")
+    assert status
+    assert "own:Quits failed on scenario tiny" in printed
 
 
 def test_an_error_on_import_names_its_line():
