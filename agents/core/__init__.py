@@ -12,7 +12,7 @@ from .agent import (
     trackers_of,
 )
 from .compiled import NEVER, CompiledAgent, is_observation, run_compiled
-from .foreign import as_agent, check_agent, seed_torch
+from .foreign import as_agent, check_agent, seed_torch, unapplied_wrappers
 from .running import Rollout, concatenate_rollouts, rollout
 
 __all__ = [
@@ -35,4 +35,5 @@ __all__ = [
     "seed_torch",
     "stored_agent",
     "trackers_of",
+    "unapplied_wrappers",
 ]

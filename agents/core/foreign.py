@@ -5,15 +5,27 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
 from gem_env import Tracker
 from gem_env.adapters import action_mask
 
+# A model that was trained under these is run as it was trained.
+_HARMLESS_WRAPPERS = (
+    "MultiDiscreteAction",
+    "VecCheckNan",
+    "VecMonitor",
+    "VecNormalize",
+    "VecVideoRecorder",
+)
+
 
 class ModelAgent:
     """Runs a model that has Stable-Baselines3's `predict`, and carries its recurrent state.
+
+    If it was trained under `VecNormalize`, observations are scaled by those statistics.
 
     Args:
         model: Its `predict` takes an observation and returns an action and a state.
@@ -27,6 +39,7 @@ class ModelAgent:
         self._deterministic = deterministic
         self._parameters = inspect.signature(model.predict).parameters
         self._state: Any = None
+        self._vec_normalize = getattr(model, "get_vec_normalize_env", lambda: None)()
 
     def reset(self, seed: int | None = None) -> None:
         """Forget the recurrent state. A seed goes to torch's generator, which models draw from."""
@@ -44,6 +57,8 @@ class ModelAgent:
         options = {k: v for k, v in offered.items() if takes_any or k in self._parameters}
         if "action_masks" in self._parameters:
             options["action_masks"] = action_mask(self._tracker)
+        if self._vec_normalize is not None:
+            observation = self._vec_normalize.normalize_obs(observation)
         action, self._state = self._model.predict(observation, **options)
         return action
 
@@ -57,6 +72,30 @@ class FunctionAgent:
     def reset(self, seed: int | None = None) -> None:
         """Seed torch's generator, in case the function draws from it."""
         seed_torch(seed)
+
+
+def unapplied_wrappers(model: Any) -> list[str]:
+    """Name the wrappers of a model's training that may have changed what it saw or did.
+
+    Args:
+        model: Any policy. Only one that keeps its environment, as Stable-Baselines3's do, has any.
+
+    Returns:
+        Their classes' names. `VecNormalize` is not among them, since `ModelAgent` applies it.
+    """
+    env = getattr(model, "get_env", lambda: None)()
+    layers = []
+    while hasattr(env, "venv"):  # Stable-Baselines3's wrappers of vector environments.
+        layers.append(env)
+        env = env.venv
+    copies = getattr(env, "envs", None)
+    env = copies[0] if isinstance(copies, list) else None
+    while isinstance(env, gym.Wrapper):
+        if isinstance(env, gym.ObservationWrapper | gym.ActionWrapper):
+            layers.append(env)
+        env = env.env
+    names = (type(layer).__name__ for layer in layers)
+    return [name for name in names if name not in _HARMLESS_WRAPPERS]
 
 
 def seed_torch(seed: int | None) -> None:

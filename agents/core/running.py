@@ -69,7 +69,8 @@ def rollout(
         env: A single `ActiveTracking-v0` environment, wrapped or not.
         agent: An `Agent`, or any object with `reset(seed)` and `act(observation)`. Or a
             Stable-Baselines3 model, or a function of the observation; a seed then seeds torch. A
-            model's actions are sampled, and its recurrent state lasts for this call.
+            model's actions are sampled, its recurrent state lasts for this call, and any
+            `VecNormalize` of its training is applied.
         steps: How many steps to take.
         seed: The environment and the agent are first reset with it. Without one, the run goes
             on from where they stand.

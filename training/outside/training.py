@@ -2,11 +2,12 @@
 
 import inspect
 import random
+import warnings
 from typing import Any
 
 import numpy as np
 
-from gem_agents.core import seed_torch
+from gem_agents.core import seed_torch, unapplied_wrappers
 
 from .environments import EnvFactory
 from .loading import imported
@@ -48,4 +49,10 @@ def train_outside(
     meter = Meter(steps)
     policy = function(EnvFactory(arguments, seed, meter), steps, seed, **options)
     meter.check()
+    if wrappers := unapplied_wrappers(policy):
+        warnings.warn(
+            f"{name} trained under {', '.join(wrappers)}, and is scored without; return a "
+            "function that makes the same change to observations and actions",
+            stacklevel=1,
+        )
     return policy, meter

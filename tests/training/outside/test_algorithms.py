@@ -112,6 +112,22 @@ class Late(gem_agents.Agent):
 def ppo(make_env, steps, seed):
     from stable_baselines3 import PPO
     return PPO("MlpPolicy", make_env(2, sb3=True), n_steps=64, n_epochs=1, seed=seed).learn(steps)
+
+
+@gem_training.algorithm
+def normalised(make_env, steps, seed, by_hand=False):
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.vec_env import VecNormalize
+    envs = VecNormalize(make_env(2, sb3=True))
+    model = PPO("MlpPolicy", envs, n_steps=64, learning_rate=0.01, seed=seed).learn(steps)
+    return (lambda x: model.predict(envs.normalize_obs(x))[0]) if by_hand else model
+
+
+@gem_training.algorithm
+def rescaled(make_env, steps, seed):
+    from gymnasium.wrappers import NormalizeObservation
+    from stable_baselines3 import PPO
+    return PPO("MlpPolicy", NormalizeObservation(make_env()), seed=seed)
 """
 TINY = "--scenario tiny --steps 200"
 
@@ -219,6 +235,15 @@ def test_in_a_suite_it_has_a_curve_repeats_and_is_run_again_after_an_edit():
     assert "holds a different run" in refusal(f"{line} --out run")
     assert "5000000" in refusal(f"{line}00000").replace(",", "")
     assert "its settings are fixed" in refusal("suite --set planner.horizon=3")
+
+
+def test_vec_normalize_is_applied_and_another_wrapper_is_named():
+    pytest.importorskip("stable_baselines3")
+    line = f"compare {TINY} --seeds 0 --train-steps 256 --agents own:normalised"
+    assert "trained under" not in command(f"{line} --out bare")[1]
+    command(f"{line} --set own:normalised.by_hand=true --out by-hand")
+    assert results("bare").equals(results("by-hand"))
+    assert "trained under NormalizeObservation" in command(f"{line},own:rescaled")[1]
 
 
 def test_rollout_runs_a_model_as_it_is_and_names_the_wrappers_that_it_drops():
