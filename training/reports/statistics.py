@@ -10,7 +10,8 @@ from scipy.special import stdtrit
 
 from ..console import Row
 
-_TINY = 1e-12  # Added to both sides of a ratio, so that a sum of zero has a logarithm.
+_TINY = 1e-12  # Added to both sides of a ratio, so that a mean of zero has a logarithm.
+_LOG_TO_DB = 10 / math.log(10)  # Turns the natural logarithm of a ratio into decibels.
 
 
 class Estimate(NamedTuple):
@@ -84,8 +85,8 @@ def paired_db(rows: Sequence[Row], baseline: Sequence[Row], column: str) -> Esti
         column: The score to compare.
 
     Returns:
-        The mean, over independent units, of 10 log₁₀(agent / baseline). It is negative if the
-        agent's score is the lower.
+        10 log₁₀ of the agent's mean over the baseline's, which is negative if the agent's is the
+        lower. The interval is over independent units, by the delta method.
     """
     baseline_by_run = {(row["instance"], row["seed"]): row for row in baseline}
     partners = [baseline_by_run[row["instance"], row["seed"]] for row in rows]
@@ -93,10 +94,12 @@ def paired_db(rows: Sequence[Row], baseline: Sequence[Row], column: str) -> Esti
     labelled_rows = partners if independent_unit(rows) == "seed" else rows
     unit = independent_unit(labelled_rows)
 
-    agent_sums: dict[Any, float] = defaultdict(lambda: _TINY)
-    baseline_sums: dict[Any, float] = defaultdict(lambda: _TINY)
+    pairs_by_unit = defaultdict(list)
     for row, partner, labelled in zip(rows, partners, labelled_rows, strict=True):
-        key = labelled.get(unit)
-        agent_sums[key] += row[column]
-        baseline_sums[key] += partner[column]
-    return estimate([10 * math.log10(agent_sums[key] / baseline_sums[key]) for key in agent_sums])
+        pairs_by_unit[labelled.get(unit)].append((row[column], partner[column]))
+    own, others = np.transpose([np.mean(pairs, axis=0) for pairs in pairs_by_unit.values()]) + _TINY
+
+    # To first order, a unit moves the log of the ratio by the difference of its two shares.
+    log_ratio = math.log(own.mean() / others.mean())
+    margin = estimate(own / own.mean() - others / others.mean()).margin
+    return Estimate(_LOG_TO_DB * log_ratio, _LOG_TO_DB * margin)
