@@ -183,7 +183,8 @@ def _reference_note(name: str, rows: Sequence[Row]) -> str:
     reference = select(rows, agent=name)
     for row in reference:
         if "missing" in row:
-            return f"No {name}: {row['missing']}."
+            where = f" on instance {row['instance']}" if len(reference) > 1 else ""
+            return f"No {name}{where}: {row['missing']}."
     note = f"* {REFERENCES[name]}"
     errors = [row["numerical_error"] for row in reference if "numerical_error" in row]
     if errors:

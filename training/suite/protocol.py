@@ -115,7 +115,8 @@ class Suite:
             self.comparisons.extend(self._task_comparisons(task))
         for name, skipped in self._skipped.items():
             if len(skipped) == len(self.tasks):
-                raise ValueError(f"{name} serves none of the tasks: {_first_reason(skipped)}")
+                task, reason = next(iter(skipped.items()))
+                raise ValueError(f"{name} serves none of the tasks; on {task}, {reason}")
         for note in self.notes:
             warnings.warn(note, stacklevel=1)
 
@@ -132,9 +133,9 @@ class Suite:
     def notes(self) -> list[str]:
         """Which tasks were skipped, and which policies trained longer than the protocol allows."""
         notes = [
-            f"{name} cannot serve {', '.join(skipped)} ({_first_reason(skipped)})"
+            f"{name} cannot serve {task} ({reason})"
             for name, skipped in self._skipped.items()
-            if skipped
+            for task, reason in skipped.items()
         ]
         policies = {}
         for comparison in self.comparisons:
@@ -204,7 +205,3 @@ class Suite:
             else:
                 names.append(name)
         return names
-
-
-def _first_reason(skipped: dict[str, str]) -> str:
-    return next(iter(skipped.values()))

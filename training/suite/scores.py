@@ -34,13 +34,18 @@ class Scores:
         ranked: The scores of the agents that ran on every task, best first.
         unranked: The other agents.
         references: The reference lines.
+        missing: Why a reference line is missing, by its name and task.
     """
 
     def __init__(self, suite: Suite, rows: Sequence[Row]) -> None:
         self.suite = suite
         self.tasks = suite.tasks
         self.is_smoke_run = suite.protocol != FULL
-        all_rows = [row for row in rows if "missing" not in row]
+        self.missing = {
+            (row["agent"], row["task"]): row["missing"] for row in rows if "missing" in row
+        }
+        # A mean over some of a task's instances could not be set beside the agents'.
+        all_rows = [row for row in rows if (row["agent"], row["task"]) not in self.missing]
         if not self.is_smoke_run:
             in_this_run = {*suite.agents, *(row["agent"] for row in rows)}  # With reference lines.
             all_rows += [row for row in leaderboard() if row["agent"] not in in_this_run]

@@ -20,8 +20,8 @@ def suite_tables(scores: Scores) -> list[Table]:
         return f"{scores.score(name, [task]):.2f}"
 
     reference_notes = [f"* {REFERENCES[name]}" for name in scores.references]
-    if "large" in scores.tasks:
-        reference_notes.append("large has too many sensors for lower-bound.")
+    for (name, task), reason in scores.missing.items():
+        reference_notes.append(f"No {name} on {task}: {reason}.")
     return [
         _ranking(scores),
         _by_task(scores, "Cost = MSE + λ · energy", mean("cost", ".4f"), reference_notes),

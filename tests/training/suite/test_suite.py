@@ -15,6 +15,7 @@ from gem_training.learning import ALGORITHMS, algorithm_settings
 from gem_training.suite import FULL, Suite
 from gem_training.suite.protocol import GEM_BUDGETS, GROUPS
 from gem_training.suite.scores import Scores, leaderboard
+from gem_training.suite.tables import suite_tables
 
 
 @pytest.fixture(scope="module")
@@ -111,6 +112,19 @@ def test_the_leaderboard_is_whole_and_is_the_one_in_the_docs(whole_suite):
         assert f"| `{name}` | {score:.2f} |{groups}" in page
         costs = "".join(f" {scores.values(name, task).mean():.3f} |" for task in TASKS)
         assert f"| `{name}` |{costs}" in page
+
+
+def test_each_task_gives_its_own_reason_for_having_no_reference_line(whole_suite):
+    reasons = {"large": "too large", "solar": "too lucky"}
+    missing = [
+        {"agent": "lower-bound", "task": task, "instance": FULL.instances_of(task)[0], "missing": x}
+        for task, x in reasons.items()
+    ]
+    scores = Scores(whole_suite, stored("gem", "planner", "lower-bound") + missing)
+    notes = suite_tables(scores)[1].notes
+    assert "No lower-bound on large: too large." in notes
+    assert "No lower-bound on solar: too lucky." in notes
+    assert "solar" not in scores.runs["lower-bound"]
 
 
 def test_a_run_s_rows_replace_the_stored_ones(whole_suite):
