@@ -197,6 +197,12 @@ class Problem:
         """Return the setup of a model that was passed in, or fitted to a recording."""
         _check_no_scenario(arguments.scenario)
         _check_sizes(model, arguments.n_sensors, arguments.n_states)
+        if self._instance != 0:
+            warnings.warn(
+                f"instance {self._instance} has no effect: it picks among a scenario's models, and "
+                "a model or a recording is only one; for other paths, vary the seed",
+                stacklevel=4,  # At the environment's caller.
+            )
         self.copy_bytes = tracker_bytes(self.settings, model.n_states, channel_counts(model))
         return self._set_up(None, model)
 

@@ -201,3 +201,9 @@ def test_the_spec_comes_back_from_json(source):
     env.reset(seed=0), twin.reset(seed=0)
     np.testing.assert_array_equal(play(env, 30), play(twin, 30))
     assert json.loads(gym.make_vec("ActiveTracking-v0", 2, **arguments).spec.to_json())["kwargs"]
+
+
+@pytest.mark.parametrize("instance", [3, None])
+def test_an_instance_beside_a_model_gets_a_warning(instance):
+    with pytest.warns(UserWarning, match=f"instance {instance} has no effect"):
+        make_env(model=random_model(0), instance=instance)
