@@ -30,10 +30,13 @@ def test_rows_are_the_averages_of_stepping():
 def test_the_interval_is_students_over_paired_instances():
     printed = command(f"{SMALL} --instances 0-4 --out run")[0]
     mse = results("run").pivot(index="instance", columns="agent", values="mse")
-    test = stats.ttest_1samp(10 * np.log10(mse["uniform"] / mse["gem"]), 0)
-    low, high = test.confidence_interval()
+    # The delta method, from the covariance of the two agents' errors over the instances.
+    pair = mse[["uniform", "gem"]]
+    gradient = 10 / np.log(10) * np.array([1, -1]) / pair.mean().to_numpy()
+    margin = stats.t.ppf(0.975, 4) * np.sqrt(gradient @ pair.cov().to_numpy() @ gradient / 5)
+    decibels = 10 * np.log10(mse["uniform"].mean() / mse["gem"].mean())
     line = next(line for line in printed.splitlines() if line.strip().startswith("uniform"))
-    assert f"{(low + high) / 2:+.2f} ± {(high - low) / 2:.2f}" in line
+    assert f"{decibels:+.2f} ± {margin:.2f}" in line
 
 
 def test_the_same_comparison_twice_gives_identical_tables():
