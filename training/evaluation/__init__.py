@@ -2,7 +2,6 @@
 
 from .agent_names import Kind, agent_source, blaming_outside, build_agent, kind_of
 from .comparison import Comparison, default_agents
-from .means import averages
 from .references import REFERENCES
 from .running import COLUMNS, run_comparisons, trainings_of
 from .scoring import misses_budget
@@ -13,7 +12,6 @@ __all__ = [
     "Comparison",
     "Kind",
     "agent_source",
-    "averages",
     "behaviour",
     "blaming_outside",
     "build_agent",

@@ -14,8 +14,7 @@ from gem_env.fitting import classify
 from gem_env.model import constant_errors, costs, expected_visits, sensor_names, squared_errors
 
 from ..console import Row
-from ..runs import Setting
-from .means import averages
+from ..runs import Setting, averages
 
 _MIN_CLASSIFIER_ROWS = 10
 

@@ -15,9 +15,8 @@ from gem_env.tracking import core_of
 
 from ..console import Row
 from ..outside import blaming, train_outside
-from ..runs import Setting, start_run
+from ..runs import Setting, averages, start_run
 from .agent_names import blaming_outside, build_agent
-from .means import averages
 from .trace import traced_rollout
 
 if TYPE_CHECKING:

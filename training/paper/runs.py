@@ -13,8 +13,7 @@ from gem_env.environment import simulation_of
 from gem_env.model import SCENARIOS
 
 from ..console import Row
-from ..evaluation import averages
-from ..runs import Job
+from ..runs import Job, averages
 
 
 class Method(NamedTuple):

@@ -3,6 +3,7 @@
 from .description import describe, model_digest
 from .folder import CONFIG, lock_output_folder, write_output, write_rows
 from .jobs import Job, Workers
+from .means import averages
 from .records import read_record, version_line, write_record
 from .seeds import start_run
 from .setting import SEED_LIMIT, Setting
@@ -14,6 +15,7 @@ __all__ = [
     "Job",
     "Setting",
     "Workers",
+    "averages",
     "check_replaceable",
     "check_target",
     "describe",
