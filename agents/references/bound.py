@@ -5,6 +5,7 @@ See docs/methods.md, "Lower bound".
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -69,14 +70,34 @@ def lower_bound(
         >>> round(bound.cost, 3), round(bound.active, 3)
         (0.1, 1.0)
     """
-    bound, _ = bound_and_path_noise(model, sensor_cost, budget, checked_scored_steps(steps, skip))
-    return bound
+    return bound_for_runs(model, sensor_cost, budget, checked_scored_steps(steps, skip)).bound
 
 
-def bound_and_path_noise(
+class RunBound(NamedTuple):
+    """The lower bound, with what it takes to set a few runs beside it.
+
+    Attributes:
+        bound: What `lower_bound` returns.
+        price: Of a unit of energy: λ, or the Lagrange multiplier of a budget. At this price,
+            nothing beats the bound's MSE + price · energy, whatever it spends.
+        path_deviation: The standard deviation, over paths, of one run's mean of that cost.
+    """
+
+    bound: Bound
+    price: float
+    path_deviation: float
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether the chain's path matters too much for the bound to say anything of a few runs."""
+        cost = self.bound.mse + self.price * self.bound.active
+        return self.path_deviation > _PATH_NOISE_SHARE * cost + _PATH_NOISE_SLACK
+
+
+def bound_for_runs(
     model: SensingModel, sensor_cost: float, budget: float | None, scored: range | None
-) -> tuple[Bound, bool]:
-    """Compute `lower_bound`, and say whether the chain's path matters too much to compare with it.
+) -> RunBound:
+    """Compute `lower_bound`, and how much it varies with the chain's path.
 
     Args:
         model: The true model.
@@ -85,7 +106,7 @@ def bound_and_path_noise(
         scored: The steps that are scored, or None for the long run.
 
     Returns:
-        The bound, and whether one run's standard deviation over paths is more than half of it.
+        The bound, its price and its deviation over paths.
 
     Raises:
         OutOfReach: If the model is too large, or the search too long.
@@ -107,17 +128,17 @@ def bound_and_path_noise(
     _, _, standard_errors = results.T
     error = float(np.linalg.norm(shares * standard_errors))
 
-    is_noisy = False
+    path_deviation = 0.0
     if scored is not None:
         cost_by_prior = results @ [1, price, 0]  # MSE + price · energy
         cost_by_state = cost_by_prior[prior_of_prediction[: model.n_states]]
-        tolerated = _PATH_NOISE_SHARE * (mse + price * energy) + _PATH_NOISE_SLACK
-        is_noisy = _path_deviation(model, scored, cost_by_state) > tolerated
+        path_deviation = _path_deviation(model, scored, cost_by_state)
 
     if budget is not None:
         mse = max(mse + price * (energy - budget), 0.0)  # The Lagrangian dual at this price.
         energy = budget
-    return Bound(cost=mse + sensor_cost * energy, mse=mse, active=energy, error=error), is_noisy
+    bound = Bound(cost=mse + sensor_cost * energy, mse=mse, active=energy, error=error)
+    return RunBound(bound, price, path_deviation)
 
 
 def _best_subsets(

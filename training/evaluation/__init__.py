@@ -1,6 +1,7 @@
 """Agents side by side. The modules that are listed by name need `tools`."""
 
 from .agent_names import Kind, agent_source, blaming_outside, build_agent, kind_of
+from .bound_check import below_bound
 from .comparison import Comparison, default_agents
 from .references import REFERENCES
 from .running import COLUMNS, run_comparisons, trainings_of
@@ -13,6 +14,7 @@ __all__ = [
     "Kind",
     "agent_source",
     "behaviour",
+    "below_bound",
     "blaming_outside",
     "build_agent",
     "compare",

@@ -19,7 +19,13 @@ from .behaviour import TRACED_STEPS, draw_behaviour
 from .comparison import Comparison
 from .replay_checks import failure_table
 from .running import jobs_of, run_comparisons
-from .summary import complete_rows, findings_from_results, summary_table
+from .summary import (
+    complete_rows,
+    findings_from_results,
+    scored_only,
+    summary_table,
+    too_good_agents,
+)
 
 _MIN_PLOTTED_MSE = 1e-6  # A logarithmic axis cannot show zero.
 
@@ -33,10 +39,12 @@ def compare(comparison: Comparison, out: Path, workers: Workers) -> None:
             failed_sensors = failure_table(comparison.setting.replay, rows)
             if failed_sensors:
                 tables.append(failed_sensors)
-        if comparison.baseline in comparison.named(Kind.AGENT):
-            tables.append(_estimator_table(comparison, rows, out, workers))
-        publish(out, "Comparison of sensing agents", tables, _pictures(comparison, rows))
-    for message in findings_from_results(comparison, rows)[0]:
+        scored = scored_only(comparison, rows)
+        if scored.baseline in scored.named(Kind.AGENT):
+            tables.append(_estimator_table(scored, rows, out, workers))
+        publish(out, "Comparison of sensing agents", tables, _pictures(scored, rows))
+    replay_warnings, _ = findings_from_results(comparison, rows)
+    for message in [*replay_warnings, *too_good_agents(comparison, rows).values()]:
         warnings.warn(message, stacklevel=1)
 
 

@@ -1,5 +1,6 @@
 """`gem-env frontier`: a comparison at each of several budgets or prices."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +16,7 @@ from .agent_names import RUNNABLE, Kind
 from .comparison import Comparison
 from .replay_checks import failure_table
 from .running import run_comparisons
-from .summary import complete_rows, summary_table
+from .summary import complete_rows, summary_table, too_good_agents
 
 
 class Frontier:
@@ -61,8 +62,13 @@ class Frontier:
             for comparison in self.comparisons:
                 if comparison.agents:
                     level_rows = _rows_of(comparison, rows)
-                    rows_by_level.append(level_rows)
                     tables.append(summary_table(comparison, level_rows))
+                    too_good = too_good_agents(comparison, level_rows)
+                    for message in too_good.values():
+                        warnings.warn(message, stacklevel=1)
+                    rows_by_level.append(
+                        [row for row in level_rows if row["agent"] not in too_good]
+                    )
             if self.base.setting.replay:
                 failed_sensors = failure_table(self.base.setting.replay, rows)
                 if failed_sensors:

@@ -6,7 +6,7 @@ import numpy as np
 
 from gem_agents import genie_mse, optimal, rollout
 from gem_agents.planner import Oracle
-from gem_agents.references import OutOfReach, bound_and_path_noise, is_small
+from gem_agents.references import OutOfReach, bound_for_runs, is_small
 from gem_env import SensingModel
 from gem_env.base import fold_case
 from gem_env.environment import Replay
@@ -142,19 +142,22 @@ def _bound_row(
     name: str, model: SensingModel, setting: Setting, budget: float | None, scored: range
 ) -> Row:
     """Return the row of `optimal` or of `lower-bound`."""
+    noise = {}
     if name == "optimal":
         hardware = setting.description.get("hardware", ())
         if "battery" in hardware or "faults" in hardware:
             return {"missing": "it does not apply to batteries or faults"}
         bound = optimal(model, setting.sensor_cost, budget, steps=scored.stop, skip=scored.start)
     else:
-        bound, too_noisy = bound_and_path_noise(model, setting.sensor_cost, budget, scored)
-        if too_noisy:
+        for_runs = bound_for_runs(model, setting.sensor_cost, budget, scored)
+        if for_runs.is_noisy:
             reason = "in these steps the cost depends more on the path's luck than on agents"
             return {"missing": reason}
+        bound = for_runs.bound
+        noise = {"price": for_runs.price, "path_deviation": for_runs.path_deviation}
     cost, mse, energy, error = bound
     row = {"mse": mse, "energy": energy, "cost": cost, "numerical_error": error}
-    return row | {setting.energy_column: energy}
+    return row | noise | {setting.energy_column: energy}
 
 
 def _prior_mse(model: SensingModel, replay: Replay | None, scored: range) -> float:

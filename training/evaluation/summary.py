@@ -1,11 +1,13 @@
 """The table of a comparison."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from ..console import Row, Table
 from ..learning import ALGORITHMS
 from ..reports.statistics import estimate, independent_unit, mean_of, paired_db, select
 from .agent_names import RUNNABLE, Kind
+from .bound_check import below_bound
 from .comparison import Comparison
 from .references import REFERENCES
 from .replay_checks import replay_findings
@@ -22,8 +24,21 @@ def complete_rows(rows: Sequence[Row], name: str) -> list[Row]:
     return selected if all("mse" in row for row in selected) else []
 
 
+def too_good_agents(comparison: Comparison, rows: Sequence[Row]) -> dict[str, str]:
+    """Return a warning for each agent that beats the lower bound, by its name."""
+    return below_bound(rows, scored_steps=comparison.steps - comparison.skip)
+
+
+def scored_only(comparison: Comparison, rows: Sequence[Row]) -> Comparison:
+    """Return a comparison without the agents that beat the lower bound."""
+    too_good = too_good_agents(comparison, rows)
+    return replace(comparison, agents=[name for name in comparison.agents if name not in too_good])
+
+
 def summary_table(comparison: Comparison, rows: Sequence[Row]) -> Table:
     """Return a line for each agent, best first, and then the reference lines."""
+    too_good = too_good_agents(comparison, rows)
+    comparison = scored_only(comparison, rows)
     objective = comparison.objective
     baseline = comparison.baseline
     baseline_runs = select(rows, agent=baseline)
@@ -59,7 +74,8 @@ def summary_table(comparison: Comparison, rows: Sequence[Row]) -> Table:
     if not bound:  # The last column would be empty.
         header = header[:-1]
         lines = [line[:-1] for line in lines]
-    return Table(_title(comparison), header, lines, _notes(comparison, rows))
+    notes = [*(f"Warning: {message}." for message in too_good.values()), *_notes(comparison, rows)]
+    return Table(_title(comparison), header, lines, notes)
 
 
 def _title(comparison: Comparison) -> str:

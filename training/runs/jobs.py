@@ -58,8 +58,7 @@ class Workers:
 
         def save_row(n: int, row: Row) -> None:
             index = waiting[n]
-            file_format = 3 if "runs" in row else 2
-            write_record(paths[index], jobs[index].labels | row, file_format)
+            write_record(paths[index], jobs[index].labels | row, _job_format(row))
 
         self.run(label, [jobs[n].call for n in waiting], save_row)
         return [read_record(path) for path in paths]
@@ -100,6 +99,13 @@ class Workers:
                     raise ValueError(
                         f"the cluster lost a job ({error}); the same command resumes"
                     ) from None
+
+
+def _job_format(row: Row) -> int:
+    """Return the first format of a job's file that has all of a row's fields."""
+    if "path_deviation" in row:
+        return 4
+    return 3 if "runs" in row else 2
 
 
 def _call_in_process(n: int, call: Call, parent: int) -> tuple[int, Any]:

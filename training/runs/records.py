@@ -9,7 +9,7 @@ from typing import Any
 
 from gem_env.base import check_format, error_context, read_json, write_file
 
-FORMAT = 3  # The newest format that can be read.
+FORMAT = 4  # The newest format that can be read.
 _PACKAGES = ("gem-env", "gymnasium", "numpy", "numba", "stable-baselines3", "sb3-contrib", "torch")
 
 

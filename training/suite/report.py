@@ -1,6 +1,7 @@
 """`gem-env suite`: run what is left of a suite, and report it."""
 
 import math
+import warnings
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
@@ -46,6 +47,8 @@ def run_suite(suite: Suite, out: Path, workers: Workers) -> None:
             run_name = f"the run on {task}, instance {instance}"
             draw_behaviour(pictures, f"behaviour-{task}", run_name, select(rows, task=task))
         publish(out, "The gem-env suite", suite_tables(scores), pictures)
+    for message in scores.too_good.values():
+        warnings.warn(message, stacklevel=1)
 
 
 def _draw_scores(pictures: list[Picture], scores: Scores, styles: dict[str, Any]) -> None:
@@ -129,6 +132,8 @@ def _draw_training(
         for n, (task, by_algorithm) in enumerate(curves.items(), 1):
             axes = figure.add_subplot(n_rows, n_columns, n, title=task, yscale="log")
             for name, policy_curves in by_algorithm.items():
+                if name in scores.too_good:
+                    continue
                 mean = _mean_curve(policy_curves)
                 style = styles[name] | {"markersize": 4}
                 (legend[name],) = axes.plot(mean.steps / 1e6, mean.costs, **style)

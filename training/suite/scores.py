@@ -11,8 +11,9 @@ import numpy as np
 from gem_env.base import Floats
 
 from ..console import Row
-from ..evaluation import REFERENCES
+from ..evaluation import REFERENCES, below_bound
 from ..reports.aggregates import Interval, geometric_mean_ratio
+from ..reports.statistics import select
 from .protocol import FULL, PLANNER, Suite
 
 # The numeric columns of the leaderboard's file, which also has "task" and "agent".
@@ -32,7 +33,8 @@ class Scores:
     Attributes:
         runs: The rows of `runs[agent][task]`, in the order of the instances. Reference lines too.
         ranked: The scores of the agents that ran on every task, best first.
-        unranked: The other agents.
+        unranked: The agents that did not.
+        too_good: A warning for each agent that beat a lower bound, by its name. It has no runs.
         references: The reference lines.
         missing: Why a reference line is missing, by its name and task.
     """
@@ -46,6 +48,12 @@ class Scores:
         }
         # A mean over some of a task's instances could not be set beside the agents'.
         all_rows = [row for row in rows if (row["agent"], row["task"]) not in self.missing]
+        self.too_good = {
+            name: f"on {task}, {message}"
+            for task in self.tasks
+            for name, message in self._below_bound(rows, task).items()
+        }
+        all_rows = [row for row in all_rows if row["agent"] not in self.too_good]
         if not self.is_smoke_run:
             in_this_run = {*suite.agents, *(row["agent"] for row in rows)}  # With reference lines.
             all_rows += [row for row in leaderboard() if row["agent"] not in in_this_run]
@@ -63,6 +71,12 @@ class Scores:
         }
         best_first = sorted(scores, key=lambda name: scores[name].value)
         self.ranked: dict[str, Interval] = {name: scores[name] for name in best_first}
+
+    def _below_bound(self, rows: Sequence[Row], task: str) -> dict[str, str]:
+        """Check every agent but the planner, without which nothing would have a score."""
+        steps, skip = self.suite.protocol.span(task)
+        entries = [row for row in select(rows, task=task) if row["agent"] != PLANNER]
+        return below_bound(entries, scored_steps=steps - skip)
 
     def values(self, name: str, task: str, column: str = "cost") -> Floats:
         """Return a column of an agent's results, with an entry for each instance of a task."""

@@ -63,6 +63,7 @@ def _ranking(scores: Scores) -> Table:
         title = "Scores"
         meaning += " Brackets are 95% intervals from a stratified bootstrap."
     notes = [
+        *(f"Warning: {message}." for message in scores.too_good.values()),
         meaning,
         *(f"The column {name} is the score on {', '.join(own)}." for name, own in groups.items()),
         *_method_notes(scores),

@@ -4,13 +4,17 @@ import importlib
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
-from helpers import command, outcome, results
+from helpers import command, outcome, results, slow
+
+from gem_env import CategoricalSensor, GaussianSensor, SensingModel
 
 SOURCE = """
 import copy
 import numpy as np
-import gem_agents, gem_training
+import gem_agents, gem_env, gem_training
+from gem_training.runs.seeds import agent_seed
 
 
 class Honest(gem_agents.Agent):
@@ -61,6 +65,23 @@ def invents(make_env, steps, seed):
     return Invents(make_env())
 
 
+class Clairvoyant(gem_agents.Agent):
+    # It knows the public seeds, and reads only when the path is about to surprise the tracker.
+    def reset(self, seed=None):
+        super().reset(seed)
+        public = {agent_seed(n): n for n in range(10)}
+        self.simulator = gem_env.ActiveTrackingEnv(
+            model=self.tracker.model, learn=(), estimator="bayes", sensor_cost=0.02
+        )
+        self.simulator.reset(seed=public.get(seed, 0))
+
+    def act(self, observation):
+        actions = np.vstack([np.zeros(self.n_sensors), np.eye(self.n_sensors)])
+        action = max(actions, key=lambda action: copy.deepcopy(self.simulator).step(action)[1])
+        self.simulator.step(action)
+        return action
+
+
 def writes_the_log(tracker, budget, seed):
     agent = gem_agents.make("none", tracker)
     agent.run = lambda simulation, log: log.fill(0)
@@ -98,3 +119,33 @@ def test_what_does_not_stop_the_run_has_no_effect():
     cost = results("run").set_index("agent")["cost"]
     assert cost["entries:Harmless"] == cost["entries:Honest"]
     assert cost["entries:writes_the_log"] == cost["none"]
+
+
+@pytest.mark.parametrize("line", ["compare", slow("frontier --sensor-costs 0.02")])
+def test_an_entry_that_beats_the_lower_bound_gets_a_warning_and_no_score(line):
+    noise = GaussianSensor(means=[0, 1], covariances=[1, 1])
+    SensingModel([[0.5, 0.5]] * 2, [noise] * 4).save("coin.json")
+    flags = "--model coin.json --learn none --estimator bayes --sensor-cost 0.02 --steps 600"
+    printed, warned = command(
+        f"{line} {flags} --seeds 0-2 --agents entries:Clairvoyant,planner,all,lower-bound"
+    )
+    assert warned.count("gets no score") == 1
+    assert "entries:Clairvoyant gets no score: it beats the lower bound" in warned
+    lines = [
+        line.split()[0] for line in printed.splitlines() if line.startswith(" ") and line.split()
+    ]
+    assert "planner" in lines
+    assert "entries:Clairvoyant" not in lines
+
+
+@pytest.mark.slow
+def test_honest_agents_on_awkward_models_are_never_taken_for_cheats():
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        transition = rng.dirichlet(np.full(3, [0.05, 5][seed % 2]), 3)
+        sensors = [CategoricalSensor(rng.dirichlet([0.1] * 3, 3)) for _ in range(2)]
+        SensingModel(transition, sensors).save(f"{seed}.json")
+        flags = f"--model {seed}.json --learn none --estimator bayes --steps {30 * 3 ** (seed % 3)}"
+        budget = "--budget 0.5" if seed > 3 else ""
+        line = f"compare {flags} {budget} --seeds 0-29 --agents planner,all,none,lower-bound"
+        assert "no score" not in command(line)[1]

@@ -127,6 +127,22 @@ def test_each_task_gives_its_own_reason_for_having_no_reference_line(whole_suite
     assert "solar" not in scores.runs["lower-bound"]
 
 
+def test_a_row_below_the_lower_bound_has_no_score():
+    bounds = [
+        row | {"price": 0.04, "path_deviation": 0.001, "numerical_error": 0.001}
+        for row in stored("lower-bound")
+        if row["task"] == "field"
+    ]
+    runs = [row | {"seed": row["instance"]} for row in stored("gem", "planner", "heuristic")]
+    for row in runs:
+        if (row["agent"], row["instance"]) == ("heuristic", 2003):
+            row |= {"mse": 0.013, "energy": 1.0, "cost": 0.053}
+    scores = Scores(Suite(FULL, ["heuristic"], ["field"]), bounds + runs)
+    assert list(scores.too_good) == ["heuristic"]
+    assert "heuristic" not in [row["agent"] for row in scores.rows()]
+    assert "on field, heuristic gets no score" in suite_tables(scores)[0].notes[0]
+
+
 def test_a_run_s_rows_replace_the_stored_ones(whole_suite):
     names = ("gem", "planner", "heuristic", "oracle", "lower-bound")
     scores = Scores(whole_suite, [row | {"cost": 1.0} for row in stored(*names)])
