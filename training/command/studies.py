@@ -21,6 +21,9 @@ def suite(
     agents: groups.Agents = "planner",
     tasks: Annotated[str, Option(help="Some of the tasks.")] = ",".join(TASKS),
     quick: Annotated[bool, Option(help="A short smoke run, on other instances.")] = False,
+    audit: Annotated[
+        bool, Option(help="Run each entry again on fresh paths, and say whether its score holds.")
+    ] = False,
     config: groups.Config = None,
     assignments: groups.Set = None,
     out: Out = None,
@@ -40,7 +43,7 @@ def suite(
     protocol = QUICK if quick else FULL
     options = parsing.owned_settings(config, assignments)
     study = Suite(protocol, names, parsing.words("--tasks", tasks), options)
-    run_suite(study, out_folder(out, study.config), workers)
+    run_suite(study, out_folder(out, study.config), workers, with_audit=audit)
 
 
 suite.__doc__ = (suite.__doc__ or "").format(protocol=FULL)

@@ -4,7 +4,7 @@ from .agent_names import Kind, agent_source, blaming_outside, build_agent, kind_
 from .bound_check import below_bound
 from .comparison import Comparison, default_agents
 from .references import REFERENCES
-from .running import COLUMNS, run_comparisons, trainings_of
+from .running import COLUMNS, jobs_of, rows_of_jobs, run_comparisons, trainings_of
 from .scoring import misses_budget
 
 __all__ = [
@@ -20,8 +20,10 @@ __all__ = [
     "compare",
     "default_agents",
     "frontier",
+    "jobs_of",
     "kind_of",
     "misses_budget",
+    "rows_of_jobs",
     "run_comparisons",
     "summary",
     "trainings_of",

@@ -43,11 +43,17 @@ def run_comparisons(
     if trainings:
         _train_unfinished(trainings, workers)
     jobs = [job for comparison in comparisons for job in jobs_of(comparison, out)]
-    rows = []
-    for result in workers.rows("runs", jobs, out):
-        runs = result.pop("runs", None)  # A job that also trains has several.
-        rows += [result] if runs is None else [result | run for run in runs]
+    rows = rows_of_jobs(workers.rows("runs", jobs, out))
     write_rows(out / "results.csv", columns, rows)
+    return rows
+
+
+def rows_of_jobs(results: Sequence[Row]) -> list[Row]:
+    """Return a row for each run. A job that also trains has several."""
+    rows = []
+    for result in results:
+        runs = result.pop("runs", None)
+        rows += [result] if runs is None else [result | run for run in runs]
     return rows
 
 

@@ -18,6 +18,7 @@ from ..reports import Picture, new_axes, new_figure, publish, reference_style, s
 from ..reports.aggregates import performance_profile
 from ..reports.statistics import select
 from ..runs import Workers, lock_output_folder, read_record, write_rows
+from .audit import audit, audit_table
 from .protocol import PLANNER, Suite
 from .scores import Scores
 from .tables import suite_tables
@@ -27,7 +28,7 @@ _MAX_PROFILE_RATIO = 3  # Worse runs are cut off, so that the good agents can be
 _MAX_PANEL_COLUMNS = 3
 
 
-def run_suite(suite: Suite, out: Path, workers: Workers) -> None:
+def run_suite(suite: Suite, out: Path, workers: Workers, with_audit: bool = False) -> None:
     """Run what is left of a suite, and write results.csv, scores.csv and the report."""
     first_instances = {task: suite.protocol.instances_of(task)[0] for task in suite.tasks}
     comparisons = []
@@ -46,8 +47,14 @@ def run_suite(suite: Suite, out: Path, workers: Workers) -> None:
         for task, instance in first_instances.items():
             run_name = f"the run on {task}, instance {instance}"
             draw_behaviour(pictures, f"behaviour-{task}", run_name, select(rows, task=task))
-        publish(out, "The gem-env suite", suite_tables(scores), pictures)
-    for message in scores.too_good.values():
+        tables = suite_tables(scores)
+        messages = list(scores.too_good.values())
+        if with_audit:
+            verdicts = audit(suite, rows, out, workers)
+            tables.append(audit_table(verdicts))
+            messages += [verdict.warning for verdict in verdicts if verdict.failed_tasks]
+        publish(out, "The gem-env suite", tables, pictures)
+    for message in messages:
         warnings.warn(message, stacklevel=1)
 
 

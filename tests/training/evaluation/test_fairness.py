@@ -1,6 +1,7 @@
 """An entry cannot improve its score by anything but its choice of sensors."""
 
 import importlib
+import re
 import sys
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pytest
 from helpers import command, outcome, results, slow
 
 from gem_env import CategoricalSensor, GaussianSensor, SensingModel
+from gem_training.suite.audit import is_clearly_lower
 
 SOURCE = """
 import copy
@@ -82,6 +84,19 @@ class Clairvoyant(gem_agents.Agent):
         return action
 
 
+class KnowsThePath(gem_agents.Agent):
+    # On cycle, it reads the detector of each new state in the very step in which that begins.
+    def reset(self, seed=None):
+        super().reset(seed)
+        instance = int(gem_env.make_scenario("cycle", 1) == self.tracker.model)
+        self.simulator = gem_env.ActiveTrackingEnv(scenario="cycle", instance=instance, learn=())
+        self.simulator.reset(seed=instance)
+
+    def act(self, observation):
+        coming = self.simulator.step(np.zeros(6))[4]["state"]
+        return (np.arange(6) == coming) & (observation[coming] < 0.8)
+
+
 def writes_the_log(tracker, budget, seed):
     agent = gem_agents.make("none", tracker)
     agent.run = lambda simulation, log: log.fill(0)
@@ -149,3 +164,21 @@ def test_honest_agents_on_awkward_models_are_never_taken_for_cheats():
         budget = "--budget 0.5" if seed > 3 else ""
         line = f"compare {flags} {budget} --seeds 0-29 --agents planner,all,none,lower-bound"
         assert "no score" not in command(line)[1]
+
+
+def test_an_audit_finds_the_entry_that_used_the_public_seeds(monkeypatch):
+    monkeypatch.setattr("secrets.randbelow", lambda limit: 1)
+    line = "suite --quick --tasks cycle --agents entries:KnowsThePath,heuristic --out run"
+    assert "Audit" not in command(line)[0]
+    before = results("run")
+    printed, warned = command(f"{line} --audit")
+    assert "the score of entries:KnowsThePath does not hold: on cycle" in warned
+    assert re.search(r"heuristic +[\d.]+ +[\d.]+ +holds", printed)
+    assert results("run").equals(before)
+
+
+def test_an_audit_seldom_fails_an_honest_entry():
+    rng = np.random.default_rng(0)
+    draws = rng.normal(rng.normal(size=(5, 1)), 0.2, size=(4000, 5, 6))
+    assert sum(is_clearly_lower(x[:, 0], x[:, 1:]) for x in draws) <= 12
+    assert np.mean([is_clearly_lower(x[:, 0] - 0.6, x[:, 1:]) for x in draws[:200]]) > 0.95
