@@ -145,6 +145,20 @@ def test_with_warm_up_a_fixed_schedule_keeps_a_fractional_budget():
     np.testing.assert_allclose(estimates, in_python(model, log, actions), atol=1e-4)
 
 
+@pytest.mark.parametrize("budget", [26, 40, 300])
+def test_a_dear_sensors_turn_never_switches_off_a_cheap_one(budget):
+    cheap = GaussianSensor([0, 2.5, 3.5], [1, 1, 1], cost=26)
+    dear = GaussianSensor([0, 0, 3], [1, 1, 1], cost=550, warmup=1)
+    model = SensingModel(0.97 * np.eye(3) + 0.01, [cheap, dear])
+    log = Recording.simulate(model, 20_000, seed=0)
+    estimates, actions = in_c(model, log, budget)
+    assert actions[:, 0].all()
+    assert actions.mean(axis=0) @ [26, 550] == pytest.approx(budget, rel=0.03)
+    alone = in_python(model, log, np.tile([1, 0], (len(log), 1)))
+    errors = [squared_errors(x, log.states).mean() for x in (estimates, alone)]
+    assert errors[0] <= 1.001 * errors[1]
+
+
 def test_a_budget_below_one_sensor_is_spent_in_turns_that_outlast_the_warm_up():
     model = SensingModel([[0.9, 0.1], [0.1, 0.9]], [GaussianSensor([0, 1], [0.1, 0.1], warmup=2)])
     estimates, actions = in_c(model, Recording.simulate(model, 101 * 1000, seed=0), budget=0.014)
