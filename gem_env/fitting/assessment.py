@@ -110,6 +110,8 @@ def assess(model: SensingModel, held_out: HeldOut, fitted_states: States) -> Fit
         summary += _describe_use(model, use)
     details = [
         f"On held-out rows, with {spending}: {scores}.",
+        "That is the error of this method, when it is fitted again without those rows. The saved "
+        "model has learned from all rows, and has not been tested.",
         f"Rows in which the true state was the likeliest: {list_briefly(recalls)}.",
         *_describe_readout(model),
     ]

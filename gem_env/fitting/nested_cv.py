@@ -3,9 +3,9 @@
 The inner loops choose the sensors' forms and weights (`filtering`) and rank the sensors
 (`selection`). The outer loop, here, compares the candidate schedules and estimates the error.
 
-Some things do see a held-out fold, so the estimate is slightly optimistic. Glitches are removed,
-the smoother's chain is counted and the candidate is chosen once, from all rows. And a fold's
-stacking weights are chosen from the other folds' estimates, whose models were trained on it.
+The error is that of the whole procedure: each fold is scored with a ranking, a candidate and
+stacking weights that were chosen on the other folds. Only the glitches and the smoother's chain are
+found once, from all rows.
 
 docs/methods.md, "Choosing sensors in fit", has the procedure.
 """
@@ -23,7 +23,6 @@ from ..model import (
     Readout,
     SensingModel,
     altered_model,
-    constant_errors,
     costs,
     squared_errors,
     with_hardware,
@@ -52,7 +51,6 @@ OUTER_FOLDS = 3
 _INNER_RANKING_FOLDS = 2
 _MAX_INNER_ROWS = 2000  # On which a fold's filter chooses its forms and weights.
 _TIE_RATIO = 1.05  # Three folds cannot tell apart errors within this ratio. Empirical.
-_CLEAR_RATIO = 0.8  # Of the prior's error, below which the sensors surely inform. Empirical.
 _WARM_UP_ROWS = 20  # That are played before each held-out run, and not scored. Empirical.
 
 
@@ -161,9 +159,8 @@ class NestedCrossValidation:
         self._runs.clear()
         by_fold = [self._run_candidates(fold, budget) for fold in range(len(self._folds))]
         runs = [self._in_row_order(own_runs) for own_runs in zip(*by_fold, strict=True)]
-        errors = [self._stacker.least_error(run.estimates, self._labelled_rows) for run in runs]
-        candidate = int(np.argmax(np.array(errors) <= _TIE_RATIO * min(errors)))  # The simplest.
-        nested = self._cross_fitted(runs[candidate])
+        candidate = self._best_candidate(runs, self._labelled_rows)
+        nested = self._cross_fitted([runs[candidate]])
 
         ranking = []
         if candidate != NO_FIXED_SENSORS:
@@ -182,13 +179,7 @@ class NestedCrossValidation:
         )
         stacking = self._stacker.fit(run.estimates, self._labelled_rows)
         stacking = with_least_prior(stacking, nested.estimates, nested.states, model.initial)
-
-        # Sensors that were chosen on all rows can look good on noise. So their own error is the
-        # one reported only where the nested estimate shows that there is something to find.
-        prior_error = constant_errors(model.initial, nested.states).mean()
-        is_informative = nested.errors.mean() < _CLEAR_RATIO * prior_error
-        held_out = self._cross_fitted(run) if is_informative else nested
-        return ChosenReadout(budget, schedule, stacking, held_out)
+        return ChosenReadout(budget, schedule, stacking, held_out=self._cross_fitted(runs))
 
     def fit_readout(self, choice: ChosenReadout) -> Readout:
         """Train the trees of a choice on all the folds."""
@@ -198,13 +189,21 @@ class NestedCrossValidation:
         ensembles = ScheduleEnsembles(self._histories, self._labelled_rows, schedule, final=True)
         return ensembles.readout(budget, stacking, self._stacker.hazards)
 
-    def _cross_fitted(self, run: _Run) -> HeldOut:
-        """Combine each fold's estimates with the weights that are best over the other folds."""
-        estimates = np.empty_like(run.estimates[FILTER])
+    def _best_candidate(self, runs: Sequence[_Run], rows: RowIndices) -> int:
+        """Return the simplest candidate whose error in these rows ties with the least."""
+        errors = np.array([self._stacker.least_error(run.estimates, rows) for run in runs])
+        return int(np.argmax(errors <= _TIE_RATIO * errors.min()))
+
+    def _cross_fitted(self, runs: Sequence[_Run]) -> HeldOut:
+        """Answer in each fold by the candidate and the weights that are best in the other folds."""
+        estimates = np.empty_like(runs[0].estimates[FILTER])
+        actions = np.empty_like(runs[0].actions)
         for test_rows in self._folds:
             other_rows = np.setdiff1d(self._labelled_rows, test_rows)
+            run = runs[self._best_candidate(runs, other_rows)]
             estimates[test_rows] = self._stacker.fit(run.estimates, other_rows).estimates[test_rows]
-        return self._held_out(estimates, run.actions)
+            actions[test_rows] = run.actions[test_rows]
+        return self._held_out(estimates, actions)
 
     def _run_candidates(self, fold: int, budget: float) -> list[_Run]:
         """Rank the sensors without a fold, and run each candidate schedule on that fold."""

@@ -11,13 +11,14 @@ import pytest
 from helpers import assert_belief, command, live, make_env, public_data, refusal, results, slow
 
 import gem_agents
-from gem_env import Recording, SensingModel, Tracker, fit
+from gem_env import GaussianSensor, Recording, SensingModel, Tracker, fit, predict
 from gem_env.estimators import SUMMARY_WIDTH, summarise
 from gem_env.fitting import error_range, fit_and_assess
 from gem_env.fitting.filtering import run_numbers, split_into_folds
 from gem_env.fitting.readout import Histories, ScheduleEnsembles
 from gem_env.fitting.readout.stacking import EXPONENTS, Stacker, Stacking, best_weights
-from gem_env.model import altered_model
+from gem_env.model import altered_model, squared_errors
+from gem_env.recordings import encoded_states
 
 TRAIN = 1500
 
@@ -246,3 +247,16 @@ def test_on_a_real_recording_it_beats_the_filter_and_the_prior():
         assert run.energy.mean() < 6.1
         errors[estimator] = run.squared_error.mean()
     assert errors["learned"] < min(0.03, errors["bayes"] / 2)  # The prior has 0.65.
+
+
+@pytest.mark.slow
+def test_the_printed_error_is_not_that_of_the_luckiest_of_many_equal_sensors():
+    model = SensingModel([[0.6, 0.4], [0.4, 0.6]], [GaussianSensor([0, 1.3], [1, 1])] * 24)
+    printed, on_fresh_rows = [], []
+    for seed in range(6):
+        fitted = fit_and_assess(Recording.simulate(model, 150, seed=seed), budget=2)
+        fresh = Recording.simulate(model, 3000, seed=1000 + seed)
+        truth = encoded_states(fresh, fitted.model)
+        printed.append(error_range(fitted.held_out).mean)
+        on_fresh_rows.append(squared_errors(predict(fitted.model, fresh), truth).mean())
+    assert np.mean(printed) > 0.97 * np.mean(on_fresh_rows)
