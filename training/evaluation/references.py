@@ -22,8 +22,8 @@ _MIN_CLASSIFIER_ROWS = 10
 REFERENCES = {
     "prior": "prior reads nothing and always answers with the states' shares in the model.",
     "classifier": (
-        "classifier is scikit-learn's random forest on the past readings of fixed sensors, chosen "
-        "by forward selection within the budget. It is trained on the first rows."
+        "classifier is a forest from scikit-learn, on sensors that are read on a fixed schedule. "
+        "Its sensors, features, trees and smoothing are tuned on the first rows."
     ),
     "genie": "genie is told the previous state and reads nothing.",
     "lower-bound": (
@@ -125,12 +125,12 @@ def _classifier_row(
     # A column that the model does not have is beyond any budget.
     default_cost = budget + 1 if cost_of.keys() & set(map(fold_case, rows.sensors)) else 1
     cost = np.array([cost_of.get(fold_case(name), default_cost) for name in rows.sensors])
-    probabilities, sensors = classify(rows, replay.train_rows, cost, budget)
+    probabilities, duty = classify(rows, replay.train_rows, cost, budget)
 
     truth = states[replay.train_rows :][scored]
     mse = float(squared_errors(probabilities[scored], truth)[truth >= 0].mean())
-    energy = float(cost[sensors].sum())
-    row = {"mse": mse, "active": float(len(sensors)), "energy": energy}
+    energy = float(cost @ duty)
+    row = {"mse": mse, "active": float(duty.sum()), "energy": energy}
     return row | {"cost": mse + setting.sensor_cost * energy}
 
 

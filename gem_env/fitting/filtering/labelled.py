@@ -41,7 +41,7 @@ def fit_filter(
     q = len(recording.state_names)
     n_sensors = len(recording.sensors)
     states = np.asarray(recording.states)
-    transition, initial = _fit_chain(recording, states, q)
+    transition, initial = fit_chain(recording, states, q)
 
     sample = _tuning_sample(cleaned[since:] if since else cleaned, max_rows)
     forms, weights = choose_forms_and_weights(
@@ -67,7 +67,7 @@ def fit_filter(
 def tuned_error(recording: Recording, max_rows: int) -> float:
     """Return the filter's cross-validated error with the best forms and weights."""
     sample = _tuning_sample(recording, max_rows)
-    chain = _fit_chain(recording, np.asarray(recording.states), len(recording.state_names))
+    chain = fit_chain(recording, np.asarray(recording.states), len(recording.state_names))
     validation = BlockedCrossValidation(sample, *chain)
     forms, weights = choose_forms_and_weights(validation, len(recording.sensors))
     terms = [weights[k] * validation.log_densities(k)[form] for k, form in enumerate(forms)]
@@ -80,7 +80,7 @@ def _tuning_sample(recording: Recording, max_rows: int) -> Recording:
     return sample_rows(recording, min(max_rows, rows_in_memory))
 
 
-def _fit_chain(recording: Recording, states: States, q: int) -> tuple[Floats, Floats]:
+def fit_chain(recording: Recording, states: States, q: int) -> tuple[Floats, Floats]:
     """Count the moves from each label to the next label in the same segment.
 
     Returns:

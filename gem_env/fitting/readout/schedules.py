@@ -39,17 +39,20 @@ def candidate_schedules(
         within all of it; and more sensors taking turns, within all of it.
     """
     cost = costs(model)
-    if longest_warmup(model):
-        period = 1  # A sensor that took turns would never be warm.
-    else:
-        steps_to_read_all = np.ceil(cost.sum() / max(budget, COST_TOLERANCE))
-        period = int(np.clip(steps_to_read_all, 1, _MAX_PERIOD))
+    # A sensor that took turns would never be warm.
+    period = 1 if longest_warmup(model) else turn_period(cost, budget)
     return [
         _empty_schedule(len(cost)),
         fill_schedule(ranking, cost, period=1, budget=budget / 2),
         fill_schedule(ranking, cost, period=1, budget=budget),
         fill_schedule(ranking, cost, period=period, budget=budget, every_step=is_brief),
     ]
+
+
+def turn_period(cost: Floats, budget: float) -> int:
+    """Return the steps in a round of turns: enough to read every sensor, within a limit."""
+    steps_to_read_all = np.ceil(cost.sum() / max(budget, COST_TOLERANCE))
+    return int(np.clip(steps_to_read_all, 1, _MAX_PERIOD))
 
 
 def fill_schedule(

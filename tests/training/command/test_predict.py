@@ -76,7 +76,7 @@ def test_the_classifier_keeps_the_budget_and_sees_no_later_labels(frame):
     )
     command(f"{line} --budget 2 --cost a=3 --no-watch-health --out run")
     rows = results("run").set_index("agent")
-    assert rows["energy"]["classifier"] == 2
+    assert 1 <= rows["energy"]["classifier"] <= 2
     assert rows["mse"]["classifier"] < 0.7 * rows["mse"]["prior"]
     assert "No classifier: it needs a recording and a budget" in command(line)[0]
 
