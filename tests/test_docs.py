@@ -75,11 +75,33 @@ def test_every_link_leads_somewhere():
                 ]
 
 
-def figures_shown(page):
-    """Return the pattern of each line of output that a page shows, with any figures in it."""
-    lines = [line for kind, text in blocks(page) if kind == "text" for line in text.splitlines()]
-    words = [map(re.escape, re.sub(r"\d[\d.]*", "0", line).split()) for line in lines]
-    return [r"\s+".join(line).replace("0", r"\d[\d.]*") for line in words]
+FIGURE = r"\d+(?:\.\d+)?"
+
+
+def is_printed(line, printed):
+    """Whether a line of output was printed, with its figures.
+
+    On another processor, rounding can change a choice and with it the rest of a run. So a figure
+    may be off by 2%, or by one in its last decimal. What training gives is not compared.
+    """
+    words = [re.escape(word) for word in re.sub(FIGURE, "0", line).split()]
+    pattern = r"\s+".join(words).replace("0", f"({FIGURE})")
+    shown = re.findall(FIGURE, line)
+    for match in re.finditer(pattern, printed):
+        if line.lower().startswith("ppo") or all(map(is_near, shown, match.groups())):
+            return True
+    return False
+
+
+def is_near(shown, printed):
+    last_decimal = 10.0 ** -len(shown.partition(".")[2]) if "." in shown else 0
+    return float(printed) == pytest.approx(float(shown), rel=0.02, abs=1.01 * last_decimal)
+
+
+def test_a_shown_figure_must_be_the_printed_one():
+    assert is_printed("MSE 0.008 in 4,320 rows", "So: MSE  0.009 in 4,320 rows")
+    assert not is_printed("MSE 0.008 in 4,320 rows", "So: MSE 0.012 in 4,320 rows")
+    assert not is_printed("right in 99%", "right in 90%")
 
 
 @pytest.mark.slow
@@ -90,8 +112,8 @@ def test_a_tutorial_works_as_written_and_prints_what_it_shows(page):
     compiler()
     printed = follow(page, skips=lambda text: "ten minutes" in text)
     printed += "".join(file.read_text() for file in Path().glob("kitchen.csv"))
-    for pattern in figures_shown(page):
-        assert re.search(pattern, printed), pattern
+    shown = [line for kind, text in blocks(page) if kind == "text" for line in text.splitlines()]
+    assert [line for line in shown if not is_printed(line, printed)] == [], printed
     assert list(Path().rglob("*.html"))
 
 
