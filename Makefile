@@ -1,11 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
+OLDEST := build/oldest
 
 # Modules are compiled when first imported, not at installation, so that work must be kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-all lint docs
+.PHONY: demo test test-slow test-all test-oldest lint docs
 
 demo: $(VENV)/.has-train
 	$(BIN)/gem-env compare --task paper --jobs -1
@@ -19,6 +20,20 @@ test-slow: $(VENV)/.has-dev
 
 test-all: $(VENV)/.has-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+# One file for each part that leans on a library, in an environment of its own.
+test-oldest: $(OLDEST)/.installed
+	$(OLDEST)/bin/pytest -n auto --maxprocesses 4 --dist worksteal -m "not slow" \
+		tests/test_promises.py tests/gem_env/environment/test_vector.py \
+		tests/gem_env/recordings/test_forms.py tests/training/command/test_predict.py \
+		tests/training/learning/test_sb3.py
+
+$(OLDEST)/.installed: pyproject.toml constraints.txt .ci/oldest.py
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(PYTHON) .ci/oldest.py > $(OLDEST)/constraints.txt
+	$(OLDEST)/bin/pip install --disable-pip-version-check --no-compile --only-binary :all: \
+		--constraint $(OLDEST)/constraints.txt --editable ".[train,parquet,mqtt]" hmmlearn hypothesis pytest pytest-xdist
+	touch $@
 
 # Any warning fails the build, and a broken link is one.
 docs: $(VENV)/.has-docs

@@ -14,3 +14,17 @@ gc.set_threshold(100_000)  # Compiling and drawing make many objects, and each s
 def _own_folder(tmp_path, monkeypatch):
     """Run each test in an empty folder of its own."""
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """In CI, fail a test that skips, unless it needs public data that cannot be installed."""
+    report = yield
+    if (
+        os.environ.get("CI")
+        and report.skipped
+        and "not beside the project" not in str(report.longrepr)
+    ):
+        report.outcome = "failed"
+        report.longrepr = f"It would be skipped, and so check nothing: {report.longrepr}"
+    return report
