@@ -16,4 +16,4 @@ def test_two_of_a_watchs_six_axes_tell_the_exercise_of_people_it_never_met():
     later = recording[train_rows:]
     truth = encoded_states(later, model)
     assert constant_errors(model.initial, truth).mean() > 0.85
-    assert squared_errors(predict(model, later), truth).mean() < 0.43
+    assert squared_errors(predict(model, later), truth).mean() < 0.38
