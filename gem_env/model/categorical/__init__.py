@@ -1,0 +1,49 @@
+"""The categorical type of sensor: in state i, a reading is symbol c with probability pᵢ(c).
+
+Its channels are the S entries of its one-hot reading, so their means are the probabilities.
+`sensor_types.py` lists the functions that every type of sensor defines, and `parameters.py` gives
+the layout of the arrays that the kernels use.
+
+    fields       the class, and the checks on its arguments
+    readings     what a reading may be, and how one is drawn
+    likelihood   the density, and what the estimators and the planner derive from it
+    learning     first guesses, sufficient statistics and the M-step
+"""
+
+from .fields import CategoricalSensor
+from .learning import (
+    maximise_sensor,
+    pooled_sensor,
+    reading_statistics,
+    sensor_from_layout,
+    uninformed_sensor,
+)
+from .likelihood import add_log_density, log_overlap, misfit, moments, refresh_sensor, sensor_layout
+from .readings import as_number, draw, encode_numbers, parse_reading, reading_limits, sampling_table
+
+__all__ = [
+    "CLASS",
+    "KEY",
+    "CategoricalSensor",
+    "add_log_density",
+    "as_number",
+    "draw",
+    "encode_numbers",
+    "log_overlap",
+    "maximise_sensor",
+    "misfit",
+    "moments",
+    "parse_reading",
+    "pooled_sensor",
+    "reading_limits",
+    "reading_statistics",
+    "refresh_sensor",
+    "sampling_table",
+    "sensor_from_layout",
+    "sensor_layout",
+    "uninformed_sensor",
+]
+
+
+CLASS = CategoricalSensor
+KEY = "probabilities"  # The field by which an entry in a model file is known to be of this type.

@@ -1,0 +1,47 @@
+"""The Gaussian type of sensor: in state i, a reading y of n values is N(μᵢ, Σᵢ).
+
+Its channels are the n values. `sensor_types.py` lists the functions that every type of sensor
+defines, and `parameters.py` gives the layout of the arrays that the kernels use.
+
+    fields       the class, and the checks on its arguments
+    readings     what a reading may be, and how one is drawn
+    likelihood   the density, and what the estimators and the planner derive from it
+    learning     first guesses, sufficient statistics and the M-step
+"""
+
+from .fields import GaussianSensor
+from .learning import (
+    maximise_sensor,
+    pooled_sensor,
+    reading_statistics,
+    sensor_from_layout,
+    uninformed_sensor,
+)
+from .likelihood import add_log_density, log_overlap, misfit, moments, refresh_sensor, sensor_layout
+from .readings import draw, encode_numbers, parse_reading, reading_limits, sampling_table
+
+__all__ = [
+    "CLASS",
+    "KEY",
+    "GaussianSensor",
+    "add_log_density",
+    "draw",
+    "encode_numbers",
+    "log_overlap",
+    "maximise_sensor",
+    "misfit",
+    "moments",
+    "parse_reading",
+    "pooled_sensor",
+    "reading_limits",
+    "reading_statistics",
+    "refresh_sensor",
+    "sampling_table",
+    "sensor_from_layout",
+    "sensor_layout",
+    "uninformed_sensor",
+]
+
+
+CLASS = GaussianSensor
+KEY = "means"  # The field by which an entry in a model file is known to be of this type.
