@@ -10,10 +10,11 @@ from gem_env.model import (
     LOCAL_ZONE,
     Readout,
     Sensor,
-    is_binned,
     sensor_names,
     slot_offsets,
     state_names,
+    symbol_count,
+    symbol_labels,
 )
 
 from .c_text import DEFAULT_NAME, check_name, declaration, render
@@ -184,14 +185,13 @@ def _descriptions(model: SensingModel, readout: Readout | None, chooser: Chooser
 
 def _details(sensor: Sensor) -> list[str]:
     """Return the lines that say what to pass for a sensor."""
-    has_symbols = hasattr(sensor, "probabilities") and not is_binned(sensor)
-    text = "a label's index" if has_symbols else "as in the log"
+    text = "a label's index" if symbol_count(sensor) else "as in the log"
     text += _MEANINGS[sensor.reports]
     if sensor.reports == "total":
         text += f"; {_zeroing_advice(sensor)}"
     if sensor.warmup:
         text += f"; keep it powered while it is woken, for it warms up for {sensor.warmup} step(s)"
-    labels = getattr(sensor, "labels", None) or ()
+    labels = symbol_labels(sensor) or ()
     label_lines = [f'{n}: "{_shortened(name)}"' for n, name in enumerate(labels)]
     return [*textwrap.wrap(text, _COMMENT_WIDTH), *label_lines]
 

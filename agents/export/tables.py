@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gem_env import GaussianSensor, SensingModel
-from gem_env.base import Floats, check
+from gem_env import SensingModel
+from gem_env.base import check
 from gem_env.estimators import SLOTS_PER_DAY, SPANS
 from gem_env.health import HIGHEST, LOWEST, MAX_REPEATS, MISFIT_LIMIT, REST_VALUE, new_health
 from gem_env.model import (
@@ -25,6 +25,7 @@ from gem_env.model import (
     offsets,
     pack_parameters,
     reading_limits,
+    reading_scale,
     sensor_names,
     slot_offsets,
 )
@@ -77,7 +78,7 @@ def check_precision(model: SensingModel) -> list[str]:
                 f"sensor {check.show(name)} has readings beyond ±{_LARGEST_READING:g}, which "
                 "single precision cannot square; fit the model to a larger unit"
             )
-        magnitude, detail = _magnitude_and_detail(sensor)
+        magnitude, detail = reading_scale(sensor)
         is_blurred = (np.spacing(floats(magnitude)) > _MAX_ROUNDING * detail) & (detail > 0)
         if is_blurred.any() or 0 < detail.min() < 1 / _LARGEST_READING:
             messages.append(
@@ -90,20 +91,8 @@ def check_precision(model: SensingModel) -> list[str]:
 
 def largest_total(sensor: Sensor) -> float:
     """Return the count up to which a float still shows a total's rise well."""
-    detail = _magnitude_and_detail(sensor)[1].min() or 1.0
+    detail = reading_scale(sensor)[1].min() or 1.0
     return float(_MAX_ROUNDING * detail / np.finfo(np.float32).eps)
-
-
-def _magnitude_and_detail(sensor: Sensor) -> tuple[Floats, Floats]:
-    """Return the size of each of a sensor's values, and of the differences in it that matter."""
-    if isinstance(sensor, GaussianSensor):
-        variances = np.diagonal(sensor.covariances, axis1=1, axis2=2)
-        return np.abs(sensor.means).max(axis=0), np.sqrt(variances.max(axis=0))
-    edges = getattr(sensor, "edges", None)
-    if edges is None or len(edges) == 0:
-        return np.zeros(1), np.zeros(1)
-    magnitude = np.abs(edges).max(keepdims=True)
-    return magnitude, np.diff(edges).mean(keepdims=True) if len(edges) > 1 else magnitude
 
 
 def _lower_bounds(values: ArrayLike) -> Any:

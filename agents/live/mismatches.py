@@ -13,7 +13,19 @@ import numpy as np
 from gem_env import SensingModel, Tracker
 from gem_env.base import Floats, check
 from gem_env.fitting import fitted_range
-from gem_env.model import Sensor, altered, altered_model, losses, reading_limits, slot_offsets
+from gem_env.model import (
+    Sensor,
+    altered,
+    altered_model,
+    is_binned,
+    losses,
+    reading_limits,
+    sensor_from_layout,
+    sensor_layout,
+    slot_offsets,
+    symbol_count,
+    symbol_labels,
+)
 from gem_env.tracking import core_of, track_row
 
 _CHECKED_STEPS = (8, 16, 32, 48, 64, 96, 128, 192, 256, 384, 512, 1024, 2048, 4096)
@@ -92,7 +104,7 @@ class Mismatches:
     def _scaled(self, rows: Floats) -> Iterator[tuple[str, int, str]]:
         """Find the sensors whose numbers are far larger or smaller than those that were fitted."""
         for k, sensor in enumerate(self._model.sensors):
-            if getattr(sensor, "labels", None):
+            if symbol_labels(sensor):
                 continue
             sizes = np.abs(rows[:, k])
             sizes = sizes[sizes > 0]
@@ -125,19 +137,20 @@ class Mismatches:
             symbols = rows[-_MAX_REPLAYED_STEPS:, k]
             is_read = ~np.isnan(symbols)
             n_switches = np.count_nonzero(np.diff(symbols[is_read]))
-            is_switch = len(getattr(sensor, "labels", None) or ()) == 2
+            is_switch = len(symbol_labels(sensor) or ()) == 2
             if not is_switch or not sensor.weight or n_switches < _MIN_SWITCHES:
                 continue
             beliefs, _ = self._filtered(k, altered(sensor, weight=0))
-            expected = (beliefs @ sensor.probabilities[:, 1])[is_read]
+            layout = sensor_layout(sensor)
+            expected = (beliefs @ layout.means[:, 1])[is_read]
             correlation = np.corrcoef(expected, symbols[is_read])[0, 1] if expected.std() else 0
             if correlation < min(_INVERTED_CORRELATION, _INVERTED_SCORE / math.sqrt(n_switches)):
                 # The others look inverted to it too, so the likeliest explanation is taken.
-                flipped = altered(sensor, probabilities=sensor.probabilities[:, ::-1])
+                flipped = sensor_from_layout(sensor, layout.means[:, ::-1], layout.covariances)
                 suspects.append((self._filtered(k, flipped)[1], k))
         if suspects:
             _, k = max(suspects)
-            first, second = self._model.sensors[k].labels
+            first, second = symbol_labels(self._model.sensors[k]) or ()
             yield (
                 "inverted",
                 k,
@@ -160,13 +173,12 @@ class Mismatches:
 
 def _usual_sizes(sensor: Sensor) -> tuple[float, float]:
     """Return the least and the greatest size of a sensor's typical readings in any state."""
-    edges = getattr(sensor, "edges", None)
-    if edges is None and not hasattr(sensor, "means"):
+    if symbol_count(sensor):
         return 0.0, 0.0
-    if edges is None:
-        fields = vars(sensor)
-        sizes = np.abs(fields["means"][:, 0])
-        deviations = np.sqrt(fields["covariances"][:, 0, 0])
+    if not is_binned(sensor):
+        layout = sensor_layout(sensor)
+        sizes = np.abs(layout.means[:, 0])
+        deviations = np.sqrt(layout.covariances[:, 0])
         is_clear_of_zero = (sizes > 2 * deviations).all()
         return float(sizes.min()) * is_clear_of_zero, float(np.maximum(sizes, deviations).max())
     low, high = fitted_range(sensor) or reading_limits(sensor)[0]

@@ -7,7 +7,7 @@ from typing import Any
 
 from gem_env.base import check, error_context, fold_case, list_briefly
 from gem_env.messages import checked_messages
-from gem_env.model import Sensor
+from gem_env.model import Sensor, symbol_labels
 
 
 class Translation:
@@ -61,7 +61,7 @@ class Translation:
         if _comparable(source) in own_map:
             raise ValueError(f"{check.show(source)} is given twice")
         sensor = self._sensors[k]
-        labels = getattr(sensor, "labels", None)
+        labels = symbol_labels(sensor)
         value: Any = {"true": True, "false": False}.get(fold_case(target), target)
         if not labels:
             with suppress(ValueError):

@@ -11,12 +11,12 @@ from gem_env.model import (
     checked_budget,
     checked_model,
     encode_numbers,
-    is_binned,
     log_densities,
     losses,
     pack_parameters,
     sensor_columns,
     simulate,
+    symbol_count,
 )
 
 # A floor on a likelihood's logarithm, relative to the reading's largest, so that none is zero.
@@ -82,7 +82,7 @@ def draw_likelihoods(model: SensingModel, prior: Floats, draws: int, seed: int) 
     parameters.weight[:] = 1  # In simulation, every sensor deserves full trust.
     _, readings = simulate(memoryless, draws, seed)
     for sensor, column in zip(model.sensors, sensor_columns(model, readings), strict=True):
-        if is_binned(sensor):
+        if not symbol_count(sensor):
             column[:] = encode_numbers(sensor, column)
 
     log_answer_likelihoods = answer_evidence(losses(model))  # (silent or answered, N, q)

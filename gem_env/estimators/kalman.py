@@ -20,7 +20,7 @@ from ..compiled.simd import (
     total,
     where_positive,
 )
-from ..model import Parameters, moments
+from ..model import Parameters, channel_value, condition_on_tempering, moments
 from ..numerics import add_scaled, cholesky, dot, fill, scale, triangle
 
 # The least noise in a channel, as a share of the variance of its mean over the states. Less would
@@ -90,7 +90,7 @@ def linearise(out: Linearised, model: Parameters, k: int, prediction: Vector) ->
     size = model.size[k]
     rows = out.rows
     factor = out.factor
-    means, noise_inflation, _one_hot = moments(model, k)
+    means, noise_inflation = moments(model, k)
 
     for t in range(triangle(size)):
         factor[t] = noise_inflation * dot(prediction, model.covariances[cell + t])
@@ -117,16 +117,9 @@ def linearise(out: Linearised, model: Parameters, k: int, prediction: Vector) ->
 @inline
 def _whiten_innovations(kalman: Kalman, model: Parameters, k: int, values: Vector) -> None:
     """Write L⁻¹(reading − predicted reading) for sensor k, by forward substitution."""
-    slot = model.slot[k]
     factor = kalman.sensor.factor
-    _means, _noise_inflation, one_hot = moments(model, k)
     for c in range(model.size[k]):
-        # A symbol is read as a one-hot vector, with a channel for each symbol.
-        if one_hot:  # noqa: SIM108
-            reading = 1.0 if values[slot] == c else 0.0
-        else:
-            reading = values[slot + c]
-        innovation = reading - kalman.sensor.predicted_reading[c]
+        innovation = channel_value(model, k, values, c) - kalman.sensor.predicted_reading[c]
         for d in range(c):
             innovation -= factor[triangle(c) + d] * kalman.innovations[d]
         kalman.innovations[c] = innovation * factor[triangle(c) + c]
@@ -199,18 +192,6 @@ def project_on_simplex(x: Vector, mask: Vector) -> None:
         store(x, j, larger(load(x, j) - threshold, 0.0))
 
 
-@inline
-def _apply_tempering_divisor(belief: Vector, model: Parameters, k: int) -> None:
-    """Condition a belief on the part of a weighted categorical sensor that `linearise` misses.
-
-    Its probabilities are raised to its weight, and divided by their sum in each state to make a
-    distribution again. That divisor depends on the state, so it is a factor of the likelihood.
-    """
-    for i in range(model.n_states):
-        belief[i] *= math.exp(model.log_scales[k, i])
-    scale(belief, 1.0 / dot(belief, model.mask), belief)
-
-
 @outline
 def kalman_estimate(
     out: Vector,
@@ -231,12 +212,8 @@ def kalman_estimate(
         values: (slots,) the readings as the filter sees them.
     """
     scale(out, 1.0, prediction)
-    if len(model.tempered):
-        for n in range(len(active)):
-            k = active[n]
-            _means, _noise_inflation, one_hot = moments(model, k)
-            if one_hot and 0 < model.weight[k] < 1:
-                _apply_tempering_divisor(out, model, k)
+    for n in range(len(active)):
+        condition_on_tempering(model, active[n], out)
 
     # Step 3: Σ = diag(x̂) − x̂x̂ᵀ. The second term is left out, as it vanishes against centred means.
     for i in range(model.n_states):

@@ -160,7 +160,7 @@ def _test_repeats(health: Health, model: Parameters, k: int, readings: Vector) -
         Whether the sensor is stuck.
     """
     first_slot = model.slot[k]
-    is_symbolic = model.symbols[k] > 0 and not model.binned[k]
+    is_symbolic = model.raw_symbols[k] > 0
     repeated = health.run_length[k] > 0
     for slot in range(first_slot, model.slot[k + 1]):
         if readings[slot] != health.last_reading[slot]:

@@ -13,7 +13,14 @@ import numpy as np
 from ..compiled import Indices, Matrix, Packed, Vector, inline, outline
 from ..compiled.simd import padded
 from ..estimators import condition, predict
-from ..model import Parameters, SensingModel, add_log_density, losses, sensor_layout
+from ..model import (
+    Parameters,
+    SensingModel,
+    add_log_density,
+    is_binned,
+    losses,
+    symbol_count,
+)
 from ..numerics import add_scaled, fill, scale
 
 # All of these are empirical.
@@ -43,7 +50,7 @@ class Conflicts(Packed):
 def new_conflicts(model: SensingModel) -> Conflicts:
     """Return the cross-check's state before any step."""
     informative_silence = np.ptp(losses(model), axis=1) > 0
-    has_symbols = any(sensor_layout(sensor).symbols for sensor in model.sensors)
+    has_symbols = any(symbol_count(sensor) or is_binned(sensor) for sensor in model.sensors)
     if not (informative_silence.any() or has_symbols):
         return Conflicts()
     n = model.n_sensors
@@ -109,7 +116,7 @@ def add_answer(
         prediction: (Q,) the main filter's prediction for this step.
         step: The number of steps before this one.
     """
-    if len(conflicts.streak) and model.symbols[k] and not model.binned[k]:
+    if len(conflicts.streak) and model.raw_symbols[k]:
         fill(conflicts.streak_log_density[k], 0.0)
         add_log_density(model, k, values, conflicts.streak_log_density[k])
         _extend_streak(conflicts, k, prediction, step)

@@ -108,9 +108,8 @@ def _habit_table(model: SensingModel) -> Floats:
     """Return each sensor's habits as a row, with the defaults where it has none."""
     habits = np.array([sensor.habits or Habits() for sensor in model.sensors], float)
     for k, sensor in enumerate(model.sensors):
-        layout = sensor_layout(sensor)
-        if not layout.symbols and not layout.covariances.any(axis=1).all():
-            habits[k, MAX_REPEATS] = math.inf  # In some state it has no noise, so it repeats.
+        if sensor_layout(sensor).may_repeat:
+            habits[k, MAX_REPEATS] = math.inf
         if sensor.reports != "samples":
             habits[k, MAX_REPEATS] = math.inf  # A value that holds, or an idle meter, is not stuck.
     return habits

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..base import Entry, Floats, check, fold_case
 from ..compiled import Matrix, Vector, kernel
-from ..model import SensingModel, Sensor, checked_reading, is_binned
+from ..model import SensingModel, Sensor, checked_reading, symbol_count, symbol_labels
 from .mailbox import (
     LAST_TOTAL,
     LATEST,
@@ -86,9 +86,9 @@ class Mailboxes:
         if not (self.table[:, TOTAL_AGE] >= 0).all():
             raise ValueError("mailboxes holds an age that is not a count of steps")
         for k, sensor in enumerate(model.sensors):
-            if hasattr(sensor, "probabilities") and not is_binned(sensor):
+            if symbol_count(sensor):
                 values = self.table[self._slots[k], [LATEST, PULSE]]
-                symbols = range(sensor.probabilities.shape[1])
+                symbols = range(symbol_count(sensor))
                 if not np.isin(values[~np.isnan(values)], symbols).all():
                     raise ValueError(f"mailboxes holds a value that sensor {k} cannot give")
 
@@ -123,7 +123,7 @@ def _checked_event(sensor: Sensor, value: Any) -> Floats | float:
     on = _on_symbol(sensor)
     if isinstance(value, str):
         word = fold_case(value)
-        labels = [fold_case(label) for label in getattr(sensor, "labels", None) or ()]
+        labels = [fold_case(label) for label in symbol_labels(sensor) or ()]
         if word in labels:
             return float(labels.index(word))
         if word in _NO_VALUE_WORDS:
@@ -139,7 +139,7 @@ def _checked_event(sensor: Sensor, value: Any) -> Floats | float:
 
 def _on_symbol(sensor: Sensor) -> float:
     """Return the symbol that is on, or is an event. NaN if the sensor has none such."""
-    symbol = on_symbol(getattr(sensor, "labels", None))
+    symbol = on_symbol(symbol_labels(sensor))
     if symbol is None:
         return 1.0 if sensor.reports == "events" else math.nan
     return float(symbol)

@@ -44,7 +44,7 @@ from .packing import (
     unpack_parameters,
 )
 from .parameters import Parameters, Prior, Sampler
-from .readings import bin_reading, checked_reading, is_binned, shown_reading
+from .readings import checked_reading, shown_reading
 from .readout import (
     AGE_BINS,
     CLOCK_SLOTS,
@@ -78,15 +78,24 @@ from .scenarios import (
 from .sensor import HARDWARE, REPORTS, Habits, Sensor, altered
 from .sensor_types import (
     add_log_density,
+    bin_reading,
+    channel_value,
+    condition_on_tempering,
+    describe_form,
+    drift_score,
     encode_numbers,
+    is_binned,
     maximise_sensor,
     misfit,
     moments,
     pooled_sensor,
     reading_limits,
+    reading_scale,
     reading_statistics,
     sensor_from_layout,
     sensor_layout,
+    symbol_count,
+    symbol_labels,
     uninformed_sensor,
 )
 
@@ -125,15 +134,19 @@ __all__ = [
     "bhattacharyya_coefficients",
     "bin_reading",
     "by_sensor",
+    "channel_value",
     "checked_budget",
     "checked_model",
     "checked_reading",
     "checked_seconds",
+    "condition_on_tempering",
     "constant_errors",
     "costs",
+    "describe_form",
     "draw_loss",
     "draw_next_state",
     "draw_reading",
+    "drift_score",
     "encode_numbers",
     "expected_visits",
     "field_positions",
@@ -154,6 +167,7 @@ __all__ = [
     "parameters",
     "pooled_sensor",
     "reading_limits",
+    "reading_scale",
     "reading_statistics",
     "refresh",
     "sensor",
@@ -168,6 +182,8 @@ __all__ = [
     "squared_errors",
     "state_names",
     "stationary_distribution",
+    "symbol_count",
+    "symbol_labels",
     "uninformed_sensor",
     "unpack_parameters",
     "utc_offset",

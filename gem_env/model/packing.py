@@ -12,7 +12,6 @@ from ..compiled.simd import pad
 from ..numerics import fill, triangle
 from .model import SensingModel, altered_model
 from .parameters import Parameters
-from .readings import is_binned
 from .sensor_types import (
     add_log_density,
     log_overlap,
@@ -20,6 +19,7 @@ from .sensor_types import (
     refresh_sensor,
     sensor_from_layout,
     sensor_layout,
+    symbol_count,
     type_index,
 )
 
@@ -60,7 +60,8 @@ def pack_parameters(model: SensingModel) -> Parameters:
         transition=pad(model.transition),
         kind=[type_index(sensor) for sensor in model.sensors],
         symbols=symbols,
-        binned=[is_binned(sensor) for sensor in model.sensors],
+        binned=[layout.edges is not None for layout in layouts],
+        raw_symbols=[symbol_count(sensor) for sensor in model.sensors],
         edges=(n_channels,),
         size=sizes,
         weight=[sensor.weight for sensor in model.sensors],
@@ -79,7 +80,7 @@ def pack_parameters(model: SensingModel) -> Parameters:
         factor=(triangle(max(sizes)),),
     )
     for k in np.flatnonzero(packed.binned):
-        packed.edges[packed.channel[k] : packed.channel[k + 1] - 1] = model.sensors[k].edges
+        packed.edges[packed.channel[k] : packed.channel[k + 1] - 1] = layouts[k].edges
     refresh(packed)
     return packed
 

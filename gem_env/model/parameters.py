@@ -30,6 +30,7 @@ class Parameters(Packed):
     kind: Indices  # (N,) the index of its type in `TYPES`
     symbols: Indices  # (N,) how many values a reading can take, or 0 for any number
     binned: Indices  # (N,) 1 where a symbol is the bin of a number
+    raw_symbols: Indices  # (N,) `symbols` where a raw reading is itself a symbol, and otherwise 0
     edges: Vector  # (C,) the edges of a binned sensor's bins, from its first channel on
     size: Indices  # (N,) how many of its channels are free to vary
     weight: Vector  # (N,) the power to which its density is raised

@@ -177,6 +177,8 @@ class SensorLayout(NamedTuple):
 
     size: int  # how many of its channels are free to vary
     symbols: int  # how many values a reading can take, or 0 for any number
+    edges: Floats | None  # (symbols − 1,) of its bins, if a symbol is the bin of a number
+    may_repeat: bool  # whether it can give one number for ever without being stuck
     statistics: int  # how many rows of sufficient statistics it has
     means: Floats  # (q, channels)
     covariances: Floats  # (q, cells) lower triangles, over the channels that are free to vary

@@ -56,6 +56,24 @@ parse_reading = _python_dispatch(gaussian.parse_reading)
 # Turn an array of numeric readings into the indices of symbols, if the sensor has symbols.
 encode_numbers = _python_dispatch(gaussian.encode_numbers)
 
+# Return how many symbols there are if a raw reading is the index of one, and otherwise 0.
+symbol_count = _python_dispatch(gaussian.symbol_count)
+
+# Return the names of those symbols, or None.
+symbol_labels = _python_dispatch(gaussian.symbol_labels)
+
+# Return whether readings are numbers of which the model knows only the bins.
+is_binned = _python_dispatch(gaussian.is_binned)
+
+# Describe the distribution of the readings in a word or two.
+describe_form = _python_dispatch(gaussian.describe_form)
+
+# Return two arrays (dimension,): the size of the readings, and of the differences that matter.
+reading_scale = _python_dispatch(gaussian.reading_scale)
+
+# Return how far some encoded readings in a state are from the sensor's own. 1 counts as drift.
+drift_score = _python_dispatch(gaussian.drift_score)
+
 # Return the sensor's `SensorLayout`.
 sensor_layout = _python_dispatch(gaussian.sensor_layout)
 
@@ -80,6 +98,9 @@ sampling_table = _python_dispatch(gaussian.sampling_table)
 # Draw a raw reading into the sensor's slots.
 draw = _kernel_dispatch(gaussian.draw)
 
+# Copy the sensor's slots from a row of raw readings to a row of values, as the filter takes them.
+bin_reading = _kernel_dispatch(gaussian.bin_reading)
+
 # Recompute what is derived from the sensor's parameters.
 refresh_sensor = _kernel_dispatch(gaussian.refresh_sensor)
 
@@ -89,9 +110,14 @@ add_log_density = _kernel_dispatch(gaussian.add_log_density)
 # Return the log-likelihood ratio of a faulty sensor to a healthy one in the state that fits best.
 misfit = _kernel_dispatch(gaussian.misfit)
 
-# Return, for the Kalman-like estimator, the tempered means, the factor on the covariances, and
-# whether the channels are one-hot. If they are, tempering divided exp(`log_scales`) out.
+# Return, for the Kalman-like estimator, the tempered means and the factor on the covariances.
 moments = _kernel_dispatch(gaussian.moments)
+
+# Return a reading's value in one channel, whose mean `moments` gives.
+channel_value = _kernel_dispatch(gaussian.channel_value)
+
+# Condition a belief on what tempering does to the likelihood, and the moments do not show.
+condition_on_tempering = _kernel_dispatch(gaussian.condition_on_tempering)
 
 # Write one reading's sufficient statistics, 1 and the paper's yᵈ, to `prior.features`.
 reading_statistics = _kernel_dispatch(gaussian.reading_statistics)

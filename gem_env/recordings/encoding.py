@@ -14,9 +14,10 @@ from ..model import (
     altered,
     altered_model,
     encode_numbers,
-    is_binned,
     sensor_names,
     state_names,
+    symbol_count,
+    symbol_labels,
     utc_offset,
 )
 from .recording import Recording, channel_names
@@ -47,7 +48,7 @@ def raw_readings(recording: Recording, model: SensingModel) -> Floats:
     """Return rows (T, slots) as a tracker takes them: with numbers that are not yet binned."""
     columns = zip(model.sensors, matched_columns(recording, model), strict=True)
     return np.hstack(
-        [recorded if is_binned(sensor) else encoded for sensor, (recorded, encoded) in columns]
+        [encoded if symbol_count(sensor) else recorded for sensor, (recorded, encoded) in columns]
     )
 
 
@@ -127,7 +128,7 @@ def _as_sensor_reads(
         rows = as_reported(name, rows, sensor.reports, starts)
     if sensor.reports == "total":
         return SensorRows(readings_of_rows("total", rows.values, starts), None)
-    labels = getattr(sensor, "labels", None)
+    labels = symbol_labels(sensor)
     if sensor.reports == "events":  # The model may have its own words for off and on, or none.
         return SensorRows(1 - rows.values if on_symbol(labels) == 0 else rows.values, labels)
     if reports == "events" and len(labels or ()) < 2:  # It knows no step without a message.
@@ -141,7 +142,7 @@ def _encode(sensor: Sensor, values: Floats, labels: tuple[str, ...] | None) -> F
         raise ValueError(f"the model expects {sensor.dimension} column(s), not {values.shape[1]}")
     if labels is None:
         return encode_numbers(sensor, values)
-    model_labels = getattr(sensor, "labels", None)
+    model_labels = symbol_labels(sensor)
     if model_labels is None:
         raise ValueError(f"the model expects numbers, not words like {check.show(labels[0])}")
     # A missing reading becomes the index −1, which picks the NaN at the end.

@@ -29,6 +29,7 @@ from ..model import (
     sensor_names,
     simulate,
     state_names,
+    symbol_labels,
     utc_offset,
 )
 
@@ -289,7 +290,7 @@ class Recording:
         return cls(
             sensors=sensor_names(model),
             readings=tuple(readings),
-            labels=tuple(getattr(sensor, "labels", None) for sensor in model.sensors),
+            labels=tuple(symbol_labels(sensor) for sensor in model.sensors),
             states=states,
             state_names=state_names(model),
             step=model.step,

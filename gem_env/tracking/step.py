@@ -46,7 +46,7 @@ def track(tracker: TrackerState) -> bool:
 
     # Decide which readings count.
     for n in range(tracker.n_read):
-        bin_reading(values, model, tracker.read[n], tracker.readings)
+        bin_reading(model, tracker.read[n], tracker.readings, values)
     fill(tracker.log_density, 0.0)
     if tracker.screens:
         _screen(tracker)

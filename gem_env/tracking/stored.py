@@ -121,8 +121,8 @@ def _check_readings(state: TrackerState) -> None:
         reading = state.readings[model.slot[k] : model.slot[k + 1]]
         if np.isnan(reading).all():
             continue
-        is_symbol = model.symbols[k] and not model.binned[k]
-        if np.isnan(reading).any() or (is_symbol and reading[0] not in range(model.symbols[k])):
+        n_symbols = model.raw_symbols[k]
+        if np.isnan(reading).any() or (n_symbols and reading[0] not in range(n_symbols)):
             raise ValueError(f"readings holds a value that sensor {k} cannot give")
 
 

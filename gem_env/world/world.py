@@ -136,12 +136,6 @@ def _switch_on(world: World, current: WorldState, tracker: TrackerState, action:
 
 
 @inline
-def _reads_numbers(model: Parameters, k: int) -> bool:
-    """Whether sensor k's raw readings are numbers, and not symbols."""
-    return model.symbols[k] == 0 or model.binned[k] != 0
-
-
-@inline
 def _step_sensors(
     world: World,
     current: WorldState,
@@ -174,7 +168,7 @@ def _step_sensors(
         lose_reading(readings, source, k, position, stream)
         if fault == SILENT:
             discard_reading(tracker, k)
-        elif fault != WORKING and _reads_numbers(tracker.model, k):
+        elif fault != WORKING and not tracker.model.raw_symbols[k]:  # A symbol has no offset.
             for slot in range(source.slot[k], source.slot[k + 1]):
                 readings[slot] += calibration_error(world.fault_rates, fault)
     if len(tracker.hardware.charge):

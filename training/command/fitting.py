@@ -7,10 +7,10 @@ from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
-from gem_env import CategoricalSensor, SensingModel
+from gem_env import SensingModel
 from gem_env.base import check, say, write_file
 from gem_env.fitting import STAGES, FitResult, fit_and_assess
-from gem_env.model import Sensor
+from gem_env.model import describe_form
 
 from ..console import Table, print_table, progress_bar
 from ..runs import check_replaceable, check_target
@@ -118,16 +118,8 @@ def _sensors_table(model: SensingModel, n_rows: int, notes: list[str]) -> Table:
         title=f"Fitted to {n_rows:,} rows. The filter does not trust a sensor of weight 0.",
         header=["sensor", "reports", "form", "weight"],
         rows=[
-            [str(sensor.name), sensor.reports, _form(sensor), f"{sensor.weight:g}"]
+            [str(sensor.name), sensor.reports, describe_form(sensor), f"{sensor.weight:g}"]
             for sensor in model.sensors
         ],
         notes=notes,
     )
-
-
-def _form(sensor: Sensor) -> str:
-    """Describe a sensor's distribution, as in "normal" or "8 bins"."""
-    if not isinstance(sensor, CategoricalSensor):
-        return "normal"
-    n_symbols = sensor.probabilities.shape[1]
-    return f"{n_symbols} labels" if sensor.labels else f"{n_symbols} bins"

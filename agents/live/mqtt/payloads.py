@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from gem_env.base import check, fold_case, parse_json
-from gem_env.model import Sensor, as_number
+from gem_env.model import Sensor, as_number, symbol_labels
 
 MAX_PAYLOAD_BYTES = 2**16
 _LIST_INDEX = re.compile(r"(-?\d{1,9})(?:\.(.*))?")
@@ -37,7 +37,7 @@ def parse_reading(payload: bytes | bytearray, field: str, sensor: Sensor) -> Any
     except UnicodeDecodeError:
         raise ValueError("the payload is not text in UTF-8") from None
     value = _look_up(parse_json(text), field) if field else text
-    labels = getattr(sensor, "labels", None) or ()
+    labels = symbol_labels(sensor) or ()
     if isinstance(value, str) and fold_case(value) not in map(fold_case, labels):
         if value == "None":  # What ESPHome sends for no value.
             return None
@@ -64,7 +64,7 @@ def as_label(value: Any, sensor: Sensor) -> Any:
     Raises:
         ValueError: For any other number from such a sensor.
     """
-    labels = getattr(sensor, "labels", None) or ()
+    labels = symbol_labels(sensor) or ()
     labels_are_words = labels and all(math.isnan(as_number(label)) for label in labels)
     if not labels_are_words or sensor.reports == "events" or isinstance(value, str | bool | None):
         return value

@@ -18,8 +18,31 @@ from .learning import (
     sensor_from_layout,
     uninformed_sensor,
 )
-from .likelihood import add_log_density, log_overlap, misfit, moments, refresh_sensor, sensor_layout
-from .readings import as_number, draw, encode_numbers, parse_reading, reading_limits, sampling_table
+from .likelihood import (
+    add_log_density,
+    channel_value,
+    condition_on_tempering,
+    log_overlap,
+    misfit,
+    moments,
+    refresh_sensor,
+    sensor_layout,
+)
+from .readings import (
+    as_number,
+    bin_reading,
+    describe_form,
+    draw,
+    drift_score,
+    encode_numbers,
+    is_binned,
+    parse_reading,
+    reading_limits,
+    reading_scale,
+    sampling_table,
+    symbol_count,
+    symbol_labels,
+)
 
 __all__ = [
     "CLASS",
@@ -27,8 +50,14 @@ __all__ = [
     "CategoricalSensor",
     "add_log_density",
     "as_number",
+    "bin_reading",
+    "channel_value",
+    "condition_on_tempering",
+    "describe_form",
     "draw",
+    "drift_score",
     "encode_numbers",
+    "is_binned",
     "log_overlap",
     "maximise_sensor",
     "misfit",
@@ -36,11 +65,14 @@ __all__ = [
     "parse_reading",
     "pooled_sensor",
     "reading_limits",
+    "reading_scale",
     "reading_statistics",
     "refresh_sensor",
     "sampling_table",
     "sensor_from_layout",
     "sensor_layout",
+    "symbol_count",
+    "symbol_labels",
     "uninformed_sensor",
 ]
 

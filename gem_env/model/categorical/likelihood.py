@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...compiled import Matrix, Vector, inline, outline
-from ...numerics import add_scaled, dot, triangle
+from ...numerics import add_scaled, dot, scale, triangle
 from ..parameters import Parameters
 from ..sensor import SensorLayout
 from .fields import CategoricalSensor
@@ -21,6 +21,8 @@ def sensor_layout(sensor: CategoricalSensor) -> SensorLayout:
     return SensorLayout(
         size=n_free,
         symbols=n_symbols,
+        edges=sensor.edges,
+        may_repeat=False,  # The other sensors judge a run of one symbol.
         statistics=1 + n_symbols,
         means=sensor.probabilities,
         covariances=np.zeros((q, triangle(n_free))),  # `refresh_sensor` fills them in.
@@ -92,14 +94,29 @@ def misfit(model: Parameters, k: int, values: Vector) -> float:
 
 
 @inline
-def moments(model: Parameters, k: int) -> tuple[Matrix, float, bool]:
+def moments(model: Parameters, k: int) -> tuple[Matrix, float]:
     """Give the Kalman-like estimator the moments of p̃, as `refresh_sensor` defines it.
 
     Returns:
-        The tempered probabilities of all channels, a factor of 1 on the covariances, which are
-        tempered already, and True: the channels are one-hot.
+        The tempered probabilities of all channels, and a factor of 1 on the covariances, which are
+        tempered already.
     """
-    return model.tempered, 1.0, True
+    return model.tempered, 1.0
+
+
+@inline
+def channel_value(model: Parameters, k: int, values: Vector, c: int) -> float:
+    """Return entry c of a reading's one-hot vector."""
+    return 1.0 if values[model.slot[k]] == c else 0.0
+
+
+@inline
+def condition_on_tempering(model: Parameters, k: int, belief: Vector) -> None:
+    """Condition a belief on Zᵢ, which depends on the state and so is a factor of the likelihood."""
+    if 0 < model.weight[k] < 1:
+        for i in range(model.n_states):
+            belief[i] *= math.exp(model.log_scales[k, i])
+        scale(belief, 1.0 / dot(belief, model.mask), belief)
 
 
 @inline

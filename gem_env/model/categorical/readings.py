@@ -9,9 +9,13 @@ import numpy as np
 from ...base import Floats, check, fold_case
 from ...compiled import Vector, inline
 from ...numerics import cumulative, draw_index, substream, uniform
-from ..parameters import Sampler
+from ..parameters import Parameters, Sampler
 from ..sensor import Habits
 from .fields import CategoricalSensor
+
+_DRIFT_TOTAL_VARIATION = (
+    0.3  # A distribution of symbols that moved this far has drifted. Empirical.
+)
 
 # The labels that a reading of True or False may stand for, in order of preference.
 _BOOLEAN_SPELLINGS = {
@@ -138,3 +142,53 @@ def draw(sampler: Sampler, k: int, state: int, noise: int, values: Vector) -> No
     greatest = table[2 * n_symbols + symbol]
     reading = least + (greatest - least) * uniform(substream(noise, 0))
     values[sampler.slot[k]] = min(reading, greatest)  # Rounding must not reach the next bin.
+
+
+def symbol_count(sensor: CategoricalSensor) -> int:
+    """Return the number of symbols, or 0 if a reading is a number that is yet to be binned."""
+    return 0 if is_binned(sensor) else sensor.probabilities.shape[1]
+
+
+def symbol_labels(sensor: CategoricalSensor) -> tuple[str, ...] | None:
+    """Return the symbols' names, if they have any."""
+    return sensor.labels
+
+
+def is_binned(sensor: CategoricalSensor) -> bool:
+    """Return whether the sensor has edges."""
+    return sensor.edges is not None
+
+
+def describe_form(sensor: CategoricalSensor) -> str:
+    """Return words such as "8 bins"."""
+    return f"{sensor.probabilities.shape[1]} {'labels' if sensor.labels else 'bins'}"
+
+
+def reading_scale(sensor: CategoricalSensor) -> tuple[Floats, Floats]:
+    """Return the largest edge and the mean width of a bin, or zeros if there are no edges."""
+    edges = sensor.edges
+    if edges is None or len(edges) == 0:
+        return np.zeros(1), np.zeros(1)
+    magnitude = np.abs(edges).max(keepdims=True)
+    return magnitude, np.diff(edges).mean(keepdims=True) if len(edges) > 1 else magnitude
+
+
+def drift_score(sensor: CategoricalSensor, state: int, values: Floats) -> float:
+    """Return how far the symbols' shares have moved, over `_DRIFT_TOTAL_VARIATION`."""
+    expected = sensor.probabilities[state]
+    observed = np.bincount(values[:, 0].astype(int), minlength=len(expected)) / len(values)
+    total_variation = np.abs(observed - expected).sum() / 2
+    return float(total_variation / _DRIFT_TOTAL_VARIATION)
+
+
+@inline
+def bin_reading(model: Parameters, k: int, readings: Vector, values: Vector) -> None:
+    """Copy sensor k's slot: a symbol as it is, and a number as the count of edges up to it."""
+    slot = model.slot[k]
+    values[slot] = readings[slot]
+    if model.binned[k] and not math.isnan(readings[slot]):
+        symbol = 0
+        for edge in range(model.channel[k], model.channel[k + 1] - 1):
+            if model.edges[edge] <= readings[slot]:
+                symbol += 1
+        values[slot] = symbol

@@ -24,6 +24,8 @@ def sensor_layout(sensor: GaussianSensor) -> SensorLayout:
     return SensorLayout(
         size=n,
         symbols=0,
+        edges=None,
+        may_repeat=not sensor.covariances.any(axis=(1, 2)).all(),  # If a state has no noise.
         statistics=1 + n + triangle(n),
         means=sensor.means,
         covariances=sensor.covariances[:, np.tri(n, dtype=bool)],
@@ -122,16 +124,26 @@ def misfit(model: Parameters, k: int, values: Vector) -> float:
 
 
 @inline
-def moments(model: Parameters, k: int) -> tuple[Matrix, float, bool]:
+def moments(model: Parameters, k: int) -> tuple[Matrix, float]:
     """Give the Kalman-like estimator the moments of the tempered density, N(μᵢ, Σᵢ / w).
 
     See docs/methods.md, "Sensor weights".
 
     Returns:
-        The means of all channels, the factor 1 / w on the covariances, and False: the channels
-        are not one-hot.
+        The means of all channels, and the factor 1 / w on the covariances.
     """
-    return model.means, 1.0 / model.weight[k], False
+    return model.means, 1.0 / model.weight[k]
+
+
+@inline
+def channel_value(model: Parameters, k: int, values: Vector, c: int) -> float:
+    """Return a reading's value number c."""
+    return float(values[model.slot[k] + c])
+
+
+@inline
+def condition_on_tempering(model: Parameters, k: int, belief: Vector) -> None:
+    """Do nothing, since the moments hold all that tempering does to a normal density."""
 
 
 @inline

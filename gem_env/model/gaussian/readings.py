@@ -7,10 +7,11 @@ import numpy as np
 from ...base import Floats, check
 from ...compiled import Vector, inline
 from ...numerics import normal, substream
-from ..parameters import Sampler
+from ..parameters import Parameters, Sampler
 from .fields import GaussianSensor, correlation_form
 
 _LIMIT_DEVIATIONS = 4  # A healthy reading lies further from its mean once in 16,000.
+_TINY_DEVIATION = 1e-300  # Prevents a division by zero.
 
 
 def parse_reading(sensor: GaussianSensor, reading: Any) -> Floats | None:
@@ -67,3 +68,43 @@ def draw(sampler: Sampler, k: int, state: int, noise: int, values: Vector) -> No
         variate = normal(substream(noise, d))
         for c in range(size):
             values[slot + c] += table[c * width + 1 + d] * variate
+
+
+def symbol_count(sensor: GaussianSensor) -> int:
+    """Return 0, since a reading is a number."""
+    return 0
+
+
+def symbol_labels(sensor: GaussianSensor) -> tuple[str, ...] | None:
+    """Return None, since a reading is a number."""
+    return None
+
+
+def is_binned(sensor: GaussianSensor) -> bool:
+    """Return False, since the density takes a number as it is."""
+    return False
+
+
+def describe_form(sensor: GaussianSensor) -> str:
+    """Return the distribution's name."""
+    return "normal"
+
+
+def reading_scale(sensor: GaussianSensor) -> tuple[Floats, Floats]:
+    """Return each channel's largest mean, and its largest standard deviation."""
+    variances = np.diagonal(sensor.covariances, axis1=1, axis2=2)
+    return np.abs(sensor.means).max(axis=0), np.sqrt(variances.max(axis=0))
+
+
+def drift_score(sensor: GaussianSensor, state: int, values: Floats) -> float:
+    """Return how far the mean of any channel has moved, in standard deviations."""
+    deviations = np.sqrt(np.diag(sensor.covariances[state])) + _TINY_DEVIATION
+    z_scores = np.abs(values.mean(axis=0) - sensor.means[state]) / deviations
+    return float(z_scores.max())
+
+
+@inline
+def bin_reading(model: Parameters, k: int, readings: Vector, values: Vector) -> None:
+    """Copy sensor k's slots as they are."""
+    for slot in range(model.slot[k], model.slot[k + 1]):
+        values[slot] = readings[slot]
