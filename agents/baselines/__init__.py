@@ -2,6 +2,5 @@
 
 from .best_fixed import BestFixed, turn_steps
 from .blind import AllOff, AllOn, RoundRobin, Uniform
-from .search import SubsetSearch
 
-__all__ = ["AllOff", "AllOn", "BestFixed", "RoundRobin", "SubsetSearch", "Uniform", "turn_steps"]
+__all__ = ["AllOff", "AllOn", "BestFixed", "RoundRobin", "Uniform", "turn_steps"]

@@ -4,10 +4,9 @@ import math
 import zlib
 
 from gem_env.base import Entry
+from gem_env.scheduling import NEVER, Schedule, SubsetSearch, sensor_uncertainty, set_subset
 
-from ..core import NEVER
-from .blind import Schedule, Scheduled
-from .search import SubsetSearch
+from .blind import Scheduled
 
 _NOT_SEARCHED = -1
 # Both are empirical.
@@ -51,7 +50,7 @@ class BestFixed(Scheduled):
     def _prepare_decisions(self, sensor_cost: float) -> int:
         """Choose the subset if the sensors are known, and return the steps until the next look."""
         schedule = self._memory
-        sensors_are_unknown = self._sensor_uncertainty == 1
+        sensors_are_unknown = sensor_uncertainty(self._core) == 1
         schedule.is_random = sensors_are_unknown
         if sensors_are_unknown:
             schedule.rate = self._default_sensors_per_step
@@ -72,5 +71,5 @@ class BestFixed(Scheduled):
         current = tuple(schedule.order[:n_members].tolist())
         search = SubsetSearch(model, self._core.settings, price, self.budget, schedule.hold)
         subset = search.best_from(current)
-        self.set_subset(subset, search.rate(subset))
+        set_subset(schedule, subset, search.rate(subset))
         self._search_checksum = checksum

@@ -11,12 +11,11 @@ from .agent import (
     stored_agent,
     trackers_of,
 )
-from .compiled import NEVER, CompiledAgent, is_observation, run_compiled
+from .compiled import CompiledAgent, is_observation
 from .foreign import as_agent, check_agent, seed_torch, unapplied_wrappers
-from .running import Rollout, concatenate_rollouts, rollout
+from .running import Rollout, concatenate_rollouts, play_recording, rollout
 
 __all__ = [
-    "NEVER",
     "OUT_OF_RANGE",
     "STORED_FIELDS",
     "Action",
@@ -29,9 +28,9 @@ __all__ = [
     "concatenate_rollouts",
     "is_observation",
     "move_agent",
+    "play_recording",
     "restore_agent",
     "rollout",
-    "run_compiled",
     "seed_torch",
     "stored_agent",
     "trackers_of",

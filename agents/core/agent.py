@@ -24,6 +24,8 @@ from gem_env.base import FilePath, check, check_fields, error_context
 from gem_env.base.snapshot import Entry, dump_entries, fill_entries, read_snapshot, write_snapshot
 from gem_env.hardware import longest_warmup
 from gem_env.model import checked_budget, costs
+from gem_env.scheduling import blind_rate
+from gem_env.simulation import agent_generator
 from gem_env.tracking import (
     check_writable,
     core_of,
@@ -35,12 +37,6 @@ from gem_env.tracking import (
 Action = NDArray[np.int8]
 OUT_OF_RANGE = "every entry of the observation must lie in [0, 1]"
 STORED_FIELDS = ("name", "budget", "options", "rng", "state")
-
-# Keeps an agent's random stream apart from the environment's under the same seed.
-_SPAWN_KEY = (2,)
-# The steps, for each pair of a sensor and a state, before learned sensors are planned with.
-# The value is empirical.
-_STEPS_TO_LEARN_A_SENSOR_STATE = 21
 
 
 def trackers_of(env: Any) -> list[Tracker]:
@@ -137,8 +133,7 @@ class Agent:
             ValueError: If the seed is not a whole number of at least 0.
         """
         if seed is not None:
-            sequence = np.random.SeedSequence(check.whole("seed", seed), spawn_key=_SPAWN_KEY)
-            self.rng = np.random.default_rng(sequence)
+            self.rng = agent_generator(check.whole("seed", seed))
         self._batch_agents: list[Agent] = []  # The copies that serve a batch's further rows.
         self._restarts_seen = -1  # The tracker's count of restarts when this agent last looked.
 
@@ -264,31 +259,9 @@ class Agent:
         self._restarts_seen = self._core.restarts if value else -1
 
     @property
-    def _sensor_uncertainty(self) -> float:
-        """How little is known of the sensors, from 0 to 1, as a guide to how much to explore.
-
-        It is 0 if the tracker does not learn the sensors. Otherwise it is 1 while they are too
-        little known to plan with, and then falls like 1 / steps.
-        """
-        settings = self._core.settings
-        if not settings.learns_sensors:
-            return 0.0
-        steps_needed = _STEPS_TO_LEARN_A_SENSOR_STATE * self.n_states * self.n_sensors
-        steps_seen = 1 + self.tracker.steps + settings.guess_steps
-        return min(1.0, steps_needed / steps_seen)
-
-    @property
     def _default_sensors_per_step(self) -> float:
-        """The mean number of sensors to switch on when nothing says which are useful.
-
-        It is what the budget buys at the mean cost or, without a budget, a quarter of them.
-        """
-        if self.budget is None:
-            return self.n_sensors / 4
-        mean_cost = float(self._costs.mean())
-        if mean_cost == 0:
-            return self.n_sensors
-        return min(self.budget / mean_cost, self.n_sensors)
+        """The mean number of sensors to switch on when nothing says which are useful."""
+        return blind_rate(self._costs, self.budget)
 
     @property
     def _longest_warmup(self) -> int:

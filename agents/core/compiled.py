@@ -1,7 +1,6 @@
 """Agents whose decision is a kernel, so that `rollout` can run them at full speed."""
 
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,20 +8,12 @@ from numpy.typing import NDArray
 
 from gem_env import Tracker
 from gem_env.base import MAX_COUNT, Entry, Floats
-from gem_env.compiled import Float32Vector, Matrix, Packed, bind, callback, kernel
-from gem_env.environment import Episode, Simulation, Step
-from gem_env.scheduling import Decide
+from gem_env.compiled import Float32Vector, Packed, bind, kernel
+from gem_env.scheduling import NEVER
+from gem_env.simulation import Log, Simulation, draw_seed, play
 from gem_env.tracking import TrackerState
-from gem_env.world import World
 
 from .agent import OUT_OF_RANGE, Action, Agent
-
-NEVER = 2**62  # What `_prepare_decisions` returns if it need not be called again.
-_MAX_CHUNK = 100_000  # Steps between returns to Python, where Ctrl-C is noticed.
-
-# The columns of a run's log: the fields of `Rollout` in their order, and then the energy.
-REWARD, SQUARED_ERROR, POSTERIOR_MSE, ACTIVE, UNMATCHED_ERROR, ENERGY = range(6)
-LOG_COLUMNS = 6
 
 
 @kernel
@@ -32,74 +23,6 @@ def is_observation(observation: Float32Vector) -> bool:
         if not 0.0 <= observation[i] <= 1.0:
             return False
     return True
-
-
-@kernel
-def run_steps(
-    step: Step,
-    decide: Decide,
-    address: int,
-    world: World,
-    episode: Episode,
-    tracker: TrackerState,
-    log: Matrix,
-) -> tuple[int, int]:
-    """Decide and step, until the log is full or a step asks for Python.
-
-    Args:
-        step: A pointer to the environment's step.
-        decide: A pointer to the agent's kernel.
-        address: The address of the agent's memory.
-        world: What the step reads from.
-        episode: Holds the observation, the action and the scores.
-        tracker: The tracker's state.
-        log: (steps, LOG_COLUMNS). A row is written for each step.
-
-    Returns:
-        The number of steps taken, and the last one's outcome bits.
-    """
-    for t in range(len(log)):
-        decide(address, tracker, episode.observation, episode.action)
-        outcome = step(world, episode, tracker)[0]
-        log[t, REWARD] = episode.reward
-        log[t, SQUARED_ERROR] = episode.squared_error
-        log[t, POSTERIOR_MSE] = episode.posterior_mse
-        log[t, ACTIVE] = episode.world.active
-        log[t, UNMATCHED_ERROR] = episode.unmatched_error
-        log[t, ENERGY] = episode.world.energy
-        if outcome:
-            return t + 1, outcome
-    return len(log), 0
-
-
-@cache
-def _bound_loop(decide: Any, step: Step) -> tuple[Any, Any, Any]:
-    """Return the entry point of `run_steps`, and pointers to `step` and `decide` for it."""
-    # Empty blocks serve as examples of the arguments' types.
-    world, episode, tracker = World(), Episode(), TrackerState()
-    decide_pointer = callback(decide, 0, tracker, episode.observation, episode.action)
-    step_pointer = callback(step, world, episode, tracker)
-    log = np.zeros((1, 1))
-    loop = bind(run_steps, step_pointer, decide_pointer, 0, world, episode, tracker, log)
-    return loop, step_pointer, decide_pointer
-
-
-def run_compiled(decide: Any, memory: Packed, simulation: Simulation, log: Floats) -> int:
-    """Run the compiled loop until the log is full or a step asks for Python, and serve that step.
-
-    Args:
-        decide: The agent's kernel, of the form `Decide`.
-        memory: The block whose address the kernel takes.
-        simulation: The environment's state, which moves on.
-        log: (steps, LOG_COLUMNS), filled from its first row.
-
-    Returns:
-        The number of rows that were filled.
-    """
-    loop, step_pointer, decide_pointer = _bound_loop(decide, simulation.problem.step)
-    steps, outcome = loop(step_pointer, decide_pointer, memory.address, *simulation.blocks(), log)
-    simulation.handle_outcome(outcome)
-    return int(steps)
 
 
 def with_belief(tracker: Tracker, observation: NDArray[Any]) -> NDArray[Any]:
@@ -142,7 +65,7 @@ class CompiledAgent(Agent):
         self._sees_belief = self._core.settings.shows_belief
         if not self._sees_belief:
             self._reads_model = True  # It needs its own tracker, for the belief.
-        self._memory = self._new_memory(int(self.rng.integers(2**63)))
+        self._memory = self._new_memory(draw_seed(self.rng))
         self._memory_model = self._core.guess  # The model that the memory was made for.
         self._decisions_left = 0  # Before the next upkeep.
         self._upkeep_sensor_cost = 0.0  # λ at the last upkeep.
@@ -176,15 +99,15 @@ class CompiledAgent(Agent):
         bindings.decide(self._memory.address, bindings.tracker, buffer, bindings.action)
         return bindings.action.astype(np.int8)
 
-    def _run(self, simulation: Simulation, log: Floats) -> None:
+    def _run(self, simulation: Simulation, log: Log) -> None:
         """Decide and step in the compiled loop, once for each row of the log."""
         while len(log):
             observed_cost = simulation.episode.observation.item(2 * self.n_states)
             # The observation lags a change of λ by a step, so that step is taken alone.
             is_current = observed_cost == np.float32(simulation.sensor_cost)
             self._upkeep_if_due(observed_cost)
-            chunk = min(self._decisions_left, _MAX_CHUNK if is_current else 1)
-            steps = run_compiled(self._decide, self._memory, simulation, log[:chunk])
+            steps = min(self._decisions_left if is_current else 1, len(log))
+            play(simulation, self._decide, self._memory, log[:steps])
             self._decisions_left -= steps
             log = log[steps:]
 

@@ -83,7 +83,7 @@ def unapplied_wrappers(model: Any) -> list[str]:
     Returns:
         Their classes' names. `VecNormalize` is not among them, since `ModelAgent` applies it.
     """
-    env = getattr(model, "get_env", lambda: None)()
+    env: Any = getattr(model, "get_env", lambda: None)()
     layers = []
     while hasattr(env, "venv"):  # Stable-Baselines3's wrappers of vector environments.
         layers.append(env)

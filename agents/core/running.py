@@ -8,16 +8,16 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, TimeLimit
 
-from gem_env import ActiveTrackingEnv
+from gem_env import ActiveTrackingEnv, Recording
 from gem_env.base import Floats, check
-from gem_env.environment import Simulation, simulation_of
+from gem_env.environment import EnvironmentCopy, simulation_of
+from gem_env.simulation import Log, new_log, playback
 
-from .agent import needs_own_tracker
-from .compiled import ENERGY, LOG_COLUMNS
+from .agent import move_agent, needs_own_tracker
 from .foreign import as_agent, check_agent
 
 _ADDED_BY_MAKE = (OrderEnforcing, PassiveEnvChecker, TimeLimit)
-_MAX_STEPS = 10**8  # The log of so many takes 4.8 GB.
+_MAX_STEPS = 10**8  # The log of so many takes 6.4 GB.
 
 
 class _Series(NamedTuple):
@@ -104,7 +104,7 @@ def rollout(
     _warn_of_dropped_wrappers(env)
     if needs_own_tracker(agent) and agent.tracker is not unwrapped.tracker:
         raise ValueError("the agent was made for another environment, whose tracker it reads")
-    log = np.empty((check.whole("steps", steps, 0, _MAX_STEPS), LOG_COLUMNS))
+    steps = check.whole("steps", steps, 0, _MAX_STEPS)
     agent_seed = seed if agent_seed is None else check.whole("agent_seed", agent_seed)
 
     simulation = simulation_of(unwrapped)
@@ -114,18 +114,44 @@ def rollout(
     if agent_seed is not None:
         agent.reset(agent_seed)
 
-    # The compiled loop would pass by the `step` of a subclass.
-    has_own_step = type(unwrapped).step is not ActiveTrackingEnv.step
-    if _runs_compiled(agent) and agent.tracker is unwrapped.tracker and not has_own_step:
+    log = new_log(simulation, steps)
+    if (
+        _runs_compiled(agent)
+        and agent.tracker is unwrapped.tracker
+        and not _has_own_step(unwrapped)
+    ):
         agent._run(simulation, log)  # noqa: SLF001
     else:
         _run_stepped(unwrapped, agent, log)
-    return _from_series(log.T)
+    return _from_series(log.series)
+
+
+def play_recording(
+    agent: Any, recording: Recording, sensor_cost: float, seed: int
+) -> tuple[Floats, Floats]:
+    """Let a compiled agent choose among a recording's readings, as it would among live ones.
+
+    Args:
+        agent: Its tracker has seen nothing. The agent is moved to a copy of that, and reset.
+        recording: T rows that have the model's sensors.
+        sensor_cost: λ, the price of a unit of energy.
+        seed: For the agent's `reset`.
+
+    Returns:
+        The estimates (T, q), and the actions (T, N).
+    """
+    simulation = playback(agent.tracker, recording, sensor_cost, as_messages=True)
+    move_agent(agent, simulation.tracker)
+    agent.reset(seed)
+    log = new_log(simulation, len(recording), record=True)
+    agent._run(simulation, log)  # noqa: SLF001
+    return log.estimates, log.actions
 
 
 def concatenate_rollouts(runs: Sequence[Rollout]) -> Rollout:
     """Return runs, one after another, as one."""
-    return _from_series(np.hstack([[*run, run.energy] for run in runs]))
+    names = (*Rollout._fields, "energy")
+    return _from_series({name: np.hstack([getattr(run, name) for run in runs]) for name in names})
 
 
 def _warn_of_dropped_wrappers(env: Any) -> None:
@@ -143,7 +169,7 @@ def _warn_of_dropped_wrappers(env: Any) -> None:
         )
 
 
-def _check_rows_left(simulation: Simulation, steps: int) -> None:
+def _check_rows_left(simulation: EnvironmentCopy, steps: int) -> None:
     """Refuse a run that would pass the end of a recording."""
     if simulation.problem.replay and not simulation.problem.random_start:
         rows_left = len(simulation.setup.world.labels) - simulation.episode.world.row
@@ -156,24 +182,27 @@ def _runs_compiled(agent: Any) -> bool:
     return method is not None and method()
 
 
-def _run_stepped(env: ActiveTrackingEnv, agent: Any, log: Floats) -> None:
+def _run_stepped(env: ActiveTrackingEnv, agent: Any, log: Log) -> None:
     """Fill the log by calling `act` and `step` from Python."""
     episode = simulation_of(env).episode
     observation = episode.observation.copy()
-    for row in log:
+    series = log.series
+    for t in range(len(log)):
         observation, reward, _, _, info = env.step(agent.act(observation))
-        row[:] = (
-            reward,
-            info["squared_error"],
-            info["posterior_mse"],
-            info["active"],
-            episode.unmatched_error,
-            info["energy"],
-        )
+        log.write(t, episode)
+        if _has_own_step(env):  # It may have changed the reward or the info.
+            series["reward"][t] = reward
+            for name in series.keys() & info.keys():
+                series[name][t] = info[name]
 
 
-def _from_series(series: Floats) -> Rollout:
-    """Return the run whose transposed log this is: (LOG_COLUMNS, steps)."""
-    run = Rollout(*series[:ENERGY])
-    vars(run)["energy"] = series[ENERGY]
+def _has_own_step(env: ActiveTrackingEnv) -> bool:
+    """Return whether a subclass has replaced `step`, which the compiled loop would pass by."""
+    return type(env).step is not ActiveTrackingEnv.step
+
+
+def _from_series(series: dict[str, Floats]) -> Rollout:
+    """Return the run that has these series."""
+    run = Rollout(*(series[name] for name in Rollout._fields))
+    vars(run)["energy"] = series["energy"]
     return run

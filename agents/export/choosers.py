@@ -8,10 +8,10 @@ from gem_env import Tracker
 from gem_env.base import check, list_briefly
 from gem_env.hardware import longest_warmup
 from gem_env.model import costs, reading_limits, sensor_names
-from gem_env.scheduling import INITIAL_LOG_PRICE
+from gem_env.scheduling import INITIAL_LOG_PRICE, SubsetSearch
 from gem_env.tracking import core_of
 
-from ..baselines import SubsetSearch, turn_steps
+from ..baselines import turn_steps
 from ..planner import Planner, prepared_plan
 from .c_text import floats, integers
 from .tables import UINT16_MAX, Fields

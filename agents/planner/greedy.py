@@ -1,7 +1,6 @@
 """The agent that chooses for the coming step, from the belief and the learned model.
 
-The choice itself is the kernel `gem_env.scheduling.plan_step`. This class keeps that kernel's
-tables in step with the tracker's model, and stores its state.
+The method is in `gem_env.scheduling`. This class only makes an `Agent` of it.
 """
 
 from typing import Any
@@ -9,27 +8,9 @@ from typing import Any
 import numpy as np
 
 from gem_env.base import Entry, check
-from gem_env.scheduling import (
-    INITIAL_LOG_PRICE,
-    Plan,
-    new_plan,
-    pair_overlaps,
-    plan_step,
-    set_error_weights,
-    set_exploration,
-    set_overlaps,
-)
+from gem_env.scheduling import Plan, Scheduler, plan_step
 
-from ..core import NEVER, CompiledAgent
-
-# All of these constants are empirical.
-# While sensors are being learned, the share of random readings is a power of their uncertainty.
-_EXPLORATION_POWER = 1.5
-_MIN_EXPLORATION_SHARE = 0.01
-# While the model is being learned, the tables are refreshed at intervals that grow with the steps.
-_MIN_REFRESH_INTERVAL = 16
-_MAX_REFRESH_INTERVAL = 512
-_STEPS_PER_LENGTHENING = 8
+from ..core import CompiledAgent
 
 
 class Greedy(CompiledAgent):
@@ -52,8 +33,6 @@ class Greedy(CompiledAgent):
     """
 
     _name = "greedy"
-    _minds_hardware = False
-    _logged_steps = 0  # The rows of the plan's log of marginal gains.
     _decide = staticmethod(plan_step)
     _memory: Plan
 
@@ -76,68 +55,32 @@ class Greedy(CompiledAgent):
                     f"a budget of {self.budget:g} cannot be met with max_active={max_active}"
                 )
 
-    def _new_memory(self, seed: int) -> Plan:
-        plan = new_plan(
-            self._core,
-            self.budget,
-            seed,
-            minds_hardware=self._minds_hardware,
-            max_active=self._max_active,
-            logged_steps=self._logged_steps,
+    def _new_scheduler(self, seed: int) -> Scheduler:
+        return Scheduler(
+            self._core, self.budget, seed, minds_hardware=False, max_active=self._max_active
         )
-        n_pairs = len(plan.selection.now.bayes.pair_weights)  # 0 for the Kalman-like estimator
-        self._overlaps = np.zeros((n_pairs, self.n_sensors))
-        return plan
+
+    def _new_memory(self, seed: int) -> Plan:
+        self._scheduler = self._new_scheduler(seed)
+        return self._scheduler.plan
 
     def _stored_options(self) -> dict[str, Any]:
         return {"max_active": self._max_active}
 
     def _state_entries(self) -> dict[str, Entry]:
-        plan = self._memory
-        now = plan.selection.now
-        if now.is_kalman:
-            error_weights = Entry(now.kalman, "trace_weight", 0, 100)
-        else:
-            error_weights = Entry(now.bayes, "pair_weights", 0, 100)
-        entries = super()._state_entries() | {
-            "credit": Entry(plan.controller, "credit", -1e18, 1e18),
-            "log_price": Entry(plan.controller, "log_price", -100, 100),
-            "exploration": Entry(plan, "exploration", 0, self.n_sensors),
-            "worth": error_weights,
-        }
-        if self._core.settings.learns_sensors:  # Otherwise they follow from the model.
-            entries["overlaps"] = Entry(self, "_overlaps", 0, 1)
-        return entries
+        return super()._state_entries() | self._scheduler.entries()
 
     def _load_state(self, state: Any) -> None:
-        self._refresh_overlaps()
+        self._scheduler.refresh_overlaps()
         super()._load_state(state)  # Stored overlaps, if there are any, replace the model's.
-        set_overlaps(self._memory, self._overlaps)
+        self._scheduler.finish_loading()
 
     def _on_budget_change(self) -> None:
         super()._on_budget_change()
-        plan = self._memory
-        plan.controller.credit = 0.0
-        plan.controller.log_price = INITIAL_LOG_PRICE
-        plan.steps = 0  # The price moves fastest in the first steps.
+        self._scheduler.restart_controller()
 
     def _on_tracker_restart(self) -> None:
-        self._refresh_overlaps()
+        self._scheduler.refresh_overlaps()
 
     def _prepare_decisions(self, sensor_cost: float) -> int:
-        """Refresh the plan's tables, and return the steps until that is next due."""
-        plan = self._memory
-        set_error_weights(plan, self._core)
-        set_exploration(plan, self._core, sensors_per_step=self._default_sensors_per_step)
-        if self._core.settings.learns_sensors:
-            self._refresh_overlaps()
-            random_share = max(self._sensor_uncertainty**_EXPLORATION_POWER, _MIN_EXPLORATION_SHARE)
-            plan.exploration = max(plan.exploration, self._default_sensors_per_step * random_share)
-        if not self.tracker.learn:
-            return NEVER
-        interval = _MIN_REFRESH_INTERVAL + self.tracker.steps // _STEPS_PER_LENGTHENING
-        return min(interval, _MAX_REFRESH_INTERVAL)
-
-    def _refresh_overlaps(self) -> None:
-        self._overlaps = pair_overlaps(self._core)
-        set_overlaps(self._memory, self._overlaps)
+        return self._scheduler.prepare(sensor_cost)

@@ -19,9 +19,9 @@ from gem_env.adapters import (
     SensorFeatures,
 )
 from gem_env.base import MAX_COUNT, Entry, Floats
-from gem_env.environment import Simulation
+from gem_env.simulation import Log, Simulation, play
 
-from ..core import OUT_OF_RANGE, Action, Agent, is_observation, run_compiled
+from ..core import OUT_OF_RANGE, Action, Agent, is_observation
 from .actor import NOISE_ROWS, UNSET, Layers, decide, new_actor, update_bias
 
 # Turns the bias, which is in logits, into DQN's action value for a unit of energy. Empirical.
@@ -145,14 +145,12 @@ class PolicyAgent(Agent):
         """Whether `rollout` may use the compiled loop, which would bypass a replaced `act`."""
         return self._has_kernel and getattr(self.act, "__func__", None) is PolicyAgent.act
 
-    def _run(self, simulation: Simulation, log: Floats) -> None:
+    def _run(self, simulation: Simulation, log: Log) -> None:
         """Decide and step in the compiled loop, once for each row of the log."""
         for start in range(0, len(log), NOISE_ROWS):
             rows = log[start : start + NOISE_ROWS]
             self._prepare_steps(len(rows))
-            while len(rows):  # The loop returns early whenever a step has work for Python.
-                filled = run_compiled(decide, self._actor, simulation, rows)
-                rows = rows[filled:]
+            play(simulation, decide, self._actor, rows)
 
     def _prepare_steps(self, steps: int) -> None:
         """Draw the noise for the coming steps, and clear the memory if the tracker restarted."""

@@ -1,14 +1,13 @@
-"""The step that scores the tracker, and the single and vector Gymnasium classes.
+"""The single and vector Gymnasium classes, and the tasks.
 
-A `Problem` is what all copies share, and a `Simulation` one copy. Start reading at `step.py`.
+A `Problem` is what all copies share, and an `EnvironmentCopy` one copy. `attributes.py`,
 `batch.py`, `seeds.py` and `threads.py` serve the vector class alone.
 """
 
+from .copies import SCALAR_INFOS, EnvironmentCopy
 from .problem import Problem
 from .replay import FITTED_STEPS, Replay, checked_train_rows, recording_digest, step_warning
-from .simulation import SCALAR_INFOS, Simulation
 from .single import ActiveTrackingEnv, make_problem, simulation_of
-from .step import Episode, Step
 from .tasks import DEFAULT_EPISODE_STEPS, TASKS, register_tasks
 from .vector import ActiveTrackingVectorEnv, problem_of
 
@@ -19,11 +18,9 @@ __all__ = [
     "TASKS",
     "ActiveTrackingEnv",
     "ActiveTrackingVectorEnv",
-    "Episode",
+    "EnvironmentCopy",
     "Problem",
     "Replay",
-    "Simulation",
-    "Step",
     "checked_train_rows",
     "make_problem",
     "problem_of",

@@ -7,14 +7,14 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 
 from ..base import Array, check
+from .copies import EnvironmentCopy
 from .seeds import CopyGenerators
-from .simulation import Simulation
 
 
 class CopyAttributes(VectorEnv[Array, Any, Array]):
     """The part of the vector environment that stands in for each copy's single environment."""
 
-    _copies: list[Simulation]
+    _copies: list[EnvironmentCopy]
     _generators: CopyGenerators
 
     @property

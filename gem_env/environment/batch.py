@@ -10,10 +10,10 @@ from ..compiled.packed import (
     Vector,
     pointer_to,
 )
+from ..simulation import Episode, Step, is_binary
 from ..tracking import TrackerState
 from ..world import World
 from .problem import Problem
-from .step import Episode, Step, is_binary
 
 # An outcome bit, above those of a single step: the episode has reached the time limit. Like
 # RECORDING_OVER it truncates the episode, so `outcome >= RECORDING_OVER` tests for both.

@@ -4,7 +4,7 @@ import copy
 import hashlib
 import warnings
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -19,39 +19,25 @@ from ..model import (
     as_model,
     costs,
     is_binned,
-    pack_parameters,
-    pack_sampler,
     sensor_names,
     sized_scenario,
     uninformed_sensor,
     with_hardware,
 )
+from ..simulation import Setup, draw_seed, recorded_setup, simulated_setup
 from ..tracking import (
-    Tracker,
-    attach_hardware,
     channel_counts,
     core_of,
+    new_tracker,
     observation_size,
     tracker_bytes,
     tracker_settings,
 )
-from ..world import World, fixed_durations, new_world, recorded_source
 from .replay import FITTED_STEPS, Replay, prepare_replay, replay_loss
-from .step import Step, replayed_step, simulated_step
 
 # With `instance=None`, each episode's instance is drawn from this range, which is clear of the
 # instances that people name.
 _RANDOM_INSTANCES = (2**32, 2**63)
-_WORLD_SEEDS = 2**63  # A seed has to fit in a kernel's 64-bit integer.
-
-
-class Setup(NamedTuple):
-    """One hidden model, ready to run. Nothing in it changes."""
-
-    instance: int | None  # the seed of a scenario's model; None for the user's own
-    truth: SensingModel  # in a replay, the model that the tracker starts from
-    world: World
-    tracker: Tracker  # before its first step; each episode starts from a copy
 
 
 class Problem:
@@ -70,7 +56,6 @@ class Problem:
         first_setup: The hidden model before the first reset. Unless `instance` is None, it is
             also that of every episode.
         copy_bytes: The memory that one copy's tracker needs.
-        matches_states: Whether the score has to match learned states to the true ones.
         is_for_training: Set it to give this problem's environments paths of their own, which no
             seed or generator makes equal to those of any other environment.
     """
@@ -96,14 +81,8 @@ class Problem:
         self.n_states = self.first_setup.truth.n_states
         self.observation_size = observation_size(core.state)
         self.battery = core.settings.battery
-        self.matches_states = "means" in self.settings.learn and self.replay is None
         if self.battery is not None:
             _warn_of_unaffordable_sensors(core.guess, self.battery)
-
-    @property
-    def step(self) -> Step:
-        """The compiled step, with its source of readings."""
-        return simulated_step if self.replay is None else replayed_step
 
     def spaces(self) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
         """Return new observation and action spaces."""
@@ -112,12 +91,12 @@ class Problem:
 
     def next_world_seed(self, rng: Generator) -> int:
         """Draw the seed of a new episode's path, noise, weather and faults."""
-        seed = int(rng.integers(_WORLD_SEEDS))
+        seed = draw_seed(rng)
         if not self.is_for_training:
             return seed
         # Whoever controls `rng` controls the seed, but cannot choose its hash.
         digest = hashlib.sha256(f"training {seed}".encode()).digest()
-        return int.from_bytes(digest, "big") % _WORLD_SEEDS
+        return draw_seed(np.random.default_rng(int.from_bytes(digest, "big")))
 
     def next_setup(self, rng: Generator) -> Setup:
         """Return the hidden model of a new episode. Only a new model draws from `rng`."""
@@ -208,38 +187,19 @@ class Problem:
 
     def _set_up(self, instance: int | None, model: SensingModel) -> Setup:
         """Apply the hardware arguments to a model, and build its world and its tracker."""
-        settings = self.settings
         truth = with_hardware(model, **self.hardware)
         battery = checked_battery(self._battery_argument, costs(truth))
-
-        world_parts: dict[str, Any] = {}
+        settings = self.settings._replace(battery=battery, faults=self.faults)
         if self.replay is not None:
-            guess = truth
-            replayed_rows = self.replay.recording[self.replay.train_rows :]
-            loss = replay_loss(truth, self.hardware["loss"])
-            world_parts["recording"] = recorded_source(replayed_rows, truth, loss)
-            world_parts["labels"] = self.replay.states()
-        else:
-            _check_simulable(truth, settings.estimator)
-            guess = uninformed_guess(truth, settings.learn)
-            world_parts["simulator"] = pack_sampler(truth)
-            if self.duration_spread is not None:
-                world_parts["durations"] = fixed_durations(truth, self.duration_spread)
-            if "means" in settings.learn:
-                world_parts["truth"] = pack_parameters(truth)
-
-        tracker = Tracker(
-            guess,
-            learn=settings.learn,
-            estimator=settings.estimator,
-            learner=settings.learner,
-            guess_steps=settings.guess_steps,
-            watch_health=settings.watch_health,
-            observation=settings.observation,
-        )
-        attach_hardware(tracker, battery, self.faults)
-        world = new_world(costs(truth), battery, self.faults, **world_parts)
-        return Setup(instance, truth, world, tracker)
+            return recorded_setup(
+                new_tracker(truth, settings),
+                rows=self.replay.recording[self.replay.train_rows :],
+                labels=self.replay.states(),
+                loss=replay_loss(truth, self.hardware["loss"]),
+            )
+        _check_simulable(truth, settings.estimator)
+        tracker = new_tracker(uninformed_guess(truth, settings.learn), settings)
+        return simulated_setup(truth, tracker, self.duration_spread)._replace(instance=instance)
 
 
 def _warn_of_unaffordable_sensors(model: SensingModel, battery: Battery) -> None:

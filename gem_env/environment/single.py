@@ -13,11 +13,11 @@ from ..compiled import bind
 from ..model import PerSensor, SensingModel
 from ..recordings import Recording
 from ..rendering import FPS, MODES, Viewer
+from ..simulation import BAD_ACTION, RECORDING_OVER
 from ..tracking import Tracker
+from .copies import EnvironmentCopy
 from .problem import Problem
-from .simulation import Simulation
 from .spec import HasSpec
-from .step import BAD_ACTION, RECORDING_OVER
 
 Observation = NDArray[np.float32]
 
@@ -154,7 +154,7 @@ class ActiveTrackingEnv(HasSpec, gym.Env[Observation, Any]):
         self._viewer = Viewer(render_mode)
         self.render_mode = render_mode
         problem = Problem(arguments)
-        self._simulation = Simulation(problem)
+        self._simulation = EnvironmentCopy(problem)
         self.observation_space, self.action_space = problem.spaces()
 
     @property
@@ -263,7 +263,7 @@ class ActiveTrackingEnv(HasSpec, gym.Env[Observation, Any]):
     def _bind_step(self) -> None:
         """Look up once what every step needs: the kernel, its arguments, and views of arrays."""
         world, episode, tracker = self._simulation.blocks()
-        step = bind(self._simulation.problem.step, world, episode, tracker)
+        step = bind(self._simulation.setup.step, world, episode, tracker)
         self._step_cache = (
             step,
             world,
@@ -284,7 +284,7 @@ class ActiveTrackingEnv(HasSpec, gym.Env[Observation, Any]):
             self._bind_step()
 
 
-def simulation_of(env: ActiveTrackingEnv) -> Simulation:
+def simulation_of(env: ActiveTrackingEnv) -> EnvironmentCopy:
     """Return the inner state of an unwrapped environment, for agents and training."""
     return env._simulation  # noqa: SLF001
 

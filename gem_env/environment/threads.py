@@ -20,8 +20,8 @@ import numpy as np
 
 from ..compiled import atomic_add, atomic_load, atomic_swap, bind, inline, kernel, outline
 from ..compiled.packed import IndexMatrix, Indices, Packed
+from ..simulation import Step
 from .batch import Batch, step_copies
-from .step import Step
 
 _CACHE_LINE_WORDS = 8  # 64 bytes. Each counter has a line to itself, to avoid false sharing.
 _CHUNK_SIZE = 4  # The copies that a thread claims at a time. Empirical.

@@ -12,15 +12,15 @@ from gymnasium.vector.utils import batch_space
 from ..base import Array, check
 from ..compiled import Function, callback
 from ..rendering import Viewer
+from ..simulation import BLOCK_READY, MATCH_DUE, RECORDING_OVER
 from ..tracking import core_of
 from .attributes import CopyAttributes
 from .batch import NO_TIME_LIMIT, Batch, first_bad_action, new_batch
+from .copies import INFOS, EnvironmentCopy
 from .problem import Problem
 from .seeds import CopyGenerators, checked_seeds
-from .simulation import INFOS, Simulation
 from .single import ActiveTrackingEnv, make_problem, simulation_of
 from .spec import HasSpec
-from .step import BLOCK_READY, MATCH_DUE, RECORDING_OVER
 from .tasks import DEFAULT_EPISODE_STEPS
 from .threads import WorkerPool
 
@@ -114,7 +114,7 @@ class ActiveTrackingVectorEnv(HasSpec, CopyAttributes):
         # that were read, which a frame shows.
         shares_scratch = self._n_threads == 1 and not render_mode
         shared_fields = core_of(problem.first_setup.tracker).share_fields(scratch=shares_scratch)
-        self._copies = [Simulation(problem, shared_fields) for _ in range(n_copies)]
+        self._copies = [EnvironmentCopy(problem, shared_fields) for _ in range(n_copies)]
         self._generators = CopyGenerators()
         self._started = False
         self._any_awaiting_reset = False
@@ -182,7 +182,7 @@ class ActiveTrackingVectorEnv(HasSpec, CopyAttributes):
 
         if self._pool is None or not self._pool.is_usable:
             first_copy = self._copies[0]
-            step = callback(first_copy.problem.step, *first_copy.blocks())
+            step = callback(first_copy.setup.step, *first_copy.blocks())
             self._pool = WorkerPool(step, self._batch, self._n_threads)
         outcomes = self._pool.step()
         if outcomes & (BLOCK_READY | MATCH_DUE):
@@ -310,7 +310,7 @@ class ActiveTrackingVectorEnv(HasSpec, CopyAttributes):
         self._bind_batch()
 
 
-def _addresses_of(copy: Simulation) -> list[int]:
+def _addresses_of(copy: EnvironmentCopy) -> list[int]:
     """Return a copy's row of `Batch.addresses`."""
     return [block.address for block in copy.blocks()]
 

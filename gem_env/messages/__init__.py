@@ -9,6 +9,7 @@ totals     how a rising total is recognised
 """
 
 from .live import Mailboxes, Message, checked_messages, new_mailboxes
+from .mailbox import KIND, TOTAL, counts_as_off, end_step, forget_totals, new_mailbox, receive
 from .rows import (
     SensorRows,
     as_reported,
@@ -23,20 +24,27 @@ from .totals import is_total
 
 __all__ = [
     "EVENT_LABELS",
+    "KIND",
+    "TOTAL",
     "Mailboxes",
     "Message",
     "SensorRows",
     "as_reported",
     "checked_messages",
     "checked_reports",
+    "counts_as_off",
     "describe_reports",
+    "end_step",
+    "forget_totals",
     "guess_reports",
     "is_event",
     "is_off_word",
     "is_on_word",
     "is_total",
+    "new_mailbox",
     "new_mailboxes",
     "on_symbol",
     "readings_at_steps",
     "readings_of_rows",
+    "receive",
 ]

@@ -9,11 +9,11 @@ from ..base import Entry, Floats, check, fold_case
 from ..compiled import Matrix, Vector, kernel
 from ..model import SensingModel, Sensor, checked_reading, symbol_count, symbol_labels
 from .mailbox import (
-    LAST_TOTAL,
     LATEST,
     PULSE,
     TOTAL_AGE,
     end_step,
+    forget_totals,
     new_mailbox,
     receive,
 )
@@ -73,7 +73,7 @@ class Mailboxes:
     def restart(self) -> None:
         """Forget the totals, after a gap of unknown length. Held values stay."""
         self.end_step()
-        self.table[:, LAST_TOTAL] = math.nan
+        forget_totals(self.table)
 
     def entries(self) -> dict[str, Entry]:
         """Return what a saved tracker keeps."""

@@ -16,7 +16,7 @@ import math
 import numpy as np
 
 from ..base import Floats
-from ..compiled import Vector, inline
+from ..compiled import Matrix, Vector, inline
 from ..model import REPORTS
 
 SAMPLES, CHANGES, EVENTS, TOTAL = range(len(REPORTS))
@@ -98,3 +98,16 @@ def _mean_rise(mailbox: Vector, total: float) -> float:
     magnitude = max(abs(total), abs(last_total), _LEAST_MAGNITUDE)
     scale = math.pow(10.0, _TOTAL_DIGITS - math.ceil(math.log10(magnitude)))
     return float(math.floor(rise * scale + 0.5) / scale / steps)
+
+
+@inline
+def forget_totals(mailboxes: Matrix) -> None:
+    """Forget the last total in each of some mailboxes, after a gap of unknown length."""
+    for slot in range(len(mailboxes)):
+        mailboxes[slot, LAST_TOTAL] = math.nan
+
+
+@inline
+def counts_as_off(has_answered: bool, reading: float, warmup: int) -> bool:
+    """Whether a sensor is left out of a step: a first total has no rise, and yet is no silence."""
+    return has_answered and math.isnan(reading) and warmup == 0  # Or else it would cool.

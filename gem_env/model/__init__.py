@@ -31,6 +31,7 @@ from .model import (
     checked_seconds,
     sensor_names,
     state_names,
+    with_transition,
 )
 from .packing import (
     bhattacharyya_coefficients,
@@ -188,4 +189,5 @@ __all__ = [
     "unpack_parameters",
     "utc_offset",
     "with_hardware",
+    "with_transition",
 ]

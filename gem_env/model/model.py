@@ -250,6 +250,13 @@ def altered_model(model: SensingModel, **fields: Any) -> SensingModel:
     return SensingModel(**vars(model) | fields)
 
 
+def with_transition(model: SensingModel, transition: Floats) -> SensingModel:
+    """Return a model with a learner's matrix. It checks nothing, and so is quick."""
+    learned = object.__new__(SensingModel)
+    vars(learned).update(vars(model), transition=check.immutable(transition))
+    return learned
+
+
 def sensor_names(model: SensingModel) -> tuple[str, ...]:
     """Return a name for each sensor: its own, or else "sensor0", "sensor1" and so on."""
     return tuple(sensor.name or f"sensor{k}" for k, sensor in enumerate(model.sensors))

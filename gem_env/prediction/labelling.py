@@ -1,18 +1,16 @@
 """Labelling a recording: the states' probabilities in each row."""
 
 import warnings
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..base import FilePath, Floats, check
 from ..environment import FITTED_STEPS, step_warning
-from ..messages import Message
-from ..model import SensingModel, as_model, slot_offsets
-from ..recordings import Recording, clock_slots, message_rows
-from ..tracking import Tracker, core_of, default_estimator, track_messages
+from ..model import SensingModel, as_model
+from ..recordings import Recording
+from ..scheduling import play_rows
+from ..simulation import playback
+from ..tracking import Tracker, default_estimator
 
 
 def predict(model: SensingModel | FilePath, recording: Recording, smooth: bool = False) -> Floats:
@@ -59,61 +57,13 @@ def predict_with_actions(
         warnings.warn(mismatch, stacklevel=3)
     estimator = default_estimator(model)
     tracker = Tracker(model, estimator=estimator, guess_steps=FITTED_STEPS, watch_health=not smooth)
-    estimates, actions = play_recording(tracker, _chooser(tracker, not smooth), recording)
+    budget = model.readout.budget if model.readout and not smooth else None
+    log = play_rows(playback(tracker, recording, as_messages=True), budget)
+    estimates = log.estimates
     if smooth:
         for segment in np.split(estimates, recording.starts[1:]):
             _smooth_backwards(segment, model.transition)
-    return estimates, actions.mean(axis=0)
-
-
-def play_recording(
-    tracker: Tracker, choose: Callable[[], NDArray[Any]], recording: Recording
-) -> tuple[Floats, NDArray[np.bool_]]:
-    """Hand a tracker the rows of a recording, as live sensors would.
-
-    Args:
-        tracker: It goes on from where it is.
-        choose: Returns the action (N,) for the coming step.
-        recording: T rows that have the model's sensors.
-
-    Returns:
-        The estimates (T, q), and the actions (T, N).
-    """
-    core = core_of(tracker)
-    model = core.guess
-    slots = slot_offsets(model).tolist()
-    with_mailbox = core.mailboxes.sensors if core.mailboxes else set()
-    times_of_day = clock_slots(recording, model) if core.readout else np.zeros(0)
-    starts = set(recording.starts[1:])
-
-    estimates = np.empty((len(recording), model.n_states))
-    actions = np.zeros((len(recording), model.n_sensors), bool)
-    for t, row in enumerate(message_rows(recording, model)):
-        if t in starts:
-            tracker.restart()
-        actions[t] = choose()
-        on = np.flatnonzero(actions[t]).tolist()
-        if len(times_of_day):
-            core.state.learned.clock_slot = times_of_day[t]
-        said = {k: row[slots[k] : slots[k + 1]] for k in on}
-        samples: dict[int, Any] = {k: raw for k, raw in said.items() if k not in with_mailbox}
-        messages = {k: [Message(said[k], is_mid_step=False)] for k in with_mailbox & said.keys()}
-        track_messages(core, samples, messages, unread=())
-        estimates[t] = tracker.estimate
-    return estimates, actions
-
-
-def _chooser(tracker: Tracker, keeps_budget: bool) -> Callable[[], NDArray[Any]]:
-    """Return a function that gives the action for the coming step."""
-    readout = tracker.model.readout
-    if readout is None or not keeps_budget:
-        return lambda: np.ones(tracker.n_sensors)
-    # This is the one import from a later layer. It is the very agent that `track` runs.
-    from gem_agents import make
-
-    planner = make("planner", tracker, readout.budget)
-    planner.reset(0)
-    return lambda: planner.act(tracker.observation())
+    return estimates, log.actions.mean(axis=0)
 
 
 def _smooth_backwards(beliefs: Floats, transition: Floats) -> None:

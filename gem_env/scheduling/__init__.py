@@ -1,39 +1,45 @@
-"""One step's choice of sensors. The planner is built on it, and `fit` simulates it.
+"""All of the planner's method. `gem_agents` wraps it as an agent; `fit` and `predict` play it.
 
-Start with `plan_step` in `planning.py`, which calls on the other files:
+Start with the kernel `plan_step` in `planning.py`, which calls on these:
 
     budget           the price of energy, and how much a step may spend
     selection        the greedy choice of a set of sensors at that price
-    expected_error   the error that a set would leave, from `bayes_error` or `kalman_error`
+    expected_error/  the error that a set would leave
     warmup, charge   what switching a sensor on means for later steps
 
-`preparing.py` builds the `Plan` that a step works on. The equations are in docs/methods.md.
+The rest is Python around that kernel:
+
+    preparing        builds its `Plan`
+    scheduler        keeps the plan in step with a tracker: this is `greedy`
+    planner          adds the settings that `tuning/` finds by simulation
+    subset_search    finds the best fixed subset, by simulating those of `blind`
+
+The equations are in docs/methods.md.
 """
 
+from .blind import Schedule, blind_rate, follow_schedule, set_subset
 from .budget import INITIAL_LOG_PRICE
-from .charge import charge_levels
-from .planning import Decide, Plan, plan_step
-from .preparing import (
-    errors_in_use,
-    new_plan,
-    pair_overlaps,
-    set_error_weights,
-    set_exploration,
-    set_overlaps,
-)
-from .warmup import set_forecasts
+from .planner import TunedScheduler, play_rows
+from .planning import Plan, plan_step
+from .scheduler import NEVER, Scheduler, sensor_uncertainty
+from .subset_search import SubsetSearch
 
 __all__ = [
     "INITIAL_LOG_PRICE",
-    "Decide",
+    "NEVER",
     "Plan",
-    "charge_levels",
-    "errors_in_use",
-    "new_plan",
-    "pair_overlaps",
+    "Schedule",
+    "Scheduler",
+    "SubsetSearch",
+    "TunedScheduler",
+    "blind_rate",
+    "charge",
+    "follow_schedule",
     "plan_step",
-    "set_error_weights",
-    "set_exploration",
-    "set_forecasts",
-    "set_overlaps",
+    "play_rows",
+    "scheduler",
+    "sensor_uncertainty",
+    "set_subset",
+    "subset_search",
+    "warmup",
 ]

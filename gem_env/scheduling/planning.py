@@ -3,8 +3,6 @@
 See docs/methods.md, "The planner's step".
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ..compiled import (
@@ -35,9 +33,6 @@ _MAX_TROUBLE_STEPS = 10
 # Taken from the price of each member of a fixed subset, and added to that of the others. It is an
 # empirical size, meant to outweigh any sensor's gain.
 _FIXED_SUBSET_SURCHARGE = 2.0
-
-# Every compiled choice has this form: (address of its memory, tracker, observation, action).
-Decide = Callable[[int, TrackerState, Float32Vector, Vector], None]
 
 
 class Plan(Packed):

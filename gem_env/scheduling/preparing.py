@@ -12,7 +12,7 @@ from ..model import Sensor, bhattacharyya_coefficients, costs, losses
 from ..tracking import TrackerCore
 from .budget import INITIAL_LOG_PRICE, NO_BUDGET, BudgetController
 from .charge import charge_levels
-from .expected_error import ExpectedError, new_expected_error, unused_expected_error
+from .expected_error import ExpectedError, new_expected_error, set_weights, unused_expected_error
 from .planning import Plan
 from .selection import Selection
 from .warmup import new_lookahead
@@ -192,10 +192,7 @@ def set_error_weights(plan: Plan, core: TrackerCore) -> None:
     pair_weights = weights[np.tri(q, k=-1, dtype=bool)]
 
     for period in errors_in_use(plan):
-        if period.is_kalman:
-            period.kalman.trace_weight = float(pair_weights.mean()) if len(pair_weights) else 1.0
-        else:
-            period.bayes.pair_weights = pair_weights
+        set_weights(period, pair_weights)
 
 
 def set_exploration(plan: Plan, core: TrackerCore, sensors_per_step: float) -> None:

@@ -22,14 +22,14 @@ from .step import clear_readings, discard_reading, restart, track
 from .stored import restore_tracker, tracker_to_dict
 from .tracker import (
     Tracker,
-    attach_hardware,
     check_writable,
     core_of,
     fresh_copy,
     make_read_only,
+    new_tracker,
     stored_tracker,
 )
-from .updating import take_step, track_messages, track_row
+from .updating import take_step, track_row
 
 __all__ = [
     "ESTIMATORS",
@@ -39,7 +39,6 @@ __all__ = [
     "TrackerCore",
     "TrackerSettings",
     "TrackerState",
-    "attach_hardware",
     "channel_counts",
     "check_writable",
     "clear_readings",
@@ -49,6 +48,7 @@ __all__ = [
     "fresh_copy",
     "hardware_arguments",
     "make_read_only",
+    "new_tracker",
     "observation_indices",
     "observation_size",
     "observe",
@@ -58,7 +58,6 @@ __all__ = [
     "stored_tracker",
     "take_step",
     "track",
-    "track_messages",
     "track_row",
     "tracker_bytes",
     "tracker_settings",

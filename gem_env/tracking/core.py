@@ -7,7 +7,7 @@ from typing import Any
 from ..compiled import Packed, SharedFields
 from ..learners import BlockLearner
 from ..messages import new_mailboxes
-from ..model import Readout, SensingModel
+from ..model import Readout, SensingModel, unpack_parameters, with_transition
 from .settings import TrackerSettings
 from .state import TrackerState, new_state
 from .step import prepare_parts, run_predict_next, run_restart
@@ -62,6 +62,14 @@ class TrackerCore:
     def readout(self) -> Readout | None:
         """The model's readout, if this tracker answers from it."""
         return self.guess.readout if self.settings.estimator == "learned" else None
+
+    def current_model(self) -> SensingModel:
+        """Return the model as it has been learned so far."""
+        if not self.settings.learn:
+            return self.guess
+        if self.settings.learns_sensors:
+            return unpack_parameters(self.state.model, self.guess)
+        return with_transition(self.guess, self.state.model.transition[:, : self.guess.n_states])
 
     def reset_to(
         self, other: "TrackerCore", shared_fields: SharedFields[TrackerState] | None = None

@@ -8,19 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base import FilePath, Floats, check, error_context, read_snapshot, write_snapshot
-from ..hardware import Battery, Faults
 from ..health import status_names
 from ..model import (
     HARDWARE,
     SensingModel,
-    altered_model,
     checked_model,
     shown_reading,
-    unpack_parameters,
 )
 from .core import TrackerCore
 from .observation import observation_size, run_observe
-from .settings import hardware_arguments, tracker_settings
+from .settings import TrackerSettings, hardware_arguments, tracker_settings
 from .stored import restore_tracker, stored_arguments, tracker_to_dict
 from .updating import take_step
 
@@ -179,13 +176,7 @@ class Tracker:
     @property
     def model(self) -> SensingModel:
         """The current estimate of the model."""
-        guess = self._core.guess
-        if not self.learn:
-            return guess
-        parameters = self._core.state.model
-        if self._core.settings.learns_sensors:
-            return unpack_parameters(parameters, guess)
-        return altered_model(guess, transition=parameters.transition[:, : self.n_states])
+        return self._core.current_model()
 
     @property
     def health(self) -> dict[str | int, str]:
@@ -301,18 +292,10 @@ def fresh_copy(tracker: Tracker) -> Tracker:
     return copy.deepcopy(tracker, memo={id(value): value for value in shared})
 
 
-def attach_hardware(tracker: Tracker, battery: Battery | None, faults: Faults | None) -> Tracker:
-    """Tell a tracker that has seen nothing of an environment's batteries and faults. Return it."""
-    core = core_of(tracker)
-    if (battery, faults) != (core.settings.battery, core.settings.faults):
-        settings = core.settings._replace(battery=battery, faults=faults)
-        core.reset_to(TrackerCore(core.guess, settings))
-    return tracker
-
-
-def stored_tracker(fields: Any, tracker_class: type[Tracker] = Tracker) -> Tracker:
-    """Build the tracker that `tracker_to_dict` described."""
-    model, settings = stored_arguments(fields)
+def new_tracker(
+    model: SensingModel, settings: TrackerSettings, tracker_class: type[Tracker] = Tracker
+) -> Tracker:
+    """Build a tracker from checked settings, which may hold an environment's hardware."""
     tracker = tracker_class(
         model,
         settings.learn,
@@ -322,6 +305,13 @@ def stored_tracker(fields: Any, tracker_class: type[Tracker] = Tracker) -> Track
         watch_health=settings.watch_health,
         observation=settings.observation,
     )
-    attach_hardware(tracker, settings.battery, settings.faults)
+    if settings.battery or settings.faults:
+        core_of(tracker).reset_to(TrackerCore(model, settings))
+    return tracker
+
+
+def stored_tracker(fields: Any, tracker_class: type[Tracker] = Tracker) -> Tracker:
+    """Build the tracker that `tracker_to_dict` described."""
+    tracker = new_tracker(*stored_arguments(fields), tracker_class)
     restore_tracker(core_of(tracker), fields)
     return tracker

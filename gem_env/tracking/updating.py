@@ -8,7 +8,7 @@ import numpy as np
 
 from ..base import Floats, check, error_context
 from ..estimators import NO_SLOT, slot_at
-from ..messages import Mailboxes, Message, checked_messages
+from ..messages import Mailboxes, Message, checked_messages, counts_as_off
 from ..model import checked_reading
 from .clock import advance_clock, checked_time
 from .core import TrackerCore
@@ -43,10 +43,10 @@ def take_step(
         seconds = now if math.isnan(core.time) else core.time
         is_known = not math.isnan(seconds)
         core.state.learned.clock_slot = slot_at(seconds, readout.zone) if is_known else NO_SLOT
-    track_messages(core, raw_readings, messages, unread)
+    _track_messages(core, raw_readings, messages, unread)
 
 
-def track_messages(
+def _track_messages(
     core: TrackerCore,
     raw_readings: _RawReadings,
     messages: dict[int, list[Message]],
@@ -118,11 +118,10 @@ def _mailbox_readings(
     raw_readings: _RawReadings = {}
     for k, has_answered in answered.items():
         raw = row[slots[k] : slots[k + 1]]
-        if not any(map(math.isnan, raw.tolist())):
+        is_whole = not any(map(math.isnan, raw.tolist()))
+        if is_whole:
             raw_readings[k] = raw
-        # A first total has no rise yet, and yet is no silence. It counts as off, unless that
-        # would let it cool.
-        elif not has_answered or core.guess.sensors[k].warmup:
+        elif not counts_as_off(has_answered, math.nan, core.guess.sensors[k].warmup):
             raw_readings[k] = math.nan
     return raw_readings
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from ..compiled import IndexMatrix, Indices, Packed, Vector, inline
+from ..compiled import IndexMatrix, Indices, Matrix, Packed, Vector, inline
 from ..hardware import (
     FAULT_COLUMNS,
     KIND,
@@ -34,7 +34,7 @@ from ..model import (
 from ..numerics import substream, uniform
 from ..tracking import TrackerState, clear_readings, discard_reading
 from .durations import Durations, draw_duration
-from .sources import RecordedSource, lose_recorded, read_recorded
+from .sources import RecordedSource, lose_recorded, read_recorded, totals_to_rises
 
 # A source's `read` or `lose` kernel. `sources.py` says what they do.
 SourceKernel = Callable[[Vector, Any, int, int, int], None]
@@ -66,6 +66,7 @@ class WorldState(Packed):
     active: int  # the sensors that were on in the last step
     energy: float  # what they cost
     faults: IndexMatrix  # (N, FAULT_COLUMNS), or empty
+    mailboxes: Matrix  # like those of the recorded source
 
 
 def new_world(cost: Vector, battery: Battery | None, faults: Faults | None, **parts: Any) -> World:
@@ -91,13 +92,15 @@ def new_world(cost: Vector, battery: Battery | None, faults: Faults | None, **pa
     return world
 
 
-def new_world_state(n_sensors: int, faults: Faults | None) -> WorldState:
+def new_world_state(world: World, faults: Faults | None) -> WorldState:
     """Return room for a copy's state."""
-    fault_rows = 0 if faults is None else n_sensors
-    return WorldState(faults=(fault_rows, FAULT_COLUMNS))
+    fault_rows = 0 if faults is None else len(world.cost)
+    return WorldState(faults=(fault_rows, FAULT_COLUMNS), mailboxes=world.recording.mailboxes)
 
 
-def reset_world_state(current: WorldState, seed: int, row: int, n_states: int) -> None:
+def reset_world_state(
+    current: WorldState, world: World, seed: int, row: int, n_states: int
+) -> None:
     """Go to the start of an episode, with every sensor working. A replay starts at `row`."""
     current.seed = seed
     current.time = 0
@@ -107,6 +110,7 @@ def reset_world_state(current: WorldState, seed: int, row: int, n_states: int) -
     current.active = 0
     current.energy = 0.0
     current.faults[:] = WORKING
+    current.mailboxes = world.recording.mailboxes
 
 
 @inline
@@ -218,3 +222,5 @@ def step_recorded_world(
     _step_sensors(
         world, current, tracker, action, world.recording, current.row, read_recorded, lose_recorded
     )
+    if len(current.mailboxes):
+        totals_to_rises(current.mailboxes, tracker)

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import play_live
 from homes import visits
 
 from gem_agents.export import export_header, planner_chooser, play_header
 from gem_agents.planner import Planner
 from gem_env import Recording, Tracker, fit
-from gem_env.prediction import play_recording
 from gem_env.tracking import default_estimator
 
 STRICT = [
@@ -50,7 +50,7 @@ def in_c(model, log, budget=None, sensor_cost=0.04, flags=("-O0",), **options):
 
 def in_python(model, log, actions):
     """Return Python's estimates, given the same actions."""
-    return play_recording(tracker_for(model), iter(actions).__next__, log)[0]
+    return play_live(tracker_for(model), iter(actions).__next__, log)[0]
 
 
 def run_c(source, *flags, name="cc"):

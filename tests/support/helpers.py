@@ -18,6 +18,11 @@ from hmmlearn.hmm import GaussianHMM
 from scipy.linalg import block_diag
 
 from gem_env import CategoricalSensor, GaussianSensor, SensingModel
+from gem_env.messages import Message
+from gem_env.model import slot_offsets
+from gem_env.recordings import clock_slots, message_rows
+from gem_env.tracking import core_of
+from gem_env.tracking.updating import _track_messages
 from gem_training.command.app import run
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -155,3 +160,23 @@ def started(line, sign):
 
 def contents(folder="."):
     return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
+def play_live(tracker, choose, recording):
+    """Hand a tracker the rows that `choose()` asks for, one by one through its live mailboxes."""
+    core = core_of(tracker)
+    slots = slot_offsets(core.guess)
+    times_of_day = clock_slots(recording, core.guess) if core.readout else ()
+    estimates, actions = [], []
+    for t, row in enumerate(message_rows(recording, core.guess)):
+        if t in recording.starts[1:]:
+            tracker.restart()
+        actions.append(np.asarray(choose(), bool))
+        if len(times_of_day):
+            core.state.learned.clock_slot = times_of_day[t]
+        said = {k: row[slots[k] : slots[k + 1]] for k in np.flatnonzero(actions[-1]).tolist()}
+        with_mailbox = said.keys() & (core.mailboxes.sensors if core.mailboxes else ())
+        messages = {k: [Message(said.pop(k), is_mid_step=False)] for k in with_mailbox}
+        _track_messages(core, said, messages, unread=())
+        estimates.append(tracker.estimate)
+    return np.array(estimates), np.array(actions)

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 from typer import Context, Option
 
+from gem_agents.core import play_recording
 from gem_agents.export import (
     Chooser,
     Header,
@@ -23,7 +24,6 @@ from gem_env import Recording, SensingModel, Tracker
 from gem_env.base import Floats, check, say, write_file
 from gem_env.environment import FITTED_STEPS
 from gem_env.model import costs
-from gem_env.prediction import play_recording
 from gem_env.recordings import encoded_states
 from gem_env.tracking import core_of, default_estimator
 
@@ -197,13 +197,9 @@ def _comparison(
     in_c: tuple[Floats, Floats], policy: Any, sensor_cost: float, recording: Recording
 ) -> Table:
     """Play a recording in Python too, and set the two side by side. Warn if C is clearly worse."""
-    tracker = policy.tracker
-    model = tracker.model
+    model = policy.tracker.model
     states = None if recording.states is None else encoded_states(recording, model)
-    policy.reset(_SEED)
-    in_python = play_recording(
-        tracker, lambda: policy.act(tracker.observation(sensor_cost)), recording
-    )
+    in_python = play_recording(policy, recording, sensor_cost, _SEED)
     rows = []
     errors = []
     for language, (estimates, actions) in {"C": in_c, "Python": in_python}.items():

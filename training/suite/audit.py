@@ -20,7 +20,7 @@ from gem_env.base import Floats
 from ..console import Row, Table
 from ..evaluation import REFERENCES, jobs_of, rows_of_jobs
 from ..reports.statistics import select
-from ..runs import SEED_LIMIT, Workers
+from ..runs import SEED_LIMIT, Job, Workers
 from .protocol import FULL, PLANNER, Suite
 
 # The fresh paths of each instance. Short runs vary more, and take less time.
@@ -70,7 +70,7 @@ def audit(suite: Suite, rows: Sequence[Row], out: Path, workers: Workers) -> lis
     """
     first_seed = secrets.randbelow(SEED_LIMIT)
     n_paths = _FULL_PATHS if suite.protocol == FULL else _QUICK_PATHS
-    jobs = []
+    jobs: list[Job] = []
     for comparison in suite.comparisons:
         rng = np.random.default_rng([first_seed, *comparison.instances])
         seeds = rng.choice(SEED_LIMIT, n_paths, replace=False).tolist()

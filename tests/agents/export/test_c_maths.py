@@ -6,13 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from headers import SANITIZERS, header_of, home, in_c, in_python, tracker_for
-from helpers import as_hmm, assert_belief, random_model, slow
+from helpers import as_hmm, assert_belief, play_live, random_model, slow
 
 import gem_agents
 from gem_agents.export.c_text import thresholds
 from gem_env import CategoricalSensor, GaussianSensor, Recording, SensingModel, make_scenario
 from gem_env.model import altered, altered_model, costs, squared_errors
-from gem_env.prediction import play_recording
 
 
 def awkward_model(seed):
@@ -55,7 +54,7 @@ def python_planner(model, log, budget=None, sensor_cost=0.04, actions=None):
         choices.append(planner.act(tracker.observation(sensor_cost)))
         return choices[-1] if actions is None else actions[len(choices) - 1]
 
-    return play_recording(tracker, choose, log)[0], np.array(choices)
+    return play_live(tracker, choose, log)[0], np.array(choices)
 
 
 @pytest.mark.parametrize("seed", [0, 1, *map(slow, range(2, 24))])

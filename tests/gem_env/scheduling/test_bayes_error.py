@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from gem_env.scheduling.bayes_error import confusability
+from gem_env.scheduling.expected_error.bayes_error import confusability
 
 
 def exact_mse(overlaps):

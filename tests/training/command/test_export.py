@@ -5,12 +5,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 from headers import compiler, home
-from helpers import command, random_model, refusal, slow
+from helpers import command, play_live, random_model, refusal, slow
 
 from gem_agents.export import export_header, play_header, policy_chooser
 from gem_env import Recording, Tracker, make_scenario
 from gem_env.model import altered, altered_model
-from gem_env.prediction import play_recording
 
 SHORT = "--steps 2048 --set n_envs=8 --set batch_size=256"
 
@@ -113,13 +112,13 @@ def test_a_trained_policy_takes_the_actions_that_it_takes_in_python(observation,
         return play_header(header, model, log, compiler())[1]
 
     actions = in_c(network)
-    choices = play_recording(tracker, lambda: agent.act(tracker.observation()), log[:300])[1]
+    choices = play_live(tracker, lambda: agent.act(tracker.observation()), log[:300])[1]
     assert len(np.unique(choices, axis=0)) > 1
     assert (choices == actions[:300]).all(axis=1).mean() > 0.95
 
     sampled = in_c(network._replace(is_deterministic=False))
     agent = load_agent("run", tracker, seed=0)
-    choices = play_recording(tracker, lambda: agent.act(tracker.observation()), log)[1]
+    choices = play_live(tracker, lambda: agent.act(tracker.observation()), log)[1]
     np.testing.assert_allclose(sampled.mean(axis=0), choices.mean(axis=0), atol=0.06)
 
     # Energy that an outage saved is not spent in a burst afterwards.

@@ -4,22 +4,21 @@ See docs/methods.md, "Warm-up" and "Battery prices".
 """
 
 import functools
-import json
 import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gem_env import ActiveTrackingEnv, SensingModel
-from gem_env.base import Floats
-from gem_env.hardware import Battery
-from gem_env.scheduling import set_forecasts
-
-from ..baselines import SubsetSearch
-from ..core import rollout
-from .charge import ChargeValues
-from .greedy import Greedy
+from ...base import Floats
+from ...hardware import Battery
+from ...model import SensingModel
+from ...simulation import Log, agent_generator, draw_seed, self_simulation
+from ...tracking import TrackerSettings
+from ..scheduler import Scheduler
+from ..subset_search import SubsetSearch
+from ..warmup import set_forecasts
+from .charge_values import ChargeValues
 
 # All of these constants are empirical.
 # The steps of each simulation. Large models get fewer, to keep steps · N q² within a limit.
@@ -42,9 +41,8 @@ _GRID_MOVES = ((0, 0), (1, 0), (-1, 0), (0, -1), (0, 1), (1, -1))  # The first w
 class TuningProblem(NamedTuple):
     """All that the tuned settings depend on. It is hashable, so that they can be cached."""
 
-    model_json: str
-    estimator: str
-    battery: Battery | None
+    model: SensingModel
+    settings: TrackerSettings
     price: float  # λ, or 0 under a budget
     budget: float | None
     max_active: int | None
@@ -68,11 +66,12 @@ def tune_by_simulation(problem: TuningProblem) -> TunedSettings:
     has_warmup = plan.lookahead.longest_warmup > 0
     if has_warmup:
         planner.set_lookahead(_DEFAULT_POINT)
-    if problem.battery:
-        planner.tune_charge_prices(problem.battery)
+    battery = problem.settings.battery
+    if battery:
+        planner.tune_charge_prices(battery)
     if has_warmup:
         planner.tune_lookahead()
-        if problem.battery is None and problem.budget is None and problem.max_active is None:
+        if battery is None and problem.budget is None and problem.max_active is None:
             planner.try_fixed_subset()
     return TunedSettings(
         discount=plan.lookahead.discount,
@@ -89,34 +88,37 @@ def _neighbourhood(point: GridPoint) -> list[GridPoint]:
     return [(i, j) for i, j in moved if 0 <= i < len(_LATER_SHARES) and 0 <= j < len(_GAIN_SCALES)]
 
 
-class _SimulatedPlanner(Greedy):
-    """A planner in an environment of its own, where the tracker's model is the truth."""
-
-    _minds_hardware = True
+class _SimulatedPlanner:
+    """A planner in a simulation of its own, where the tracker's model is the truth."""
 
     def __init__(self, problem: TuningProblem) -> None:
-        self.model = SensingModel.from_dict(json.loads(problem.model_json))
+        self.model = problem.model
+        self._budget = problem.budget
         operations_per_step = self.model.n_sensors * self.model.n_states**2
         self._steps = min(max(_MAX_OPERATIONS // operations_per_step, _MIN_STEPS), _MAX_STEPS)
-        self._logged_steps = self._steps if problem.battery else 0
-        self._env = ActiveTrackingEnv(
-            model=self.model,
-            learn=(),
-            estimator=problem.estimator,
-            sensor_cost=problem.price,
-            battery=problem.battery._asdict() if problem.battery else None,
-            # The exact filter's posterior MSE has the mean of the true error, with less noise.
-            error="posterior" if problem.estimator == "bayes" else "true",
+        self._simulation = self_simulation(self.model, problem.settings, problem.price)
+        self._scheduler = Scheduler(
+            self._simulation.core,
+            problem.budget,
+            seed=draw_seed(agent_generator(0)),
+            max_active=problem.max_active,
+            logged_steps=self._steps if problem.settings.battery else 0,
         )
-        super().__init__(self._env, problem.budget, max_active=problem.max_active)
-        rollout(self._env, self, steps=0, seed=0)  # This seeds both, and makes the plan anew.
-        self.plan = self._memory
+        self._scheduler.refresh_overlaps()
+        self._scheduler.prepare(problem.price)
+        self.plan = self._scheduler.plan
+
+    def _play(self, steps: int, seed: int | None = None, record: bool = False) -> Log:
+        """Simulate from a seed, or else go on from the last step."""
+        if seed is not None:
+            self._simulation.restart(seed)
+        return self._scheduler.play(self._simulation, steps, record)
 
     @property
     def price(self) -> float:
         """λ, or the price to which the budget has led."""
-        if self.budget is None:
-            return self._env.sensor_cost
+        if self._budget is None:
+            return self._simulation.sensor_cost
         return math.exp(self.plan.controller.log_price)
 
     def tune_charge_prices(self, battery: Battery) -> None:
@@ -126,9 +128,9 @@ class _SimulatedPlanner(Greedy):
         warmups = np.array([sensor.warmup for sensor in self.model.sensors])
         earned_shares = self.plan.lookahead.discount**warmups
         for _ in range(_CHARGE_ROUNDS):
-            rollout(self._env, self, self._steps)
-            estimates = self.plan.gain_log[:, : self.n_states]
-            gains = self.plan.gain_log[:, self.n_states :]
+            self._play(self._steps)
+            estimates = self.plan.gain_log[:, : self.model.n_states]
+            gains = self.plan.gain_log[:, self.model.n_states :]
             values.add_simulation(estimates, earned_shares * gains)
             self.plan.charge_prices = values.solve(self.price)
 
@@ -143,16 +145,15 @@ class _SimulatedPlanner(Greedy):
     def tune_lookahead(self) -> None:
         """Search the grid by steepest descent, with common random numbers."""
         energy_price = 0.0  # Without a budget, the reward includes the price already.
-        if self.budget is not None:
-            rollout(self._env, self, self._steps)  # This lets the price settle.
+        if self._budget is not None:
+            self._play(self._steps)  # This lets the price settle.
             energy_price = self.price
 
         @functools.cache
         def mean_cost(point: GridPoint) -> float:
             self.set_lookahead(point)
-            self._env.reset(seed=0)
-            run = rollout(self._env, self, self._steps)
-            return float((energy_price * run.energy - run.reward).mean())
+            series = self._play(self._steps, seed=0).series
+            return float((energy_price * series["energy"] - series["reward"]).mean())
 
         best = _DEFAULT_POINT
         while True:
@@ -168,8 +169,10 @@ class _SimulatedPlanner(Greedy):
         if not self._keeps_to_few_sensors():
             return
         # Any hold above 1 tells the search that sensors warm up.
-        search = SubsetSearch(self.model, self._core.settings, self.price, budget=None, hold=2)
-        members = np.isin(np.arange(self.n_sensors), search.best_from(())).astype(np.int64)
+        search = SubsetSearch(
+            self.model, self._simulation.core.settings, self.price, budget=None, hold=2
+        )
+        members = np.isin(np.arange(self.model.n_sensors), search.best_from(())).astype(np.int64)
         no_members = np.zeros_like(members)
         adaptive_cost = self._mean_cost_with(no_members)
         fixed_cost = self._mean_cost_with(members)
@@ -178,12 +181,7 @@ class _SimulatedPlanner(Greedy):
 
     def _keeps_to_few_sensors(self) -> bool:
         """Whether most readings come from the m most used sensors, with m on in a mean step."""
-        actions = []
-        observation, _ = self._env.reset(seed=0)
-        for _ in range(self._steps // 2):
-            action = self.act(observation)
-            actions.append(action)
-            observation = self._env.step(action)[0]
+        actions = self._play(self._steps // 2, seed=0, record=True).actions
         usage = np.sort(np.mean(actions, axis=0))[::-1]
         mean_active = usage.sum()
         return bool(usage[: round(mean_active)].sum() > _STEADY_SHARE * mean_active)
@@ -191,5 +189,4 @@ class _SimulatedPlanner(Greedy):
     def _mean_cost_with(self, fixed_subset: NDArray[np.int64]) -> float:
         """Simulate at length, on other random numbers than the searches used."""
         self.plan.fixed_subset = fixed_subset
-        self._env.reset(seed=1)
-        return -float(rollout(self._env, self, 3 * self._steps).reward.mean())
+        return -float(self._play(3 * self._steps, seed=1).series["reward"].mean())

@@ -10,11 +10,10 @@ import math
 
 import numpy as np
 
-from gem_env import SensingModel
-from gem_env.base import Floats
-from gem_env.hardware import Battery
-from gem_env.model import costs
-from gem_env.scheduling import charge_levels
+from ...base import Floats
+from ...hardware import Battery
+from ...model import SensingModel, costs
+from ..charge import charge_levels
 
 # All of these constants are empirical.
 _GAIN_GRID = np.r_[0, np.geomspace(0.002, 2, 16)]  # The points on which gains are counted.

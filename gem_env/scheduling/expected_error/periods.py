@@ -4,14 +4,16 @@ A search calls `start` once. Then, for each sensor that it adds, it calls `score
 the sensors by `sensor_gain`, and calls `add_sensor`. See docs/methods.md, "Expected error".
 """
 
-from ..base import check
-from ..compiled import Packed, Vector, inline, outline
-from ..compiled.simd import SIMD_WIDTH, padded
-from ..estimators import Linearised
-from ..model import Parameters
+from ...base import Entry, Floats, check
+from ...compiled import Packed, Vector, inline, outline
+from ...compiled.simd import SIMD_WIDTH, padded
+from ...estimators import Linearised
+from ...model import Parameters
 from . import bayes_error, kalman_error
 from .bayes_error import BayesError, new_bayes_error
 from .kalman_error import KalmanError, new_kalman_error
+
+_MAX_WEIGHT = 1e30  # In a stored file.
 
 
 class ExpectedError(Packed):
@@ -52,6 +54,27 @@ def new_expected_error(model: Parameters, is_kalman: bool) -> ExpectedError:
         bayes=bayes,
         kalman=kalman,
     )
+
+
+def set_weights(period: ExpectedError, pair_weights: Floats) -> None:
+    """Weight the confusion of each pair of states. The Kalman-like estimator takes the mean."""
+    if period.is_kalman:
+        period.kalman.trace_weight = float(pair_weights.mean()) if len(pair_weights) else 1.0
+    else:
+        period.bayes.pair_weights = pair_weights
+
+
+def weights_entry(period: ExpectedError) -> Entry:
+    """Return what `set_weights` wrote, as an entry of a saved agent."""
+    if period.is_kalman:
+        return Entry(period.kalman, "trace_weight", 0, _MAX_WEIGHT)
+    return Entry(period.bayes, "pair_weights", 0, _MAX_WEIGHT)
+
+
+def copy_weights(period: ExpectedError, source: ExpectedError) -> None:
+    """Give one period the weights of another."""
+    period.bayes.pair_weights = source.bayes.pair_weights
+    period.kalman.trace_weight = source.kalman.trace_weight
 
 
 @outline

@@ -8,12 +8,10 @@ from functools import partial
 
 import numpy as np
 
-from gem_env import ActiveTrackingEnv, SensingModel
-from gem_env.model import costs
-from gem_env.tracking import TrackerSettings, hardware_arguments
-
-from ..core import rollout
-from .blind import AllOff
+from ..model import SensingModel, costs
+from ..simulation import new_log, play, self_simulation
+from ..tracking import TrackerSettings
+from .blind import Schedule, follow_schedule, set_subset
 
 # The order matters under a budget, where the last member may be on part-time.
 Subset = tuple[int, ...]
@@ -51,18 +49,7 @@ class SubsetSearch:
         budget: float | None,
         hold: int,
     ) -> None:
-        # An exact filter's posterior MSE has the mean of the true error, with less noise.
-        is_exact = settings.filter == "bayes" and settings.faults is None
-        self._env = ActiveTrackingEnv(
-            model=model,
-            learn=(),
-            estimator=settings.filter,
-            sensor_cost=price,
-            error="posterior" if is_exact else "true",
-            watch_health=settings.watch_health and settings.faults is not None,
-            **hardware_arguments(settings),
-        )
-        self._agent = AllOff(self._env)  # It is given each subset in turn.
+        self._simulation = self_simulation(model, settings, price)
         self._n_sensors = model.n_sensors
         self._hold = hold
         self._cost_cache: dict[tuple[Subset, float, int], float] = {}
@@ -126,7 +113,7 @@ class SubsetSearch:
             if best == subset:
                 break
             subset = best
-        if self._env.sensor_cost == 0:  # Noise may have hidden what the last few add.
+        if self._simulation.sensor_cost == 0:  # Noise may have hidden what the last few add.
             all_sensors = tuple(range(self._n_sensors))
             return self._best_of([all_sensors], incumbent=subset)
         return subset
@@ -196,8 +183,10 @@ class SubsetSearch:
         members = (*sorted(subset[:n_full_time]), *subset[n_full_time:])
         key = (members, rate, steps)
         if key not in self._cost_cache:
-            self._env.reset(seed=0)
-            self._agent.set_subset(members, rate, self._hold)
-            run = rollout(self._env, self._agent, steps * self._run_factor)
-            self._cost_cache[key] = -float(run.reward.mean())
+            self._simulation.restart(seed=0)
+            schedule = Schedule(hold=self._hold, order=(self._n_sensors,))
+            set_subset(schedule, members, rate)
+            log = new_log(self._simulation, steps * self._run_factor)
+            play(self._simulation, follow_schedule, schedule, log)
+            self._cost_cache[key] = -float(log.series["reward"].mean())
         return self._cost_cache[key]

@@ -18,9 +18,9 @@ from typing import Any
 
 import numpy as np
 
-from ..compiled import Indices, Matrix, Packed, Vector, inline, outline
-from ..compiled.simd import SIMD_WIDTH, fma, load, padded, root, store
-from ..numerics import fill
+from ...compiled import Indices, Matrix, Packed, Vector, inline, outline
+from ...compiled.simd import SIMD_WIDTH, fma, load, padded, root, store
+from ...numerics import fill
 
 # Both are empirical.
 _NEGLIGIBLE = 1e-4  # Pairs whose errors cannot add up to this share of `error_scale` are dropped.

@@ -8,11 +8,11 @@ whitened to unit noise. Reading a channel with measurement row h is the rank-one
 Only Tr Σ and each channel's Σ h are kept, never Σ itself. See docs/methods.md, "Expected error".
 """
 
-from ..compiled import Matrix, Packed, Vector, inline, outline
-from ..compiled.simd import SIMD_WIDTH, fma, load, padded, splat, store
-from ..estimators import Linearised, linearise, new_linearised
-from ..model import Parameters
-from ..numerics import add_scaled, dot, mix_rows, scale
+from ...compiled import Matrix, Packed, Vector, inline, outline
+from ...compiled.simd import SIMD_WIDTH, fma, load, padded, splat, store
+from ...estimators import Linearised, linearise, new_linearised
+from ...model import Parameters
+from ...numerics import add_scaled, dot, mix_rows, scale
 
 
 class KalmanError(Packed):

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from ..compiled import Float32Vector, Indices, Packed, Vector, inline, kernel
+from ..messages import forget_totals
 from ..numerics import dot
 from ..tracking import TrackerState, observe, restart, track
 from ..world import World, WorldState, step_recorded_world, step_simulated_world
@@ -127,6 +128,7 @@ def replayed_step(world: World, episode: Episode, tracker: TrackerState) -> Step
     if current.row == 0:
         outcome |= RECORDING_OVER
     if world.recording.starts_segment[current.row]:
-        restart(tracker)  # The belief does not carry over a gap in time.
+        restart(tracker)  # Neither the belief nor a meter's total carries over a gap in time.
+        forget_totals(current.mailboxes)
     observe(episode.observation, tracker, episode.sensor_cost)
     return _result(outcome, episode)

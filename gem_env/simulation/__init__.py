@@ -1,0 +1,33 @@
+"""The step, and the one compiled loop that plays a policy over simulated or recorded readings.
+
+A `Setup` is a world with a tracker that has seen nothing, and a `Simulation` one run of it. Start
+reading at `step.py`.
+"""
+
+from .loop import Decide, Log, new_log, play
+from .seeds import agent_generator, draw_seed
+from .setup import Setup, recorded_setup, simulated_setup
+from .simulation import Simulation, playback, self_simulation
+from .step import BAD_ACTION, BLOCK_READY, MATCH_DUE, RECORDING_OVER, Episode, Step, is_binary
+
+__all__ = [
+    "BAD_ACTION",
+    "BLOCK_READY",
+    "MATCH_DUE",
+    "RECORDING_OVER",
+    "Decide",
+    "Episode",
+    "Log",
+    "Setup",
+    "Simulation",
+    "Step",
+    "agent_generator",
+    "draw_seed",
+    "is_binary",
+    "new_log",
+    "play",
+    "playback",
+    "recorded_setup",
+    "self_simulation",
+    "simulated_setup",
+]
