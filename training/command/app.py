@@ -113,11 +113,11 @@ def run(arguments: Sequence[str], signals: Sequence[int] = ()) -> int:
             raise abort.__cause__ from None
         status = _INTERRUPTED
     except Exception as error:
-        if not signals:
-            cause = _explain(error)
-            if cause is None:
-                raise
+        cause = _explain(error)
+        if cause is not None and not (signals and isinstance(error, OutsideError)):
             return _report(error, cause)
+        if not signals:
+            raise
         # The exception that a signal raised may have been replaced: numba makes a TypeError of it,
         # and within a user's code it is taken for that code's own.
         status = _SIGNAL_STATUS + signals[0]
