@@ -1,7 +1,6 @@
 """Agents side by side. The modules that are listed by name need `tools`."""
 
 from .agent_names import Kind, agent_source, blaming_outside, build_agent, kind_of
-from .bound_check import below_bound
 from .comparison import Comparison, default_agents
 from .references import REFERENCES
 from .running import COLUMNS, jobs_of, rows_of_jobs, run_comparisons, trainings_of
@@ -14,8 +13,8 @@ __all__ = [
     "Kind",
     "agent_source",
     "behaviour",
-    "below_bound",
     "blaming_outside",
+    "bound_check",
     "build_agent",
     "compare",
     "default_agents",
