@@ -28,6 +28,7 @@ _MAX_ERROR = 2  # The greatest squared distance between two probability vectors.
 # Two empirical thresholds for warnings, as shares of the prior's error.
 _MIN_GAIN = 0.05
 _MAX_FOLD_SPREAD = 0.4
+_MUCH_LOWER = 0.8  # The ratio of two errors below which both are worth printing.
 
 _USE_ROWS = 4000  # On which the fitted model is played, to see when its sensors are on.
 _EVER_NEEDED = 0.05  # A sensor that is on in less of every state's steps is hardly needed.
@@ -73,13 +74,14 @@ def error_range(held_out: HeldOut) -> ErrorRange:
     return ErrorRange(mean, low=max(min(covered), 0), high=min(max(covered), _MAX_ERROR))
 
 
-def assess(model: SensingModel, held_out: HeldOut, fitted_states: States) -> FitResult:
+def assess(model: SensingModel, held_out: HeldOut, fitted_states: States, own_error: float | None) -> FitResult:
     """Compare a model's held-out errors with those of the constant prior.
 
     Args:
         model: The fitted model.
         held_out: The outcome of cross-validation, which may have used a sample of the rows.
         fitted_states: The state of every row that the model was fitted to, or -1.
+        own_error: That of the model's own schedule in the folds that picked it, if it has one.
 
     Returns:
         The model, with its summary and warnings.
@@ -112,6 +114,7 @@ def assess(model: SensingModel, held_out: HeldOut, fitted_states: States) -> Fit
         f"On held-out rows, with {spending}: {scores}.",
         "That is the error of this method, when it is fitted again without those rows. The saved "
         "model has learned from all rows, and has not been tested.",
+        *_describe_own_error(own_error, mean),
         f"Rows in which the true state was the likeliest: {list_briefly(recalls)}.",
         *_describe_readout(model),
     ]
@@ -132,6 +135,16 @@ def assess(model: SensingModel, held_out: HeldOut, fitted_states: States) -> Fit
     if not warnings:
         warnings = _single_run_warnings(model, held_out.states)
     return FitResult(model, summary, warnings, held_out, notes=notes, details=details, use=use)
+
+
+def _describe_own_error(own_error: float | None, held_out_error: float) -> list[str]:
+    """Say so if the folds chose much worse sensors than all the rows together did."""
+    if own_error is None or own_error > _MUCH_LOWER * held_out_error:
+        return []
+    return [
+        f"Its own choice of sensors has {own_error:.3f} on the same rows. That errs low, since they "
+        "were picked for it. A later log will show which figure is nearer."
+    ]
 
 
 def _confidence_half_width(values: Floats) -> float:

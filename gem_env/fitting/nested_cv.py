@@ -81,6 +81,7 @@ class ChosenReadout(NamedTuple):
     schedule: Schedule
     stacking: Stacking
     held_out: HeldOut
+    own_error: float  # of this very schedule in the folds that picked it, which flatters it
 
 
 class _Run(NamedTuple):
@@ -179,11 +180,12 @@ class NestedCrossValidation:
         )
         stacking = self._stacker.fit(run.estimates, self._labelled_rows)
         stacking = with_least_prior(stacking, nested.estimates, nested.states, model.initial)
-        return ChosenReadout(budget, schedule, stacking, held_out=self._cross_fitted(runs))
+        own_error = float(self._cross_fitted([run]).errors.mean())
+        return ChosenReadout(budget, schedule, stacking, self._cross_fitted(runs), own_error)
 
     def fit_readout(self, choice: ChosenReadout) -> Readout:
         """Train the trees of a choice on all the folds."""
-        budget, schedule, stacking, _ = choice
+        budget, schedule, stacking, *_ = choice
         if not schedule.any():
             return readout_without_trees(budget, schedule, prior_weight=stacking.weights[PRIOR])
         ensembles = ScheduleEnsembles(self._histories, self._labelled_rows, schedule, final=True)

@@ -231,15 +231,17 @@ def _fit_with_states(
         # Trees would never answer with a state that their rows lack.
         may_use_trees=bool(np.isin(states[states >= 0], states[since:]).all()),
     )
+    own_error = None
     if budget is None:
         held_out = cross_validation.evaluate_all_on()
     else:
         choice = cross_validation.choose(budget)
         model = altered_model(model, readout=cross_validation.fit_readout(choice))
         model, held_out = with_clock(model, recording, choice.held_out)
+        own_error = choice.own_error
     cross_validation.stop_reporting_progress()
 
-    result = assess(model, held_out, states)
+    result = assess(model, held_out, states, own_error)
     notes = [*_outage_notes(absences, states), *result.notes]
     if since:
         where = name_rows(recording, [since])
