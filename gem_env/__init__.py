@@ -4,8 +4,9 @@ import sys
 
 from . import model, recordings, wrappers
 from .environment import ActiveTrackingEnv, ActiveTrackingVectorEnv, register_tasks
+from .estimators import Estimator
 from .fitting import fit
-from .model import CategoricalSensor, GaussianSensor, SensingModel, make_scenario
+from .model import CategoricalSensor, GaussianSensor, SensingModel, Sensor, make_scenario
 from .prediction import predict
 from .recordings import Recording
 from .tracking import Tracker
@@ -14,9 +15,11 @@ __all__ = [
     "ActiveTrackingEnv",
     "ActiveTrackingVectorEnv",
     "CategoricalSensor",
+    "Estimator",
     "GaussianSensor",
     "Recording",
     "SensingModel",
+    "Sensor",
     "Tracker",
     "fit",
     "make_scenario",

@@ -4,6 +4,7 @@ import math
 import zlib
 
 from gem_env.base import Entry
+from gem_env.model import model_contents
 from gem_env.scheduling import NEVER, Schedule, SubsetSearch, sensor_uncertainty, set_subset
 
 from .blind import Scheduled
@@ -63,7 +64,7 @@ class BestFixed(Scheduled):
     def _search_if_changed(self, price: float) -> None:
         """Search on from the current subset, unless the model and the price are as they were."""
         model = self.tracker.model
-        checksum = zlib.crc32(repr([model.to_dict(), price]).encode())
+        checksum = zlib.crc32(repr([model_contents(model), price]).encode())
         if checksum == self._search_checksum:
             return
         schedule = self._memory

@@ -8,7 +8,14 @@ from numpy.typing import NDArray
 
 from gem_env import Tracker
 from gem_env.base import MAX_COUNT, Entry, Floats
-from gem_env.compiled import Float32Vector, Packed, bind, kernel
+from gem_env.compiled import (
+    WAITING_ERRORS,
+    Float32Vector,
+    Packed,
+    bind,
+    kernel,
+    raise_waiting_error,
+)
 from gem_env.scheduling import NEVER
 from gem_env.simulation import Log, Simulation, draw_seed, play
 from gem_env.tracking import TrackerState
@@ -97,6 +104,8 @@ class CompiledAgent(Agent):
         self._upkeep_if_due(sensor_cost)
         self._decisions_left -= 1
         bindings.decide(self._memory.address, bindings.tracker, buffer, bindings.action)
+        if WAITING_ERRORS:
+            raise_waiting_error()
         return bindings.action.astype(np.int8)
 
     def _run(self, simulation: Simulation, log: Log) -> None:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, cast
 import gymnasium as gym
 import numpy as np
 from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, TimeLimit
+from numpy.typing import NDArray
 
 from gem_env import ActiveTrackingEnv, Recording
 from gem_env.base import Floats, check
@@ -18,6 +19,8 @@ from .foreign import as_agent, check_agent
 
 _ADDED_BY_MAKE = (OrderEnforcing, PassiveEnvChecker, TimeLimit)
 _MAX_STEPS = 10**8  # The log of so many takes 6.4 GB.
+_ALWAYS_LOGGED = ("energy", "estimation_error")  # Beside the series that are unpacked.
+_OTHER_SERIES = (*_ALWAYS_LOGGED, "states", "estimates", "actions")
 
 
 class _Series(NamedTuple):
@@ -31,7 +34,7 @@ class _Series(NamedTuple):
 class Rollout(_Series):
     """The scores of a run, as arrays with a value for each step.
 
-    It is a named tuple of the five series below. `energy` is a sixth, which is not unpacked.
+    It is a named tuple of the five series below. Its other series are not unpacked.
 
     Args:
         reward: The environment's reward.
@@ -46,18 +49,44 @@ class Rollout(_Series):
         """What the active sensors cost at each step. In a run built by hand it is `active`."""
         return cast(Floats, vars(self).get("energy", self.active))
 
+    @property
+    def estimation_error(self) -> Floats:
+        """The error in the reward. In a run built by hand it is `squared_error`."""
+        return cast(Floats, vars(self).get("estimation_error", self.squared_error))
+
+    @property
+    def states(self) -> NDArray[np.int64] | None:
+        """If the run was recorded, the true state of each step, or −1 in a row with no label."""
+        return vars(self).get("states")
+
+    @property
+    def estimates(self) -> Floats | None:
+        """If the run was recorded, the belief (steps, q) after each step."""
+        return vars(self).get("estimates")
+
+    @property
+    def actions(self) -> NDArray[np.int8] | None:
+        """If the run was recorded, the agent's action (steps, N) in each step."""
+        return vars(self).get("actions")
+
     def _replace(self, /, **changes: Any) -> "Rollout":
-        """Return a run with some series replaced, `energy` among them."""
-        energy = changes.pop("energy", self.energy)
+        """Return a run with some series replaced, whether they are unpacked or not."""
+        others = {name: changes.pop(name, getattr(self, name)) for name in _OTHER_SERIES}
         run = super()._replace(**changes)
-        vars(run)["energy"] = energy
+        vars(run).update(others)
         return run
 
     __replace__ = _replace
 
 
 def rollout(
-    env: Any, agent: Any, steps: int, seed: int | None = None, *, agent_seed: int | None = None
+    env: Any,
+    agent: Any,
+    steps: int,
+    seed: int | None = None,
+    *,
+    agent_seed: int | None = None,
+    record: bool = False,
 ) -> Rollout:
     """Run an agent for some steps, and return the scores of each.
 
@@ -77,6 +106,7 @@ def rollout(
         agent_seed: Resets the agent with a seed of its own. Give one whenever you score an agent
             that runs a simulator: seeded like the environment, that would draw the true path in
             advance.
+        record: Whether to keep each step's true state, belief and action too.
 
     Returns:
         The reward, the errors and the sensors used, at each step.
@@ -111,10 +141,10 @@ def rollout(
     if seed is not None or not simulation.started:
         env.reset(seed=seed)
     _check_rows_left(simulation, steps)
+    log = new_log(simulation, steps, check.flag("record", record))
     if agent_seed is not None:
         agent.reset(agent_seed)
 
-    log = new_log(simulation, steps)
     if (
         _runs_compiled(agent)
         and agent.tracker is unwrapped.tracker
@@ -123,7 +153,13 @@ def rollout(
         agent._run(simulation, log)  # noqa: SLF001
     else:
         _run_stepped(unwrapped, agent, log)
-    return _from_series(log.series)
+    run = _from_series(log.series)
+    if record:
+        states = log.series["states"].astype(np.int64)
+        vars(run).update(
+            states=states, estimates=log.estimates, actions=log.actions.astype(np.int8)
+        )
+    return run
 
 
 def play_recording(
@@ -150,7 +186,7 @@ def play_recording(
 
 def concatenate_rollouts(runs: Sequence[Rollout]) -> Rollout:
     """Return runs, one after another, as one."""
-    names = (*Rollout._fields, "energy")
+    names = (*Rollout._fields, *_ALWAYS_LOGGED)
     return _from_series({name: np.hstack([getattr(run, name) for run in runs]) for name in names})
 
 
@@ -204,5 +240,5 @@ def _has_own_step(env: ActiveTrackingEnv) -> bool:
 def _from_series(series: dict[str, Floats]) -> Rollout:
     """Return the run that has these series."""
     run = Rollout(*(series[name] for name in Rollout._fields))
-    vars(run)["energy"] = series["energy"]
+    vars(run).update({name: series[name] for name in _ALWAYS_LOGGED})
     return run

@@ -7,7 +7,7 @@ import numpy as np
 from gem_env import Tracker
 from gem_env.base import check, list_briefly
 from gem_env.hardware import longest_warmup
-from gem_env.model import costs, reading_limits, sensor_names
+from gem_env.model import check_built_in, costs, reading_limits, sensor_names
 from gem_env.scheduling import INITIAL_LOG_PRICE, SubsetSearch
 from gem_env.tracking import core_of
 
@@ -50,6 +50,7 @@ def planner_chooser(planner: Planner, sensor_cost: float, seed: int) -> Chooser:
         The choice for the header.
     """
     tracker, budget = planner.tracker, planner.budget
+    _check_exportable(tracker)
     if longest_warmup(tracker.model):
         return _fixed_chooser(tracker, budget, sensor_cost)
     planner.reset(seed)
@@ -145,6 +146,7 @@ def policy_chooser(
     Raises:
         ValueError: If its network is not one of two hidden layers, from the observation alone.
     """
+    _check_exportable(tracker)
     layers = network.layers
     if layers is None:
         raise ValueError(
@@ -172,7 +174,7 @@ def policy_chooser(
         "seed": seed,
     }
     messages = []
-    if settings.estimator == "kalman":
+    if settings.kind.is_linear:
         messages.append(
             "the Kalman-like estimator cannot be exported, so the policy is shown the exact "
             "filter's beliefs, on which it was not trained; train it with --estimator bayes"
@@ -183,6 +185,20 @@ def policy_chooser(
         compact_fields={},
         warnings=messages,
     )
+
+
+def _check_exportable(tracker: Tracker) -> None:
+    """Refuse a tracker with a part that has no C."""
+    core = core_of(tracker)
+    for sensor in core.guess.sensors:
+        check_built_in(sensor, "exported as C")
+    settings = core.settings
+    if settings.kind.runs_in_python:
+        raise ValueError(
+            f"{settings.estimator} is an estimator of your own, which cannot be exported"
+        )
+    if not settings.objective.is_squared_error:
+        raise ValueError(f"the C minimises the MSE, and cannot follow {settings.objective.title}")
 
 
 def _spending_fields(tracker: Tracker, budget: float | None, sensor_cost: float) -> Fields:

@@ -23,7 +23,8 @@ class Gem(CompiledAgent):
     Each step redraws one sensor of the subset b, favouring a low h(b) = f(b) + λ‖b‖₁. Where
     sensors' costs differ, ‖b‖₁ is their sum. f(b) estimates the MSE that b gives: it follows Tr Σ
     with step size α(visits of b). Under a budget, λ follows the excess of energy with step size
-    γ(t); otherwise it is the environment's.
+    γ(t); otherwise it is the environment's. Under another objective than the MSE, f follows the
+    error that the belief expects.
 
     The first subset is drawn as `uniform` would draw it. Memory grows with the subsets visited.
 
@@ -98,6 +99,7 @@ class Gem(CompiledAgent):
             multiplier=initial_lambda,
             budget=NO_BUDGET if self.budget is None else self.budget,
             cost=self._costs,
+            estimate=(self.n_states,),
             subset=(words,),
             subsets=(capacity, words),
             f=(capacity,),

@@ -10,6 +10,7 @@ from gem_env.compiled import inline, kernel
 from gem_env.compiled.packed import Float32Vector, IndexMatrix, Indices, Packed, Vector, pointer_to
 from gem_env.hardware import energy_paid
 from gem_env.numerics import substream, uniform
+from gem_env.objectives import Loss, expected_error
 from gem_env.tracking import TrackerState
 
 WORD_BITS = 32  # Sensor k is bit k % WORD_BITS of word k // WORD_BITS of a subset.
@@ -36,6 +37,7 @@ class Gibbs(Packed):
     initial_f: float
     limit: float  # l
     cost: Vector  # (N,) each sensor's energy
+    estimate: Vector  # (q,) scratch space for x̂
     subset: Indices  # (words,) b(t)
     subsets: IndexMatrix  # (capacity, words) each entry's subset
     f: Vector  # (capacity,) each entry's estimated MSE
@@ -74,15 +76,18 @@ def _set_sensor_and_get_f(gibbs: Gibbs, sensor: int, on: int) -> float:
 
 
 @inline
-def _update_f(gibbs: Gibbs, observation: Float32Vector, n_states: int) -> None:
+def _update_f(gibbs: Gibbs, observation: Float32Vector, objective: Loss) -> None:
     """Apply the paper's update f ← f + α(ν) · (Tr Σ − f), projected on [0, l], to b(t − 1)."""
     # Tr Σ = 1 − ‖x̂‖², and the estimate x̂ is the observation's second block of q entries.
+    n_states = len(gibbs.estimate)
     trace = 1.0
-    for i in range(n_states, 2 * n_states):
-        trace -= np.float64(observation[i]) * observation[i]
+    for i in range(n_states):
+        gibbs.estimate[i] = observation[n_states + i]
+        trace -= gibbs.estimate[i] * gibbs.estimate[i]
+    error = expected_error(objective, gibbs.estimate, trace)  # For the MSE, that is Tr Σ.
     entry = gibbs.pending
     alpha = float(gibbs.visits[entry]) ** -gibbs.alpha_exponent
-    updated = gibbs.f[entry] + alpha * (trace - gibbs.f[entry])
+    updated = gibbs.f[entry] + alpha * (error - gibbs.f[entry])
     gibbs.f[entry] = min(max(updated, 0.0), gibbs.limit)
 
 
@@ -133,14 +138,14 @@ def sample_subset(
 
     Args:
         address: The address of a `Gibbs` block, whose table has room for one more subset.
-        tracker: Read only for the number of states and for the batteries.
+        tracker: Read only for the number of states, the objective and the batteries.
         observation: The observation that followed the last step.
         action: (N,). Written in place, with zeros and ones.
     """
     gibbs = _gibbs_at(address)
     n_states = tracker.model.n_states
     if gibbs.pending != NO_ENTRY:
-        _update_f(gibbs, observation, n_states)
+        _update_f(gibbs, observation, tracker.objective)
     if gibbs.budget == NO_BUDGET:
         gibbs.multiplier = observation[2 * n_states]
     _resample_one_sensor(gibbs, len(action))

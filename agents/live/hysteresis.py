@@ -13,7 +13,8 @@ class Hysteresis:
 
     This is Page's CUSUM: each step sets lead[i] ← max(lead[i] + belief[i] − belief[held], 0).
     A threshold on the belief alone would not do, since one odd reading can take a confident filter
-    from 0 to 1 and the next one back.
+    from 0 to 1 and the next one back. Under a cost matrix, the answers' merits take the
+    belief's place.
 
     Args:
         margin: The summed lead that a state needs. At 0 the likeliest state is always announced.

@@ -48,6 +48,7 @@ class Session:
         self._sensor_cost = sensor_cost
         self._save = save
         self._hysteresis = hysteresis
+        self._merits = core_of(self.tracker).settings.objective.merits
         self.translate = translate
         self._state_names = state_names(tracker.model)
         self._health = tracker.health  # As it was at the last answer.
@@ -69,7 +70,7 @@ class Session:
         self._refresh_health()
         return {
             "step": self.tracker.steps,
-            "state": self._state_names[self._hysteresis.announced_state(belief)],
+            "state": self._state_names[self._hysteresis.announced_state(self._merits(belief))],
             "belief": dict(zip(self._state_names, belief.tolist(), strict=True)),
             "wake": [self.keys[k] for k in self.woken],
             "health": self._health,
@@ -101,7 +102,7 @@ class Session:
         """Take a step as `take_step` does, and look for input that is unlike the log."""
         core = core_of(self.tracker)
         take_step(core, readings, time, unread, now)
-        self._hysteresis.update(self.tracker.estimate)
+        self._hysteresis.update(self._merits(self.tracker.estimate))
         for advice in self.mismatches.after_step(self.woken, core.state.readings):
             self.log(advice)
 

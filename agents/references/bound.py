@@ -13,8 +13,9 @@ from gem_env import SensingModel
 from gem_env.base import Floats
 from gem_env.compiled import Indices
 from gem_env.model import costs
+from gem_env.objectives import as_objective
 
-from .common import Bound, OutOfReach, checked_objective, checked_scored_steps
+from .common import Bound, OutOfReach, checked_price_and_budget, checked_scored_steps
 from .genie import genie_predictions
 from .subset_search import Samples, branch_and_bound, draw_samples, estimate_mse, greedy_order
 
@@ -57,8 +58,9 @@ def lower_bound(
         estimates errs on the low side, which keeps the bound valid.
 
     Raises:
-        ValueError: If an argument is out of range, there are more than 40 sensors or 40 states,
-            or the search over subsets would take more than about half a minute.
+        ValueError: If an argument is out of range, the model has another objective than the MSE,
+            there are more than 40 sensors or 40 states, or the search over subsets would take more
+            than about half a minute.
 
     Example:
         One perfect sensor watches a fair coin. Reading it costs 0.1, and guessing costs 0.5.
@@ -111,7 +113,10 @@ def bound_for_runs(
     Raises:
         OutOfReach: If the model is too large, or the search too long.
     """
-    sensor_cost, budget = checked_objective(model, sensor_cost, budget)
+    sensor_cost, budget = checked_price_and_budget(model, sensor_cost, budget)
+    objective = as_objective(None, model)
+    if not objective.is_squared_error:
+        raise OutOfReach(f"it bounds the MSE, and this model's objective is {objective.title}")
     if model.n_sensors > _MAX_SENSORS or model.n_states > _MAX_STATES:
         raise OutOfReach(
             f"the exact search takes at most {_MAX_SENSORS} sensors and {_MAX_STATES} states"

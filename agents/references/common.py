@@ -1,6 +1,6 @@
 """What the reference lines share: their result, their checks and their simulated readings."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,28 +23,48 @@ from gem_env.model import (
 _MIN_LOG_LIKELIHOOD = -30
 
 
-class Bound(NamedTuple):
-    """A limit on the expected cost of a step at a given λ, or on the expected MSE under a budget.
-
-    Args:
-        cost: `mse` + λ · `active`. Without a budget, this is what is bounded.
-        mse: The mean squared error. Under a budget, this is what is bounded.
-        active: The mean energy, which counts the sensors if each costs 1. Under a budget it is
-            the budget.
-        error: The numerical error of whichever is bounded.
-    """
-
+class _Figures(NamedTuple):
     cost: float
     mse: float
     active: float
     error: float
 
 
+class Bound(_Figures):
+    """A limit on the expected cost of a step at a given λ, or on the expected error under a budget.
+
+    It is a named tuple of the four figures below. `estimation_error` is not unpacked.
+
+    Args:
+        cost: `estimation_error` + λ · `active`. Without a budget, this is what is bounded.
+        mse: The mean squared error.
+        active: The mean energy, which counts the sensors if each costs 1. Under a budget it is
+            the budget.
+        error: The numerical error of whichever is bounded.
+    """
+
+    @property
+    def estimation_error(self) -> float:
+        """The objective's mean error, by default `mse`. Under a budget, this is what is bounded."""
+        return float(vars(self).get("estimation_error", self.mse))
+
+    def _replace(self, /, **changes: Any) -> "Bound":
+        """Return a bound with some figures replaced, whether they are unpacked or not."""
+        others = vars(self).copy()
+        if "estimation_error" in changes:
+            others["estimation_error"] = changes.pop("estimation_error")
+        bound = super()._replace(**changes)
+        vars(bound).update(others)
+        return bound
+
+    __replace__ = _replace
+
+
 class OutOfReach(ValueError):
     """A reference line cannot be computed for this problem, most often because of its size."""
 
 
-def checked_objective(
+def checked_price_and_budget(
     model: SensingModel, sensor_cost: float, budget: float | None
 ) -> tuple[float, float | None]:
     """Check the model, λ and the budget, and return the last two."""

@@ -11,7 +11,7 @@ from . import check
 from .files import FilePath, check_fields, check_format, error_context, read_json
 from .writing import write_file
 
-FORMAT = 3  # The newest format of a saved state.
+FORMAT = 4  # The newest format of a saved state. Only one with an objective needs it.
 MAX_COUNT = 2**62  # Of a stored counter, which leaves it room to grow within 64 bits.
 
 
@@ -91,7 +91,9 @@ def fill_entries(entries: Mapping[str, Entry], fields: Any) -> None:
 
 def write_snapshot(path: FilePath, **parts: dict[str, Any]) -> None:
     """Write a tracker, and perhaps its agent. What could not be read again is refused."""
-    text = json.dumps({"format": FORMAT, **parts}, allow_nan=False, separators=(",", ":"))
+    tracker = parts["tracker"]
+    file_format = FORMAT if "objective" in tracker.keys() | tracker["model"].keys() else 3
+    text = json.dumps({"format": file_format, **parts}, allow_nan=False, separators=(",", ":"))
     check.memory("the saved state", len(text) + 1, check.MAX_JSON_BYTES, "learn fewer parts")
     write_file(path, text + "\n")
 

@@ -63,6 +63,11 @@ def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:12]
 
 
+def one_way_hash(text: str) -> int:
+    """Return a seed from which nobody can work out the text, or choose one that gives it."""
+    return int.from_bytes(hashlib.sha256(text.encode()).digest(), "big")
+
+
 def say(message: str, stderr: bool = False) -> None:
     """Print one line as it is, above any progress bar. It is never read as markup."""
     from rich.console import Console

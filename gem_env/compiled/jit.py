@@ -46,28 +46,34 @@ def kernel(function: Function) -> Function:
     return cast(Function, cached(function, nogil=True, **_OPTIONS))
 
 
-def switch(versions: Sequence[Callable[..., Any]], kind: int = 0) -> Callable[..., Any]:
+def switch(versions: Sequence[Callable[..., Any]]) -> Callable[..., Any]:
     """Join the versions of a function into one that chooses among them inside a kernel.
 
     Args:
         versions: Functions of (block, k, ...), where the block has an array `kind`.
-        kind: The first version to consider. The recursion builds a chain of `if`s from it on.
 
     Returns:
         A function with the same arguments, which calls `versions[block.kind[k]]`.
     """
-    if kind == len(versions) - 1:
-        return versions[kind]
-    this_version = versions[kind]
-    later_versions = switch(versions, kind + 1)
+    joined = versions[0]
+    for kind, version in enumerate(versions):
+        if version is not versions[0]:
+            joined = _branch(kind, version, otherwise=joined)
+    return joined
+
+
+def _branch(
+    kind: int, version: Callable[..., Any], otherwise: Callable[..., Any]
+) -> Callable[..., Any]:
+    """Return a function that calls `version` for one kind, and `otherwise` for the rest."""
 
     def dispatch(block: Any, k: int, *rest: Any) -> Any:
         if block.kind[k] == kind:
-            return this_version(block, k, *rest)
-        return later_versions(block, k, *rest)
+            return version(block, k, *rest)
+        return otherwise(block, k, *rest)
 
     # Machine code is linked by name, so each of these functions needs its own.
-    dispatch.__qualname__ = f"{this_version.__name__}_from_{kind}"
+    dispatch.__qualname__ = f"{version.__name__}_up_to_{kind}"
     return inline(dispatch)
 
 

@@ -8,7 +8,7 @@ from .copies import SCALAR_INFOS, EnvironmentCopy
 from .problem import Problem
 from .replay import FITTED_STEPS, Replay, checked_train_rows, recording_digest, step_warning
 from .single import ActiveTrackingEnv, make_problem, simulation_of
-from .tasks import DEFAULT_EPISODE_STEPS, TASKS, register_tasks
+from .tasks import DEFAULT_EPISODE_STEPS, TASKS, register_tasks, task_spec
 from .vector import ActiveTrackingVectorEnv, problem_of
 
 __all__ = [
@@ -28,4 +28,5 @@ __all__ = [
     "register_tasks",
     "simulation_of",
     "step_warning",
+    "task_spec",
 ]

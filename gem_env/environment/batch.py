@@ -44,6 +44,7 @@ class Batch(Packed):
     active: Indices  # (n,)
     state: Indices  # (n,)
     energy: Vector  # (n,)
+    estimation_error: Vector  # (n,)
     estimate: Matrix  # (n, q)
 
 
@@ -63,6 +64,7 @@ def new_batch(problem: Problem, n_copies: int, time_limit: int) -> Batch:
         active=per_copy,
         state=per_copy,
         energy=per_copy,
+        estimation_error=per_copy,
         estimate=(n_copies, problem.n_states),
     )
 
@@ -98,6 +100,7 @@ def step_copies(step: Step, batch: Batch, start: int, stop: int) -> None:
         batch.posterior_mse[n] = episode.posterior_mse
         batch.active[n] = episode.world.active
         batch.energy[n] = episode.world.energy
+        batch.estimation_error[n] = episode.estimation_error
         batch.state[n] = episode.world.state
         for i in range(len(episode.observation)):
             batch.observation[n, i] = episode.observation[i]

@@ -15,7 +15,15 @@ from ..tracking import TrackerState
 from .problem import Problem
 
 # The keys of a step's info.
-INFOS = ("squared_error", "posterior_mse", "active", "state", "estimate", "energy")
+INFOS = (
+    "squared_error",
+    "posterior_mse",
+    "active",
+    "state",
+    "estimate",
+    "energy",
+    "estimation_error",
+)
 SCALAR_INFOS = tuple(key for key in INFOS if key != "estimate")
 
 
@@ -64,6 +72,7 @@ class EnvironmentCopy(Simulation):
             "state": -1,
             "estimate": self.episode.estimate.copy(),
             "energy": 0.0,
+            "estimation_error": self.episode.estimation_error,
         }
 
     def scene(self) -> Scene:

@@ -1,16 +1,15 @@
 """The environment's arguments, checked, and the hidden model and starting guess they imply."""
 
 import copy
-import hashlib
 import warnings
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from gymnasium import spaces
 from numpy.random import Generator
 
-from ..base import check, list_briefly
+from ..base import check, list_briefly, one_way_hash, part_name
 from ..hardware import Battery, checked_battery, checked_faults
 from ..model import (
     HARDWARE,
@@ -22,8 +21,10 @@ from ..model import (
     sensor_names,
     sized_scenario,
     uninformed_sensor,
+    user_scenario,
     with_hardware,
 )
+from ..objectives import as_objective
 from ..simulation import Setup, draw_seed, recorded_setup, simulated_setup
 from ..tracking import (
     channel_counts,
@@ -33,6 +34,7 @@ from ..tracking import (
     tracker_bytes,
     tracker_settings,
 )
+from ..world import Dynamics
 from .replay import FITTED_STEPS, Replay, prepare_replay, replay_loss
 
 # With `instance=None`, each episode's instance is drawn from this range, which is clear of the
@@ -52,6 +54,9 @@ class Problem:
         watches_by_default: Whether the tracker would watch health with `watch_health=None`.
         scenario: The scenario's name, or None with a model or a recording.
         duration_spread: The scenario's, if its states last nearly fixed times; otherwise None.
+        dynamics: The user's function that gives the true path, or None.
+        objective: That of the first hidden model.
+        calls_python: Whether any step may call a part of the user's own.
         replay: The recording to replay, or None for a simulation.
         first_setup: The hidden model before the first reset. Unless `instance` is None, it is
             also that of every episode.
@@ -65,6 +70,7 @@ class Problem:
         self._read_tracker_settings(arguments)
         self._read_episode_options(arguments)
         self.replay = self._load_replay(arguments)
+        self.dynamics = _checked_dynamics(arguments.dynamics, self.replay)
         self.is_for_training = False
 
         self.scenario: str | None = None
@@ -81,6 +87,8 @@ class Problem:
         self.n_states = self.first_setup.truth.n_states
         self.observation_size = observation_size(core.state)
         self.battery = core.settings.battery
+        self.objective = core.settings.objective
+        self.calls_python = core.calls_python or bool(self.dynamics) or callable(arguments.scenario)
         if self.battery is not None:
             _warn_of_unaffordable_sensors(core.guess, self.battery)
 
@@ -95,15 +103,20 @@ class Problem:
         if not self.is_for_training:
             return seed
         # Whoever controls `rng` controls the seed, but cannot choose its hash.
-        digest = hashlib.sha256(f"training {seed}".encode()).digest()
-        return draw_seed(np.random.default_rng(int.from_bytes(digest, "big")))
+        return draw_seed(np.random.default_rng(one_way_hash(f"training {seed}")))
 
     def next_setup(self, rng: Generator) -> Setup:
         """Return the hidden model of a new episode. Only a new model draws from `rng`."""
         if self._family is None:
             return self.first_setup
         instance = int(rng.integers(*_RANDOM_INSTANCES))
-        return self._set_up(instance, self._family.draw(instance))
+        setup = self._set_up(instance, self._family.draw(instance))
+        if observation_size(core_of(setup.tracker).state) != self.observation_size:
+            raise ValueError(
+                f"the models of {self.scenario} differ in warm-up or in their readings' lengths, "
+                "and so in the length of the observation"
+            )
+        return setup
 
     def _read_hardware(self, arguments: SimpleNamespace) -> None:
         """Check the faults. Copy the rest, which can be checked only against a model."""
@@ -131,6 +144,9 @@ class Problem:
         """Check the arguments that say how an episode is scored, and how it starts."""
         self.sensor_cost = check.real("sensor_cost", arguments.sensor_cost, 0, 1)
         self.error = check.one_of("error", arguments.error, ("true", "posterior"))
+        self._objective_argument = arguments.objective
+        if not callable(arguments.objective):
+            self._objective_argument = copy.deepcopy(arguments.objective)
         self.keep_learning = check.flag("keep_learning", arguments.keep_learning)
         self._instance: int | None = None
         if arguments.instance is not None:
@@ -156,12 +172,18 @@ class Problem:
 
     def _set_up_scenario(self, arguments: SimpleNamespace) -> Setup:
         """Return a scenario's first model. Keep the scenario if episodes are to draw others."""
-        self.scenario = "paper" if arguments.scenario is None else arguments.scenario
-        family = sized_scenario(self.scenario, arguments.n_sensors, arguments.n_states)
-        self.duration_spread = family.duration_spread
+        instance = 0 if self._instance is None else self._instance
+        if callable(arguments.scenario):
+            self.scenario = part_name(arguments.scenario)
+            family = user_scenario(arguments.scenario, instance)
+            _check_sizes(family, arguments.n_sensors, arguments.n_states)
+        else:
+            self.scenario = "paper" if arguments.scenario is None else arguments.scenario
+            family = sized_scenario(self.scenario, arguments.n_sensors, arguments.n_states)
+        if self.dynamics is None:
+            self.duration_spread = family.duration_spread
         channels = [family.dimension] * family.n_sensors
         self.copy_bytes = tracker_bytes(self.settings, family.n_states, channels)
-        instance = 0 if self._instance is None else self._instance
         setup = self._set_up(instance, family.draw(instance))
         if self._instance is None:
             if self.keep_learning:
@@ -189,7 +211,8 @@ class Problem:
         """Apply the hardware arguments to a model, and build its world and its tracker."""
         truth = with_hardware(model, **self.hardware)
         battery = checked_battery(self._battery_argument, costs(truth))
-        settings = self.settings._replace(battery=battery, faults=self.faults)
+        objective = as_objective(self._objective_argument, truth)
+        settings = self.settings._replace(battery=battery, faults=self.faults, objective=objective)
         if self.replay is not None:
             return recorded_setup(
                 new_tracker(truth, settings),
@@ -197,9 +220,11 @@ class Problem:
                 labels=self.replay.states(),
                 loss=replay_loss(truth, self.hardware["loss"]),
             )
-        _check_simulable(truth, settings.estimator)
+        if settings.kind.uses_readout:
+            _check_simulable(truth)
         tracker = new_tracker(uninformed_guess(truth, settings.learn), settings)
-        return simulated_setup(truth, tracker, self.duration_spread)._replace(instance=instance)
+        setup = simulated_setup(truth, tracker, self.duration_spread)
+        return setup._replace(instance=instance, dynamics=self.dynamics)
 
 
 def _warn_of_unaffordable_sensors(model: SensingModel, battery: Battery) -> None:
@@ -213,9 +238,9 @@ def _warn_of_unaffordable_sensors(model: SensingModel, battery: Battery) -> None
         )
 
 
-def _check_simulable(model: SensingModel, estimator: str) -> None:
+def _check_simulable(model: SensingModel) -> None:
     """Refuse a readout whose trees read raw numbers of which the model knows only the bins."""
-    if estimator != "learned" or model.readout is None:
+    if model.readout is None:
         return
     dimensions = [sensor.dimension for sensor in model.sensors]
     sensor_of_column = np.repeat(range(model.n_sensors), dimensions)
@@ -230,13 +255,28 @@ def _check_simulable(model: SensingModel, estimator: str) -> None:
         )
 
 
+def _checked_dynamics(dynamics: Any, replay: Replay | None) -> Dynamics | None:
+    """Check the argument `dynamics`."""
+    if dynamics is None:
+        return None
+    if not callable(dynamics):
+        raise ValueError(f"dynamics must be a function of (model, rng), not {check.show(dynamics)}")
+    if replay is not None:
+        raise ValueError(
+            f"a recording has its own path, so it takes no dynamics ({part_name(dynamics)})"
+        )
+    return cast(Dynamics, dynamics)
+
+
 def _check_no_scenario(scenario: str | None) -> None:
     """Refuse any scenario but the default beside a model or a recording."""
     if scenario not in (None, "paper"):
         raise ValueError(f"give a scenario ({check.show(scenario)}) or your own data, not both")
 
 
-def _check_sizes(model: SensingModel, n_sensors: int | None, n_states: int | None) -> None:
+def _check_sizes(
+    model: SensingModel | Scenario, n_sensors: int | None, n_states: int | None
+) -> None:
     """Refuse sizes that contradict the model's."""
     for name, requested in ("n_sensors", n_sensors), ("n_states", n_states):
         actual = getattr(model, name)
@@ -253,7 +293,8 @@ def uninformed_guess(truth: SensingModel, learn: tuple[str, ...]) -> SensingMode
         # The spawn key keeps this stream apart from that of any instance.
         rng = np.random.default_rng(np.random.SeedSequence(0, spawn_key=(1,)))
         sensors = [uninformed_sensor(sensor, learn, rng) for sensor in sensors]
-    if "transition" not in learn:
-        return SensingModel(truth.transition, sensors, truth.initial, truth.states)
-    q = truth.n_states
-    return SensingModel(np.full((q, q), 1 / q), sensors, np.full(q, 1 / q), truth.states)
+    transition, initial = truth.transition, truth.initial
+    if "transition" in learn:
+        q = truth.n_states
+        transition, initial = np.full((q, q), 1 / q), np.full(q, 1 / q)
+    return SensingModel(transition, sensors, initial, truth.states, objective=truth.objective)

@@ -1,6 +1,6 @@
 """The Gymnasium environment."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from types import SimpleNamespace
 from typing import Any
 
@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base import FilePath, check
-from ..compiled import bind
+from ..compiled import WAITING_ERRORS, bind
 from ..model import PerSensor, SensingModel
 from ..recordings import Recording
 from ..rendering import FPS, MODES, Viewer
 from ..simulation import BAD_ACTION, RECORDING_OVER
 from ..tracking import Tracker
+from ..world import Dynamics
 from .copies import EnvironmentCopy
 from .problem import Problem
 from .spec import HasSpec
@@ -47,7 +48,7 @@ class ActiveTrackingEnv(HasSpec, gym.Env[Observation, Any]):
         without the prediction and the estimate, so that a policy needs a memory of its own.
 
     Reward:
-        −(MSE + λ · energy). `error` chooses the MSE.
+        −(estimation error + λ · energy). `objective` says what that error is: by default the MSE.
 
     Info:
         - `squared_error`: ‖x̂ − x‖², where x is the true state as a one-hot vector.
@@ -56,6 +57,7 @@ class ActiveTrackingEnv(HasSpec, gym.Env[Observation, Any]):
         - `state`: the true state's index.
         - `estimate`: x̂.
         - `energy`: the sum of the costs of the sensors that are on.
+        - `estimation_error`: the error in the reward.
 
         `reset` gives the same keys: state −1, the first prediction, and the error that it expects.
 
@@ -79,6 +81,7 @@ class ActiveTrackingEnv(HasSpec, gym.Env[Observation, Any]):
 
     Args:
         scenario: A family of models: paper (the default), sticky, field, mixed, cycle or tiny.
+            Or your own function, from a random generator to a model.
         instance: The hidden model's seed. None draws a new model for each episode.
         n_sensors: N, if not the scenario's.
         n_states: q, if not the scenario's.
@@ -86,9 +89,15 @@ class ActiveTrackingEnv(HasSpec, gym.Env[Observation, Any]):
         recording: A recording or CSV file to replay. Repeat the flag for several stretches.
         learn: What the tracker is not told: any of transition, means and covariances, or none.
         estimator: kalman (the paper's), bayes (the exact filter) or learned (a fitted readout).
+            Or your own subclass of Estimator.
         learner: online (the paper's) or block.
         sensor_cost: λ, the price of a unit of energy, in [0, 1].
-        error: The MSE in the reward: true (squared_error) or posterior (posterior_mse).
+        objective: The error in the reward: mse, log, misclassification, a matrix of costs by true
+            state and answer, or your own function of (belief, true state). By default the model's
+            own, or else mse.
+        dynamics: Your own function of (model, rng) that yields the true states, one after another.
+        error: Where that error is taken: in the true state (true), or as the belief expects
+            (posterior).
         keep_learning: Carry what was learned across a reset without a seed.
         cost: The sensors' energy for a step: one number, one for each, or some by name.
         warmup: The steps that sensors must be on before they answer, given likewise.
@@ -126,16 +135,18 @@ class ActiveTrackingEnv(HasSpec, gym.Env[Observation, Any]):
     def __init__(
         self,
         *,
-        scenario: str | None = None,
+        scenario: str | Callable[[np.random.Generator], SensingModel] | None = None,
         instance: int | None = 0,
         n_sensors: int | None = None,
         n_states: int | None = None,
         model: SensingModel | FilePath | None = None,
         recording: Recording | FilePath | None = None,
         learn: Iterable[str] = ("transition",),
-        estimator: str = "kalman",
+        estimator: Any = "kalman",
         learner: str = "online",
         sensor_cost: float = 0.04,
+        objective: Any = None,
+        dynamics: Dynamics | None = None,
         error: str = "true",
         keep_learning: bool = False,
         cost: PerSensor = None,
@@ -221,7 +232,10 @@ class ActiveTrackingEnv(HasSpec, gym.Env[Observation, Any]):
             raise gym.error.ResetNeeded("call reset() before step()")
         step, world, episode, tracker, action_buffer, observation, estimate = self._step_cache
         action_buffer[...] = check.actions(action, action_buffer.shape)
-        outcome, reward, error, posterior_mse, active, state, energy = step(world, episode, tracker)
+        result = step(world, episode, tracker)
+        outcome, reward, squared_error, posterior_mse, active, state, energy, error = result
+        if WAITING_ERRORS:
+            self._simulation.raise_any_error()
         if outcome:
             if outcome == BAD_ACTION:
                 raise check.not_binary(action_buffer)
@@ -229,12 +243,13 @@ class ActiveTrackingEnv(HasSpec, gym.Env[Observation, Any]):
         if self.render_mode == "human":
             self.render()
         info = {
-            "squared_error": error,
+            "squared_error": squared_error,
             "posterior_mse": posterior_mse,
             "active": active,
             "state": state,
             "estimate": estimate.copy(),
             "energy": energy,
+            "estimation_error": error,
         }
         truncated = outcome >= RECORDING_OVER
         return observation.copy(), reward, False, truncated, info

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
+from ..base import part_name
+from ..estimators import Estimator
 from ..model import SensingModel
 from ..recordings import Recording
 
@@ -17,6 +19,8 @@ def _jsonable(value: Any) -> Any:
     """Return an argument in a form that JSON can hold and the environment takes."""
     if isinstance(value, SensingModel):
         return value.to_dict()
+    if callable(value) or isinstance(value, Estimator):
+        raise ValueError(f"{part_name(value)} is a part of your own, which cannot be saved as JSON")
     if isinstance(value, Recording):
         return _jsonable(vars(value))
     if isinstance(value, Mapping):

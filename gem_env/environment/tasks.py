@@ -1,11 +1,14 @@
 """The benchmark's tasks. Each is frozen: a change to one is a new version of its id."""
 
 import copy
+import importlib
 from typing import Any
 
 import gymnasium
+from gymnasium.envs.registration import EnvSpec, load_env_creator
 
 from ..base import check
+from .single import ActiveTrackingEnv
 
 DEFAULT_EPISODE_STEPS = 2000
 
@@ -52,3 +55,34 @@ def register_tasks() -> None:
             max_episode_steps=DEFAULT_EPISODE_STEPS,
             kwargs=copy.deepcopy(arguments),
         )
+
+
+def task_spec(name: str) -> EnvSpec:
+    """Look up a task.
+
+    Args:
+        name: A key of `TASKS`, or `module:Id` for an id that the module registers with Gymnasium.
+
+    Returns:
+        Its spec, whose `kwargs` are arguments of `ActiveTrackingEnv`.
+
+    Raises:
+        ValueError: If there is no such task, or its id makes another environment or adds wrappers.
+    """
+    module, _, env_id = name.rpartition(":") if isinstance(name, str) else ("", "", name)
+    if not module:
+        return gymnasium.spec(task_id(name))
+    importlib.import_module(module)
+    try:
+        spec = gymnasium.spec(env_id)
+    except gymnasium.error.Error:
+        raise ValueError(f"{module} registers no id {check.show(env_id)}") from None
+    creator: object = spec.entry_point
+    if isinstance(creator, str):
+        creator = load_env_creator(creator)
+    if creator is not ActiveTrackingEnv or spec.additional_wrappers:
+        raise ValueError(
+            f'{env_id} must be registered with entry_point="gem_env:ActiveTrackingEnv" and no '
+            "wrappers; give your own parts in its kwargs"
+        )
+    return spec

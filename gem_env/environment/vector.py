@@ -10,7 +10,7 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
 from ..base import Array, check
-from ..compiled import Function, callback
+from ..compiled import WAITING_ERRORS, Function, callback, raise_waiting_error
 from ..rendering import Viewer
 from ..simulation import BLOCK_READY, MATCH_DUE, RECORDING_OVER
 from ..tracking import core_of
@@ -59,7 +59,7 @@ class ActiveTrackingVectorEnv(HasSpec, CopyAttributes):
         autoreset_mode: Any `AutoresetMode`. The default, next-step, follows each episode with a
             filler step of reward 0, which is the best reward there is: keep it out of averages.
         num_threads: Threads that share the copies, up to one for each core. The results do not
-            depend on it.
+            depend on it. With a part of your own there is only one.
         render_mode: rgb_array, ansi or human, for every copy.
         **arguments: Any other arguments of `ActiveTrackingEnv`.
 
@@ -104,6 +104,8 @@ class ActiveTrackingVectorEnv(HasSpec, CopyAttributes):
         self.render_mode = render_mode
 
         problem = make_problem(**arguments)
+        if problem.calls_python:  # Python runs one thread at a time.
+            self._n_threads = 1
         total_bytes = n_copies * problem.copy_bytes
         check.memory(f"{n_copies} copies", total_bytes, check.MAX_VECTOR_BYTES, "use fewer")
         self.single_observation_space, self.single_action_space = problem.spaces()
@@ -185,6 +187,8 @@ class ActiveTrackingVectorEnv(HasSpec, CopyAttributes):
             step = callback(first_copy.setup.step, *first_copy.blocks())
             self._pool = WorkerPool(step, self._batch, self._n_threads)
         outcomes = self._pool.step()
+        if WAITING_ERRORS:
+            self._raise_any_error()
         if outcomes & (BLOCK_READY | MATCH_DUE):
             for index in np.flatnonzero(views["outcome"]).tolist():
                 self._copies[index].handle_outcome(views["outcome"].item(index))
@@ -222,6 +226,12 @@ class ActiveTrackingVectorEnv(HasSpec, CopyAttributes):
         pool = getattr(self, "_pool", None)
         if pool is not None:
             pool.close()
+
+    def _raise_any_error(self) -> None:
+        """Raise what a user's part left waiting in a step, after which no episode can go on."""
+        self._started = False
+        raise_waiting_error()
+        self._started = True  # The error was another thread's.
 
     def _autoreset(self, rewards: Array, ended: Array) -> dict[str, Any]:
         """Start the episodes that the autoreset mode calls for.

@@ -16,6 +16,7 @@ from .history import (
     summarise,
 )
 from .kalman import Kalman, Linearised, kalman_estimate, linearise, new_kalman, new_linearised
+from .kinds import ESTIMATORS, EstimatorKind, estimator_kind
 from .learned import (
     Learned,
     check_summaries,
@@ -25,11 +26,13 @@ from .learned import (
     restart_learned,
 )
 from .smoothing import age_bin, smooth_series
+from .user import Estimator
 
 __all__ = [
     "AGE",
     "COVERAGE",
     "DAY_SECONDS",
+    "ESTIMATORS",
     "FEATURE_COLUMNS",
     "LAST",
     "MEMORY_COLUMNS",
@@ -39,6 +42,8 @@ __all__ = [
     "SLOTS_PER_DAY",
     "SPANS",
     "SUMMARY_WIDTH",
+    "Estimator",
+    "EstimatorKind",
     "Kalman",
     "Learned",
     "Linearised",
@@ -46,6 +51,7 @@ __all__ = [
     "check_summaries",
     "clock_slot",
     "condition",
+    "estimator_kind",
     "kalman_estimate",
     "learned_entries",
     "linearise",

@@ -17,7 +17,15 @@ _LEAST_NORMALISER = 1e-100
 @inline
 def predict(out: Vector, model: Parameters, belief: Vector) -> None:
     """Move a belief (Q,) one step forward: out[j] = Σᵢ belief[i] transition[i, j]."""
-    mix_rows(out, belief, model.transition, model.n_states)
+    if len(model.first_move) == 0:
+        mix_rows(out, belief, model.transition, model.n_states)
+        return
+    first_move, source, probability = model.first_move, model.move_source, model.move_probability
+    for j in range(model.n_states):
+        total = 0.0
+        for move in range(first_move[j], first_move[j + 1]):
+            total += belief[source[move]] * probability[move]
+        out[j] = total
 
 
 @outline

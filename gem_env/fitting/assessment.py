@@ -74,7 +74,9 @@ def error_range(held_out: HeldOut) -> ErrorRange:
     return ErrorRange(mean, low=max(min(covered), 0), high=min(max(covered), _MAX_ERROR))
 
 
-def assess(model: SensingModel, held_out: HeldOut, fitted_states: States, own_error: float | None) -> FitResult:
+def assess(
+    model: SensingModel, held_out: HeldOut, fitted_states: States, own_error: float | None
+) -> FitResult:
     """Compare a model's held-out errors with those of the constant prior.
 
     Args:
@@ -142,8 +144,8 @@ def _describe_own_error(own_error: float | None, held_out_error: float) -> list[
     if own_error is None or own_error > _MUCH_LOWER * held_out_error:
         return []
     return [
-        f"Its own choice of sensors has {own_error:.3f} on the same rows. That errs low, since they "
-        "were picked for it. A later log will show which figure is nearer."
+        f"Its own choice of sensors has {own_error:.3f} on the same rows. That errs low, since "
+        "they were picked for it. A later log will show which figure is nearer."
     ]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base import Floats
-from ..compiled import Indices, Matrix, Packed, Vector, kernel
+from ..compiled import Indices, Matrix, Packed, Vector, kernel, reporting_errors
 from ..compiled.simd import SIMD_WIDTH, fma, load, splat, store, total
 from ..estimators import condition, predict
 from ..model import (
@@ -166,6 +166,7 @@ class Smoother(Packed):
     statistics: Vector  # the table of `m_step`, with a stride of Q
 
 
+@reporting_errors
 @kernel
 def forward(smoother: Smoother, model: Parameters, values: Matrix, has_previous: Indices) -> float:
     """Run the exact filter, starting from `beliefs[0]`. Return the log-likelihood."""

@@ -29,23 +29,25 @@ from .model import (
     as_model,
     checked_model,
     checked_seconds,
+    has_own_sensors,
+    model_contents,
     sensor_names,
     state_names,
     with_transition,
 )
+from .objective import OBJECTIVE_NAMES, checked_plain_objective
 from .packing import (
     bhattacharyya_coefficients,
     log_densities,
     misfits,
-    offsets,
     pack_parameters,
     refresh,
     sensor_columns,
     slot_offsets,
     unpack_parameters,
 )
-from .parameters import Parameters, Prior, Sampler
-from .readings import checked_reading, shown_reading
+from .parameters import Parameters, Prior, Sampler, offsets
+from .readings import checked_reading
 from .readout import (
     AGE_BINS,
     CLOCK_SLOTS,
@@ -75,12 +77,14 @@ from .scenarios import (
     grid_cells,
     make_scenario,
     sized_scenario,
+    user_scenario,
 )
-from .sensor import HARDWARE, REPORTS, Habits, Sensor, altered
+from .sensor import HARDWARE, LEARNED, REPORTS, Habits, Sensor, altered
 from .sensor_types import (
     add_log_density,
     bin_reading,
     channel_value,
+    check_built_in,
     condition_on_tempering,
     describe_form,
     drift_score,
@@ -95,6 +99,7 @@ from .sensor_types import (
     reading_statistics,
     sensor_from_layout,
     sensor_layout,
+    shown_reading,
     symbol_count,
     symbol_labels,
     uninformed_sensor,
@@ -107,9 +112,11 @@ __all__ = [
     "FAULT_STREAM",
     "HARDWARE",
     "HISTORY_FEATURES",
+    "LEARNED",
     "LOCAL_ZONE",
     "MAX_FINGERPRINTS",
     "MEMORY_FEATURES",
+    "OBJECTIVE_NAMES",
     "ON_GRID",
     "REPORTS",
     "SCENARIOS",
@@ -134,10 +141,13 @@ __all__ = [
     "as_number",
     "bhattacharyya_coefficients",
     "bin_reading",
+    "built_in",
     "by_sensor",
     "channel_value",
+    "check_built_in",
     "checked_budget",
     "checked_model",
+    "checked_plain_objective",
     "checked_reading",
     "checked_seconds",
     "condition_on_tempering",
@@ -151,7 +161,9 @@ __all__ = [
     "encode_numbers",
     "expected_visits",
     "field_positions",
+    "gaussian",
     "grid_cells",
+    "has_own_sensors",
     "is_binned",
     "is_lost",
     "is_stationary",
@@ -161,6 +173,7 @@ __all__ = [
     "maximise_sensor",
     "misfit",
     "misfits",
+    "model_contents",
     "moments",
     "offsets",
     "pack_parameters",
@@ -187,6 +200,7 @@ __all__ = [
     "symbol_labels",
     "uninformed_sensor",
     "unpack_parameters",
+    "user_scenario",
     "utc_offset",
     "with_hardware",
     "with_transition",

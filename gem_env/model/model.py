@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base import (
@@ -19,11 +20,18 @@ from ..base import (
     write_file,
 )
 from .chain import stationary_distribution
+from .objective import checked_plain_objective
 from .readout import FORMAT_3_FIELDS, Readout
 from .sensor import HARDWARE, Immutable, Sensor
-from .sensor_types import TYPES, sensor_from_dict
+from .sensor_types import (
+    check_built_in,
+    prepare_sensor,
+    sensor_contents,
+    sensor_from_dict,
+    sensor_layout,
+)
 
-FORMAT = 3  # The newest format of a model file.
+FORMAT = 4  # The newest format of a model file.
 MAX_FINGERPRINTS = 2000  # In `fitted_on`, where they take 40 kB.
 
 # A file is written in the oldest format that can hold the model, so that older releases read it.
@@ -43,7 +51,7 @@ class SensingModel(Immutable):
     Args:
         transition: (q, q). Entry [i, j] is the probability of a move from i to j, so rows sum
             to 1. The paper's **A** is its transpose.
-        sensors: Each a `GaussianSensor` or a `CategoricalSensor`, independent given the state.
+        sensors: Each a `Sensor`, built in or your own. They are independent given the state.
         initial: (q,) the distribution of the state at the first observed step. By default it is
             the stationary distribution.
         states: The states' names.
@@ -52,6 +60,8 @@ class SensingModel(Immutable):
         readout: Set by `fit` when it is given a budget: the trees and the schedule that
             `estimator="learned"` uses.
         step: The seconds that a step stands for, if they are known.
+        objective: The error that trackers and agents minimise unless they are given another:
+            "mse", "log", "misclassification", or a matrix of costs by true state and answer.
 
     Raises:
         ValueError: If `initial` or a row of `transition` is not a distribution, the arguments
@@ -81,6 +91,7 @@ class SensingModel(Immutable):
     fitted_on: tuple[str, ...] | None = None
     readout: Readout | None = None
     step: float | None = None
+    objective: str | Floats | None = None
 
     def __init__(
         self,
@@ -92,6 +103,7 @@ class SensingModel(Immutable):
         fitted_on: Sequence[str] | None = None,
         readout: Readout | dict[str, Any] | None = None,
         step: float | None = None,
+        objective: str | ArrayLike | None = None,
     ) -> None:
         matrix = check.finite("transition", transition)
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
@@ -111,6 +123,7 @@ class SensingModel(Immutable):
                 "initial": check.distributions("initial", initial),
                 "states": None if states is None else check.names("states", states, q),
                 "step": checked_seconds(step),
+                "objective": None if objective is None else checked_plain_objective(objective, q),
                 "fitted_on": None if fitted_on is None else _checked_fingerprints(fitted_on),
             }
         )
@@ -133,18 +146,16 @@ class SensingModel(Immutable):
         Returns:
             The fields that are set, as plain lists, numbers and text. `"format"` is the number of
             the oldest format that can hold them.
+
+        Raises:
+            ValueError: If a sensor is not built in.
         """
-        fields = {
-            "states": self.states and list(self.states),
-            "step": self.step,
-            "initial": self.initial.tolist(),
-            "transition": self.transition.tolist(),
-            "sensors": [sensor.to_dict() for sensor in self.sensors],
-            "fitted_on": self.fitted_on and list(self.fitted_on),
-            "readout": self.readout and self.readout.to_dict(),
-        }
-        fields = {name: value for name, value in fields.items() if value}
-        return {"format": _oldest_format(fields), **fields}
+        for sensor in self.sensors:
+            check_built_in(sensor, "saved as JSON; pickle the model instead")
+        return model_contents(self)
+
+    def _contents(self) -> dict[str, Any]:
+        return model_contents(self)
 
     @classmethod
     def from_dict(cls, fields: Any) -> "SensingModel":
@@ -172,7 +183,7 @@ class SensingModel(Immutable):
             SensingModel(n_states=2, n_sensors=1)
         """
         check_format(fields, FORMAT)
-        optional = ["initial", "states", "fitted_on", "readout", "step"]
+        optional = ["initial", "states", "fitted_on", "readout", "step", "objective"]
         check_fields(fields, required=["format", "transition", "sensors"], optional=optional)
         sensors = _sensors_from_entries(fields["sensors"])
         return cls(fields["transition"], sensors, **{name: fields.get(name) for name in optional})
@@ -184,6 +195,7 @@ class SensingModel(Immutable):
             path: The file to write. An existing one is replaced only once the new one is whole.
 
         Raises:
+            ValueError: If a sensor is not built in.
             OSError: If the file cannot be written.
 
         Example:
@@ -226,6 +238,22 @@ class SensingModel(Immutable):
         return f"SensingModel(n_states={self.n_states}, n_sensors={self.n_sensors})"
 
 
+def model_contents(model: SensingModel) -> dict[str, Any]:
+    """Return what `to_dict` does, but with a fingerprint for each sensor that cannot be saved."""
+    fields = {
+        "states": model.states and list(model.states),
+        "step": model.step,
+        "objective": np.asarray(model.objective, dtype=object).tolist(),
+        "initial": model.initial.tolist(),
+        "transition": model.transition.tolist(),
+        "sensors": [sensor_contents(sensor) for sensor in model.sensors],
+        "fitted_on": model.fitted_on and list(model.fitted_on),
+        "readout": model.readout and model.readout.to_dict(),
+    }
+    fields = {name: value for name, value in fields.items() if value}
+    return {"format": _oldest_format(fields), **fields}
+
+
 def checked_model(model: object) -> SensingModel:
     """Refuse an argument that is not a model."""
     if not isinstance(model, SensingModel):
@@ -257,6 +285,11 @@ def with_transition(model: SensingModel, transition: Floats) -> SensingModel:
     return learned
 
 
+def has_own_sensors(model: SensingModel) -> bool:
+    """Return whether any sensor runs in Python, so that the model cannot be saved."""
+    return any(sensor_layout(sensor).handle for sensor in model.sensors)
+
+
 def sensor_names(model: SensingModel) -> tuple[str, ...]:
     """Return a name for each sensor: its own, or else "sensor0", "sensor1" and so on."""
     return tuple(sensor.name or f"sensor{k}" for k, sensor in enumerate(model.sensors))
@@ -269,6 +302,8 @@ def state_names(model: SensingModel) -> tuple[str, ...]:
 
 def _oldest_format(fields: dict[str, Any]) -> int:
     """Return the number of the oldest format of a model file that can hold these fields."""
+    if "objective" in fields:
+        return 4
     names = set(fields).union(*fields["sensors"])
     names |= set(fields.get("readout", ()))
     if (
@@ -304,8 +339,8 @@ def _checked_sensors(sensors: Iterable[Sensor], n_states: int) -> tuple[Sensor, 
     check.whole("the number of sensors", len(sensors), least=1, most=check.MAX_SENSORS)
     for k, sensor in enumerate(sensors):
         if not isinstance(sensor, Sensor):
-            classes = " or ".join(module.CLASS.__name__ for module in TYPES)
-            raise ValueError(f"sensor {k} must be a {classes}, not {check.show(sensor)}")
+            raise ValueError(f"sensor {k} must be a gem_env.Sensor, not {check.show(sensor)}")
+        prepare_sensor(sensor)
         if sensor.n_states != n_states:
             raise ValueError(
                 f"sensor {k} describes {sensor.n_states} states, but transition has {n_states}"

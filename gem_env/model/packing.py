@@ -1,17 +1,17 @@
 """Converting a `SensingModel` to the kernels' `Parameters` and back, and tabulating from those."""
 
 import math
-from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..base import Floats
-from ..compiled import Matrix, Vector, kernel
+from ..compiled import Matrix, Vector, kernel, reporting_errors
 from ..compiled.simd import pad
 from ..numerics import fill, triangle
 from .model import SensingModel, altered_model
-from .parameters import Parameters
+from .parameters import Parameters, lay_out, offsets
 from .sensor_types import (
     add_log_density,
     log_overlap,
@@ -25,11 +25,8 @@ from .sensor_types import (
 
 # A Bhattacharyya coefficient is at least e⁻⁷⁰, about 4e-31, and so never zero. It is empirical.
 _MIN_LOG_OVERLAP = -70.0
-
-
-def offsets(sizes: Sequence[int] | NDArray[np.int64]) -> NDArray[np.int64]:
-    """Return where consecutive pieces of these sizes start, and then where the last one ends."""
-    return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
+# With a greater share of nonzero entries, the dense product is the faster. Empirical.
+_MAX_SPARSE_SHARE = 0.08
 
 
 def slot_offsets(model: SensingModel) -> NDArray[np.int64]:
@@ -42,47 +39,32 @@ def sensor_columns(model: SensingModel, values: Floats) -> list[Floats]:
     return np.split(values, slot_offsets(model)[1:-1], axis=1)
 
 
-def pack_parameters(model: SensingModel) -> Parameters:
-    """Lay a model out for the tracker's kernels."""
-    layouts = [sensor_layout(sensor) for sensor in model.sensors]
-    sizes = [layout.size for layout in layouts]
-    symbols = [layout.symbols for layout in layouts]
-    means = pad(np.hstack([layout.means for layout in layouts]).T)
-    covariances = pad(np.hstack([layout.covariances for layout in layouts]).T)
-    n_channels, padded_states = means.shape
-    symbol_table_shape = (n_channels if any(symbols) else 0, padded_states)
-    # A field that is given a tuple is an array of zeros with that shape.
-    packed = Parameters(
-        n_states=model.n_states,
-        n_sensors=model.n_sensors,
-        mask=pad(np.ones(model.n_states)),
+def pack_parameters(model: SensingModel, is_fixed: bool = False) -> Parameters:
+    """Lay a model out for the tracker's kernels. `is_fixed` promises that none of it is learned."""
+    packed = lay_out(
+        layouts=[sensor_layout(sensor) for sensor in model.sensors],
+        slot=slot_offsets(model),
         initial=pad(model.initial),
         transition=pad(model.transition),
         kind=[type_index(sensor) for sensor in model.sensors],
-        symbols=symbols,
-        binned=[layout.edges is not None for layout in layouts],
         raw_symbols=[symbol_count(sensor) for sensor in model.sensors],
-        edges=(n_channels,),
-        size=sizes,
         weight=[sensor.weight for sensor in model.sensors],
-        slot=slot_offsets(model),
-        channel=offsets([layout.means.shape[1] for layout in layouts]),
-        cell=offsets([layout.covariances.shape[1] for layout in layouts]),
-        # The first q rows of statistics are the chain's.
-        statistic=model.n_states + offsets([layout.statistics for layout in layouts]),
-        means=means,
-        covariances=covariances,
-        floors=np.concatenate([layout.floors for layout in layouts]),
-        whiteners=covariances.shape,
-        log_scales=(model.n_sensors, padded_states),
-        log_probabilities=symbol_table_shape,
-        tempered=symbol_table_shape,
-        factor=(triangle(max(sizes)),),
+        **(_sparse_chain(model.transition) if is_fixed else {}),
     )
-    for k in np.flatnonzero(packed.binned):
-        packed.edges[packed.channel[k] : packed.channel[k + 1] - 1] = layouts[k].edges
     refresh(packed)
     return packed
+
+
+def _sparse_chain(transition: Floats) -> dict[str, Any]:
+    """Return the fields that list a matrix's nonzero entries, if those are few."""
+    if np.count_nonzero(transition) > _MAX_SPARSE_SHARE * transition.size:
+        return {}
+    targets, sources = np.nonzero(transition.T)
+    return {
+        "first_move": offsets(np.bincount(targets, minlength=len(transition))),
+        "move_source": sources,
+        "move_probability": transition[sources, targets],
+    }
 
 
 def unpack_parameters(packed: Parameters, like: SensingModel) -> SensingModel:
@@ -101,6 +83,7 @@ def refresh(model: Parameters) -> None:
         refresh_sensor(model, k)
 
 
+@reporting_errors
 @kernel
 def log_densities(out: Matrix, model: Parameters, k: int, values: Matrix) -> None:
     """Compute sensor k's log-density, times its weight, for many readings.
@@ -117,6 +100,7 @@ def log_densities(out: Matrix, model: Parameters, k: int, values: Matrix) -> Non
             add_log_density(model, k, values[t], out[t])
 
 
+@reporting_errors
 @kernel
 def _fill_coefficients(out: Matrix, model: Parameters, scratch: Vector) -> None:
     """Write the table that `bhattacharyya_coefficients` returns."""

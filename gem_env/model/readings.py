@@ -34,11 +34,3 @@ def _has_label(sensor: Sensor, word: str) -> bool:
     """Return whether a case-folded word is among a sensor's labels."""
     labels = symbol_labels(sensor) or ()
     return word in map(fold_case, labels)
-
-
-def shown_reading(sensor: Sensor, raw: Floats) -> Any:
-    """Return a raw reading (dimension,) in the form that `checked_reading` takes."""
-    if sensor.dimension > 1:
-        return raw.copy()
-    labels = symbol_labels(sensor)
-    return raw.item() if labels is None else labels[int(raw.item())]

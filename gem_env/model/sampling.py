@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from ..base import check
-from ..compiled import Indices, Matrix, Vector, inline, kernel
+from ..compiled import Indices, Matrix, Vector, inline, kernel, reporting_errors
 from ..numerics import cumulative, draw_index, substream, uniform
 from .hardware import losses
 from .model import SensingModel
-from .packing import offsets, slot_offsets
-from .parameters import Sampler
+from .packing import slot_offsets
+from .parameters import Sampler, offsets
 from .sensor_types import draw, sampling_table, type_index
 
 # Each step has a random stream. Its substream 0 is for the chain's transition, and 1 + k for sensor
@@ -61,6 +61,7 @@ def draw_loss(values: Vector, sampler: Sampler, k: int, state: int, stream: int)
             values[slot] = math.nan
 
 
+@reporting_errors
 @kernel
 def _simulate(states: Indices, values: Matrix, sampler: Sampler, seed: int) -> None:
     """Fill `states` (T,) and `values` (T, slots) with one run of the model."""

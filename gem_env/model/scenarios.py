@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from ..base import Floats, check
+from ..base import Floats, bad_result, call_user, check
 from .gaussian import GaussianSensor
 from .model import SensingModel
 
@@ -163,6 +163,25 @@ def sized_scenario(name: str, n_sensors: int | None, n_states: int | None) -> Sc
     if name in ON_GRID and math.isqrt(q) ** 2 != q:
         raise ValueError(f"{name} is a square grid, so n_states must be a square number, not {q}")
     return family._replace(n_sensors=n, n_states=q)
+
+
+def user_scenario(function: Callable[[Generator], SensingModel], instance: int) -> Scenario:
+    """Return a user's family of models. All must have the sizes of the one with this seed."""
+    first = _users_model(function, np.random.default_rng(instance))
+    dimension = max(sensor.dimension for sensor in first.sensors)
+    return Scenario(partial(_users_model, function), first.n_sensors, first.n_states, dimension)
+
+
+def _users_model(
+    function: Callable[[Generator], SensingModel], rng: Generator, *sizes: int
+) -> SensingModel:
+    """Call a user's scenario, and check its model against any sizes: N, and then q."""
+    model = call_user(function, rng)
+    if not isinstance(model, SensingModel):
+        raise bad_result(function, "a SensingModel", model)
+    if sizes and sizes != (model.n_sensors, model.n_states):
+        raise bad_result(function, "{} sensors and {} states each time".format(*sizes), model)
+    return model
 
 
 def make_scenario(

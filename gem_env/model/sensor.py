@@ -1,13 +1,19 @@
 """What every type of sensor has in common."""
 
+import copy
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.random import Generator
+from numpy.typing import ArrayLike
 
-from ..base import Floats, check, check_fields
+from ..base import Floats, check, check_fields, error_context
 
 HARDWARE = ("cost", "warmup", "loss")  # The fields that say what it takes to get a reading.
 REPORTS = ("samples", "changes", "events", "total")  # What a message means; see `messages`.
+LEARNED = 'learned; give learn=("transition",) or learn=()'  # A purpose for `check_built_in`.
+COMMON_FIELDS = ("name", "weight", *HARDWARE, "habits", "reports")
 
 
 class Immutable:
@@ -17,6 +23,10 @@ class Immutable:
         """Return the fields as plain lists, numbers and text."""
         raise NotImplementedError
 
+    def _contents(self) -> dict[str, Any]:
+        """Return the plain data by which objects are compared."""
+        return self.to_dict()
+
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a {type(self).__name__} is immutable; build a new one")
 
@@ -24,7 +34,7 @@ class Immutable:
         self.__setattr__(name, None)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, type(self)) and self.to_dict() == other.to_dict()
+        return isinstance(other, type(self)) and self._contents() == other._contents()
 
     def __hash__(self) -> int:
         return hash(repr(self))
@@ -56,10 +66,44 @@ class Habits(NamedTuple):
     high: float | None = None
 
 
-class Sensor(Immutable):
-    """The base of every type of sensor. `GaussianSensor` documents the fields."""
+class Sensor:
+    """The base of every sensor. For one of your own, define `log_likelihood` and `sample`.
 
-    name: str | None
+    It runs in Python, beside the compiled step. Whatever else is needed of it, such as the moments
+    for the Kalman-like estimator, is estimated from those two methods. They are called in any order
+    and for any copy of an environment, so they must keep no state. Such a sensor cannot be learned,
+    saved as JSON or exported as C.
+
+    Args:
+        n_states: The number of states, q.
+        name: The sensor's name, by which a tracker may be given its readings.
+        weight: The power, in [0, 1], to which a tracker raises the likelihood.
+        cost: The energy of being on for a step.
+        warmup: The sensor answers only if it was also on in each of this many previous steps.
+        loss: The probability that a reading which was paid for does not arrive, or (q,) that
+            probability in each state.
+
+    Raises:
+        ValueError: If an argument is out of range.
+
+    Example:
+        >>> import numpy as np
+        >>> import gem_env
+        >>> class Geiger(gem_env.Sensor):
+        ...     def __init__(self, rates, **fields):
+        ...         super().__init__(len(rates), **fields)
+        ...         self.rates = np.asarray(rates)
+        ...     def log_likelihood(self, reading):
+        ...         return reading * np.log(self.rates) - self.rates
+        ...     def sample(self, state, rng):
+        ...         return rng.poisson(self.rates[state])
+        >>> model = gem_env.SensingModel([[0.9, 0.1], [0.1, 0.9]], [Geiger([1, 4], name="clicks")])
+        >>> gem_env.Tracker(model).update({"clicks": 3}).round(2)
+        array([0.24, 0.76])
+    """
+
+    n_states: int
+    name: str | None = None
     weight: float = 1.0
     cost: float = 1.0
     warmup: int = 0
@@ -68,55 +112,99 @@ class Sensor(Immutable):
     reports: str = "samples"
     dimension = 1  # The number of values in a reading.
 
-    @property
-    def n_states(self) -> int:
-        """The number of states, q."""
-        # Every type of sensor sets an array with a row for each state before any other array.
-        return next(len(value) for value in vars(self).values() if isinstance(value, np.ndarray))
-
-    def _set_fields(
+    def __init__(
         self,
-        type_fields: dict[str, Any],
+        n_states: int,
+        name: str | None = None,
         *,
-        name: Any,
-        weight: Any,
-        cost: Any,
-        warmup: Any,
-        loss: Any,
-        habits: Any,
-        reports: Any,
+        weight: float = 1.0,
+        cost: float = 1.0,
+        warmup: int = 0,
+        loss: ArrayLike = 0.0,
     ) -> None:
-        """Set a type's own fields, which it has checked, and check and set the common ones."""
-        if not isinstance(name, str | None):
-            raise ValueError(f"name must be text, not {check.show(name)}")
-        self.__setstate__(type_fields)
-        common_fields = {
-            "name": name,
-            "weight": check.real("weight", weight, least=0, most=1),
-            "cost": check.real("cost", cost, least=0, most=check.MAX_COST),
-            "warmup": check.whole("warmup", warmup, least=0, most=check.MAX_WARMUP),
-            "loss": _checked_loss(loss, self.n_states),
-            "habits": _checked_habits(habits),
-            "reports": _checked_reports(reports, type_fields),
-        }
-        self.__setstate__(common_fields)
+        with error_context(error_prefix(name)):
+            self.n_states = check.whole("n_states", n_states, least=1, most=check.MAX_STATES)
+            self._set_common(name=name, weight=weight, cost=cost, warmup=warmup, loss=loss)
 
-    def _file_entry(self, **type_fields: Any) -> dict[str, Any]:
-        """Return a type's own fields and the common ones as plain data, leaving out defaults."""
-        fields = {"name": self.name, **type_fields}
-        for name in ("weight", *HARDWARE, "reports"):
-            value = getattr(self, name)
-            if np.any(value != getattr(Sensor, name)):
-                fields[name] = value
-        entry = {
-            name: np.asarray(value, dtype=object).tolist()
-            for name, value in fields.items()
-            if value is not None
+    def log_likelihood(self, reading: Any) -> ArrayLike:
+        """Say how likely a reading is in each state.
+
+        Args:
+            reading: A reading, in the form that `sample` gives.
+
+        Returns:
+            The logarithms (q,) of its density or probability, without `weight`. A term that is the
+            same in every state may be left out, and −inf rules a state out.
+
+        Raises:
+            NotImplementedError: Unless a subclass overrides this method.
+        """
+        raise NotImplementedError
+
+    def sample(self, state: int, rng: Generator) -> Any:
+        """Draw a reading.
+
+        Args:
+            state: The true state's index.
+            rng: The only source of randomness to use.
+
+        Returns:
+            A number, or a vector of numbers that always has the same length.
+
+        Raises:
+            NotImplementedError: Unless a subclass overrides this method.
+        """
+        raise NotImplementedError
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in COMMON_FIELDS:
+            self._set_common(**{name: value})
+        else:
+            super().__setattr__(name, value)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(name={self.name!r})"
+
+    def _set_common(self, **fields: Any) -> None:
+        """Check and set some of the fields that every sensor has."""
+        checks: dict[str, Callable[[Any], Any]] = {
+            "name": _checked_name,
+            "weight": lambda weight: check.real("weight", weight, least=0, most=1),
+            "cost": lambda cost: check.real("cost", cost, least=0, most=check.MAX_COST),
+            "warmup": lambda steps: check.whole("warmup", steps, least=0, most=check.MAX_WARMUP),
+            "loss": lambda loss: _checked_loss(loss, self.n_states),
+            "habits": _checked_habits,
+            "reports": lambda reports: _checked_reports(reports, self._symbol_count()),
         }
-        if self.habits is not None:
-            habits = self.habits._asdict()
-            entry["habits"] = {name: value for name, value in habits.items() if value is not None}
-        return entry
+        vars(self).update({name: checks[name](value) for name, value in fields.items()})
+
+    def _symbol_count(self) -> int:
+        """Return how many symbols there are if a raw reading is the index of one, or else 0."""
+        return 0
+
+
+def common_entry(sensor: Sensor, **type_fields: Any) -> dict[str, Any]:
+    """Return a type's own fields and the common ones as plain data, leaving out defaults."""
+    fields = {"name": sensor.name, **type_fields}
+    for name in ("weight", *HARDWARE, "reports"):
+        value = getattr(sensor, name)
+        if np.any(value != getattr(Sensor, name)):
+            fields[name] = value
+    entry = {
+        name: np.asarray(value, dtype=object).tolist()
+        for name, value in fields.items()
+        if value is not None
+    }
+    if sensor.habits is not None:
+        habits = sensor.habits._asdict()
+        entry["habits"] = {name: value for name, value in habits.items() if value is not None}
+    return entry
+
+
+def _checked_name(name: Any) -> str | None:
+    if not isinstance(name, str | None):
+        raise ValueError(f"name must be text, not {check.show(name)}")
+    return name
 
 
 def _checked_loss(loss: Any, q: int) -> float | Floats:
@@ -126,16 +214,15 @@ def _checked_loss(loss: Any, q: int) -> float | Floats:
     probabilities = check.finite("loss", loss)
     if probabilities.shape != (q,) or not ((probabilities >= 0) & (probabilities <= 1)).all():
         raise ValueError(f"loss must be a number in [0, 1], or one for each of the {q} states")
-    return probabilities if np.ptp(probabilities) else float(probabilities[0])
+    return check.immutable(probabilities) if np.ptp(probabilities) else float(probabilities[0])
 
 
-def _checked_reports(reports: Any, type_fields: dict[str, Any]) -> str:
-    """Check the argument `reports`, and that a sensor with these fields can report so."""
+def _checked_reports(reports: Any, n_symbols: int) -> str:
+    """Check the argument `reports`, and that a sensor with so many raw symbols can report so."""
     kind = check.one_of("value of reports", reports, REPORTS)
-    reads_symbols = "probabilities" in type_fields and type_fields["edges"] is None
-    if kind == "total" and reads_symbols:
+    if kind == "total" and n_symbols:
         raise ValueError("a total is a number, so its sensor must be Gaussian or have edges")
-    if kind == "events" and not (reads_symbols and type_fields["probabilities"].shape[1] == 2):
+    if kind == "events" and n_symbols != 2:
         raise ValueError("events need a categorical sensor with two symbols, such as off and on")
     return kind
 
@@ -167,9 +254,14 @@ def error_prefix(name: object) -> str:
     return "sensor" if name is None else f"sensor {check.show(name)}"
 
 
-def altered(sensor: Sensor, **fields: Any) -> Sensor:
-    """Return a sensor of the same type with some fields replaced."""
-    return type(sensor)(**sensor.to_dict() | fields)
+def altered(sensor: Any, **fields: Any) -> Any:
+    """Return a sensor of the same class with some fields replaced."""
+    if not fields.keys() <= set(COMMON_FIELDS):
+        return type(sensor)(**sensor.to_dict() | fields)
+    changed = copy.copy(sensor)
+    with error_context(error_prefix(fields.get("name", sensor.name))):
+        changed._set_common(**fields)  # noqa: SLF001
+    return changed
 
 
 class SensorLayout(NamedTuple):
@@ -183,3 +275,4 @@ class SensorLayout(NamedTuple):
     means: Floats  # (q, channels)
     covariances: Floats  # (q, cells) lower triangles, over the channels that are free to vary
     floors: Floats  # (channels,) least variances
+    handle: int = 0  # of its `Callback`, if its density is in Python

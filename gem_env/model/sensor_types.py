@@ -1,32 +1,45 @@
 """The types of sensor, and the functions that dispatch on them.
 
-A type is a module in `TYPES`. It defines `CLASS`, its subclass of `Sensor`; `KEY`, the field that
-identifies it in a model file; and its own version of every function at the end of this file. The
-rest of the package calls those functions, and never asks which type a sensor is.
+A type is a package in `TYPES`, with its own version of every function at the end of this file. The
+rest of the project calls those functions, and never asks which type a sensor is. A built-in type
+also defines `CLASS`, its subclass of `Sensor`, and `KEY`, the field that marks it in a model file.
 """
 
+import functools
 import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from ..base import check_fields
 from ..compiled import Function, switch
-from . import categorical, gaussian
+from . import categorical, gaussian, user
 from .sensor import Sensor
 
-TYPES = (gaussian, categorical)
+BUILT_IN_TYPES = (gaussian, categorical)
+TYPES = (*BUILT_IN_TYPES, user)
 Result = TypeVar("Result")
 
 
 def type_index(sensor: Sensor) -> int:
     """Return the index of a sensor's type in `TYPES`."""
-    return next(index for index, module in enumerate(TYPES) if isinstance(sensor, module.CLASS))
+    return _type_index(sensor.__class__)  # type: ignore[arg-type]
+
+
+@functools.lru_cache(256)
+def _type_index(sensor_class: type[Sensor]) -> int:
+    """Find a class's type. A subclass that replaces either public method is a user's own."""
+    for index, module in enumerate(BUILT_IN_TYPES):
+        if issubclass(sensor_class, module.CLASS):
+            keeps_density = sensor_class.log_likelihood is module.CLASS.log_likelihood
+            if keeps_density and sensor_class.sample is module.CLASS.sample:
+                return index
+    return TYPES.index(user)
 
 
 def sensor_from_dict(fields: Any) -> Sensor:
     """Build a sensor from its entry in a model file, as the type whose `KEY` the entry holds."""
-    sensor_class: Callable[..., Sensor] = TYPES[0].CLASS  # Without a key, errors describe this one.
-    for module in TYPES:
+    sensor_class: Callable[..., Sensor] = gaussian.CLASS  # Without a key, errors describe this one.
+    for module in BUILT_IN_TYPES:
         if isinstance(fields, dict) and module.KEY in fields:
             sensor_class = module.CLASS
     parameters = inspect.signature(sensor_class).parameters.values()
@@ -49,6 +62,18 @@ def _kernel_dispatch(example: Function) -> Function:
 
 # Functions for Python, whose first argument is a sensor. The Gaussian version gives each its name
 # and its type. All arguments are positional.
+
+# Check the sensor as it joins a model, and derive what the other functions need.
+prepare_sensor = _python_dispatch(gaussian.prepare_sensor)
+
+# Refuse a purpose, such as "exported as C", that only a built-in sensor can serve.
+check_built_in = _python_dispatch(gaussian.check_built_in)
+
+# Return plain data by which the sensor is known: for a built-in one, its entry in a model file.
+sensor_contents = _python_dispatch(gaussian.sensor_contents)
+
+# Return a raw reading (dimension,) in the form that `Tracker.update` takes.
+shown_reading = _python_dispatch(gaussian.shown_reading)
 
 # Check one reading, and return the raw values for the sensor's slots, or None for no answer.
 parse_reading = _python_dispatch(gaussian.parse_reading)

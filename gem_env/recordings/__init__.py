@@ -11,6 +11,7 @@ from .encoding import (
     encoded_states,
     message_rows,
     raw_readings,
+    state_indices,
     wall_seconds,
 )
 from .fingerprints import fingerprint_rows, fitted_rows
@@ -44,6 +45,7 @@ __all__ = [
     "sample_indices",
     "sample_rows",
     "select_rows",
+    "state_indices",
     "wall_seconds",
     "with_earlier_rows",
     "with_reports",

@@ -23,11 +23,15 @@ from ..model import (
 from .recording import Recording, channel_names
 
 
+def state_indices(recording: Recording, model: SensingModel) -> list[int]:
+    """Return the model's index of each of a recording's states."""
+    return _find_names("state", recording.state_names, state_names(model), owner="the model")
+
+
 def encoded_states(recording: Recording, model: SensingModel) -> NDArray[np.int64]:
     """Return each row's true state as an index of the model's states, or −1 if it has none."""
-    indices = _find_names("state", recording.state_names, state_names(model), owner="the model")
     # A state of −1 picks the last entry, and so stays −1.
-    return np.array([*indices, -1])[recording.states]
+    return np.array([*state_indices(recording, model), -1])[recording.states]
 
 
 def encoded_readings(recording: Recording, model: SensingModel) -> Floats:

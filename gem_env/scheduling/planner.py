@@ -4,7 +4,15 @@ import numpy as np
 
 from ..base import MAX_COUNT, Entry
 from ..model import altered_model
-from ..simulation import Log, Simulation, agent_generator, draw_seed, new_log, play
+from ..simulation import (
+    Log,
+    Simulation,
+    agent_generator,
+    draw_seed,
+    new_log,
+    play,
+    simulated_settings,
+)
 from ..tracking import TrackerCore
 from .blind import Schedule, follow_schedule
 from .scheduler import Scheduler
@@ -12,6 +20,7 @@ from .tuning import TuningProblem, tune_by_simulation
 from .warmup import set_forecasts
 
 _NOT_TUNED = -1
+_MAX_WEIGHT = 1e20  # Of the surrogate, in a stored file.
 # A model that is being learned is tuned for again once the steps behind it have grown by this
 # factor, and by this many more. Empirical.
 _RETUNING_FACTOR = 4
@@ -19,7 +28,7 @@ _RETUNING_STEPS = 256
 
 
 class TunedScheduler(Scheduler):
-    """A `Scheduler` that minds the hardware.
+    """A `Scheduler` that minds the hardware, and tunes itself for that and for the objective.
 
     Args:
         core: The tracker whose sensors are chosen.
@@ -59,7 +68,7 @@ class TunedScheduler(Scheduler):
         """Return the numbers that a saved agent keeps, by their keys."""
         plan = self.plan
         entries = super().entries()
-        if self._has_settings_to_tune:
+        if self._has_hardware:
             entries |= {
                 "charge_prices": Entry(plan, "charge_prices", 0),
                 "held": Entry(plan, "fixed_subset", 0, 1),
@@ -67,15 +76,27 @@ class TunedScheduler(Scheduler):
                 "eagerness": Entry(plan.lookahead, "gain_scale", 1e-3, 1e3),
                 "soon": Entry(plan.lookahead, "soon_forecast", 0, 2),
                 "later": Entry(plan.lookahead, "later_forecast", 0, 2),
+            }
+        if len(plan.state_weights):
+            entries |= {
+                "state_weights": Entry(plan, "state_weights", 0, _MAX_WEIGHT),
+                "pair_scales": Entry(plan, "pair_scales", 0, _MAX_WEIGHT),
+            }
+        if self._has_settings_to_tune:
+            entries |= {
                 "solved_at": Entry(self, "_tuned_at", _NOT_TUNED, MAX_COUNT),
                 "solved_for": Entry(self, "_tuned_price", 0, 1),
             }
         return entries
 
     @property
-    def _has_settings_to_tune(self) -> bool:
+    def _has_hardware(self) -> bool:
         """Whether sensors warm up or run on batteries."""
         return self.plan.lookahead.longest_warmup > 0 or len(self.plan.charge_prices) > 0
+
+    @property
+    def _has_settings_to_tune(self) -> bool:
+        return self._has_hardware or len(self.plan.state_weights) > 0
 
     def _is_tuning_due(self, price: float, model_steps: int) -> bool:
         if self._tuned_at == _NOT_TUNED or price != self._tuned_price:
@@ -91,7 +112,7 @@ class TunedScheduler(Scheduler):
         problem = TuningProblem(
             model=altered_model(self._core.current_model(), readout=None),
             # What the tracker knows of faults is no part of the tuning.
-            settings=self._core.settings._replace(faults=None),
+            settings=simulated_settings(self._core.settings._replace(faults=None)),
             price=price,
             budget=self._budget,
             max_active=self._max_active,
@@ -103,6 +124,7 @@ class TunedScheduler(Scheduler):
         plan.fixed_subset = tuned.fixed_subset
         plan.charge_prices = tuned.charge_prices
         plan.controller.log_price = tuned.log_price
+        plan.state_weights, plan.pair_scales = tuned.surrogate
 
 
 def play_rows(playback: Simulation, budget: float | None, seed: int | None = None) -> Log:

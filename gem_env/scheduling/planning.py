@@ -22,6 +22,7 @@ from ..numerics import substream, uniform
 from ..tracking import TrackerState
 from .budget import NO_BUDGET, BudgetController, price_and_limits, record_spending
 from .charge import charge_price
+from .expected_error import tilt
 from .selection import Selection, choose_sensors, force_on, marginal_gains
 from .warmup import Lookahead, look_ahead, set_answers_ahead
 
@@ -49,6 +50,8 @@ class Plan(Packed):
     explorable: Indices  # the sensors that those are drawn from
 
     # Each of these is empty where it is not in play.
+    state_weights: Vector  # (q,) those of the objective's `Surrogate`
+    pair_scales: Vector  # (pairs,) likewise
     fixed_schedule: IndexMatrix  # (N, 2) a readout's `rota`: each sensor's period and phase
     fixed_subset: Indices  # (N,) 1 for the members of a set that does as well as adapting, if any
     charge_prices: Matrix  # (N · 2 · levels, q) see `charge_price`
@@ -94,6 +97,8 @@ def plan_step(
     # 3. Settle the sensors that need warming up, by what they gain over many steps.
     if plan.lookahead.longest_warmup:
         look_ahead(selection, plan.lookahead)
+    _tilt_predictions(plan)
+    if plan.lookahead.longest_warmup:
         choose_sensors(action, selection, model, price, 0.0, max_energy)
         _commit_slow_sensors(selection, tracker.hardware.warmup, action, min_energy)
 
@@ -113,6 +118,16 @@ def plan_step(
         energy = energy_paid(tracker.hardware, selection.cost, action)
         record_spending(plan.controller, plan.steps, energy)
     plan.steps += 1
+
+
+@inline
+def _tilt_predictions(plan: Plan) -> None:
+    """Weight the predictions by state, if the objective is not the squared error."""
+    if len(plan.state_weights):
+        tilt(plan.selection.now, plan.state_weights)
+        if plan.lookahead.longest_warmup:
+            tilt(plan.selection.soon, plan.state_weights)
+            tilt(plan.selection.later, plan.state_weights)
 
 
 @inline

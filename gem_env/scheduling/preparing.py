@@ -12,7 +12,13 @@ from ..model import Sensor, bhattacharyya_coefficients, costs, losses
 from ..tracking import TrackerCore
 from .budget import INITIAL_LOG_PRICE, NO_BUDGET, BudgetController
 from .charge import charge_levels
-from .expected_error import ExpectedError, new_expected_error, set_weights, unused_expected_error
+from .expected_error import (
+    ExpectedError,
+    fit_surrogate,
+    new_expected_error,
+    set_weights,
+    unused_expected_error,
+)
 from .planning import Plan
 from .selection import Selection
 from .warmup import new_lookahead
@@ -70,6 +76,7 @@ def new_plan(
         night_steps=_NIGHTS_OF_CREDIT * night_length,
         log_price=INITIAL_LOG_PRICE,
     )
+    surrogate = fit_surrogate(core.settings.objective, model.n_states)
     return Plan(
         seed=seed,
         minds_hardware=minds_hardware,
@@ -77,6 +84,8 @@ def new_plan(
         selection=_new_selection(core, max_active, has_warmup=len(hardware.warmup) > 0),
         lookahead=new_lookahead(hardware, model.n_states),
         explorable=np.flatnonzero(model.weight >= _MIN_EXPLORED_WEIGHT * model.weight.max()),
+        state_weights=surrogate.state_weights,
+        pair_scales=surrogate.pair_scales,
         fixed_schedule=fixed_schedule,
         fixed_subset=hardware.warmup.shape,
         charge_prices=(n_price_rows, model.n_states),
@@ -104,7 +113,7 @@ def _schedule_and_cap(
 def _new_selection(core: TrackerCore, max_active: int | None, has_warmup: bool) -> Selection:
     model = core.state.model
     n_sensors = model.n_sensors
-    is_kalman = core.settings.filter == "kalman"
+    is_kalman = core.settings.kind.is_linear
     # Any loss above a sensor's lowest depends on the state, and so counts in its overlaps.
     arrival_probability = 1 - losses(core.guess).min(axis=1)
     now = new_expected_error(model, is_kalman)
@@ -139,7 +148,7 @@ def pair_overlaps(core: TrackerCore) -> Floats:
     Returns:
         A table (pairs, N). It has no rows for the Kalman-like estimator, which does not need it.
     """
-    if core.settings.filter == "kalman":
+    if core.settings.kind.is_linear:
         return np.zeros((0, core.guess.n_sensors))
     overlaps = bhattacharyya_coefficients(core.state.model)
     for k, sensor in enumerate(core.guess.sensors):
@@ -182,7 +191,7 @@ def set_error_weights(plan: Plan, core: TrackerCore) -> None:
     "Expected error".
     """
     q = core.guess.n_states
-    root_discount = math.sqrt(_ERROR_DISCOUNT[core.settings.filter])
+    root_discount = math.sqrt(_ERROR_DISCOUNT[core.settings.kind.filter])
     discounted = (root_discount * core.state.model.transition)[:, :q]
     gram = np.zeros((q, q))  # Σₕ γʰ Aʰ (Aʰ)ᵀ, by Horner's rule
     for _ in range(_ERROR_HORIZON):
@@ -190,6 +199,8 @@ def set_error_weights(plan: Plan, core: TrackerCore) -> None:
     squared_norms = np.diag(gram)
     weights = 1 + (squared_norms[:, None] + squared_norms) / 2 - gram
     pair_weights = weights[np.tri(q, k=-1, dtype=bool)]
+    if len(plan.pair_scales):
+        pair_weights *= plan.pair_scales
 
     for period in errors_in_use(plan):
         set_weights(period, pair_weights)

@@ -7,7 +7,7 @@ reading at `step.py`.
 from .loop import Decide, Log, new_log, play
 from .seeds import agent_generator, draw_seed
 from .setup import Setup, recorded_setup, simulated_setup
-from .simulation import Simulation, playback, self_simulation
+from .simulation import Simulation, playback, self_simulation, simulated_settings
 from .step import BAD_ACTION, BLOCK_READY, MATCH_DUE, RECORDING_OVER, Episode, Step, is_binary
 
 __all__ = [
@@ -29,5 +29,6 @@ __all__ = [
     "playback",
     "recorded_setup",
     "self_simulation",
+    "simulated_settings",
     "simulated_setup",
 ]

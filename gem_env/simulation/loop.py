@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base import Floats
+from ..base import Floats, check
 from ..compiled import Float32Vector, Matrix, Packed, Vector, bind, callback, inline, kernel
 from ..tracking import TrackerState
 from ..world import World
@@ -28,9 +28,10 @@ _SCORES = (
     "unmatched_error",
     "energy",
     "states",
+    "estimation_error",
 )
-_REWARD, _SQUARED_ERROR, _POSTERIOR_MSE, _ACTIVE, _UNMATCHED_ERROR, _ENERGY, _STATE = range(
-    len(_SCORES)
+(_REWARD, _SQUARED_ERROR, _POSTERIOR_MSE, _ACTIVE, _UNMATCHED_ERROR, _ENERGY, _STATE, _ERROR) = (
+    range(len(_SCORES))
 )
 
 
@@ -61,6 +62,9 @@ class Log:
 def new_log(simulation: Simulation, steps: int, record: bool = False) -> Log:
     """Return room for some steps' scores and, with `record`, their estimates and actions."""
     tracker = simulation.tracker
+    if record:
+        n_bytes = 8 * steps * (tracker.n_states + tracker.n_sensors)
+        check.memory("the record", n_bytes, check.MAX_VECTOR_BYTES, "take fewer steps")
     return Log(
         scores=np.empty((steps, len(_SCORES))),
         estimates=np.empty((steps, tracker.n_states if record else 0)),
@@ -88,6 +92,7 @@ def play(simulation: Simulation, decide: Any, memory: Packed, log: Log) -> Log:
         steps, outcome = loop(
             step_pointer, decide_pointer, memory.address, *simulation.blocks(), *tables
         )
+        simulation.raise_any_error()
         simulation.handle_outcome(outcome)
         done += steps
     return log
@@ -103,6 +108,7 @@ def _log_step(episode: Episode, t: int, scores: Matrix, estimates: Matrix, actio
     scores[t, _UNMATCHED_ERROR] = episode.unmatched_error
     scores[t, _ENERGY] = episode.world.energy
     scores[t, _STATE] = episode.world.state
+    scores[t, _ERROR] = episode.estimation_error
     for i in range(estimates.shape[1]):
         estimates[t, i] = episode.estimate[i]
     for k in range(actions.shape[1]):

@@ -9,7 +9,7 @@ from ..compiled import Indices
 from ..model import SensingModel, costs, pack_parameters, pack_sampler
 from ..recordings import Recording
 from ..tracking import Tracker, core_of
-from ..world import World, fixed_durations, new_world, recorded_source
+from ..world import Dynamics, World, fixed_durations, new_world, recorded_source
 from .step import Step, replayed_step, simulated_step
 
 
@@ -21,6 +21,7 @@ class Setup(NamedTuple):
     tracker: Tracker  # before its first step; each episode starts from a copy
     step: Step  # the kernel that reads from this world's source
     instance: int | None = None  # the seed of a scenario's model
+    dynamics: Dynamics | None = None  # a user's, which gives the true path
 
 
 def simulated_setup(

@@ -1,8 +1,10 @@
 """One run of a setup: what happens between compiled steps."""
 
+from typing import Any
+
 import numpy as np
 
-from ..compiled import SharedFields
+from ..compiled import SharedFields, raise_waiting_error
 from ..model import SensingModel
 from ..recordings import Recording
 from ..tracking import (
@@ -14,7 +16,7 @@ from ..tracking import (
     new_tracker,
     observation_size,
 )
-from ..world import World, new_world_state, reset_world_state
+from ..world import UserPath, World, new_world_state, reset_world_state
 from .label_switching import match_states, new_matching
 from .seeds import draw_seed
 from .setup import Setup, recorded_setup, simulated_setup
@@ -39,7 +41,16 @@ class Simulation:
         started: Whether an episode has started.
     """
 
-    __slots__ = ("_first_setup", "_shared_fields", "core", "episode", "setup", "started", "tracker")
+    __slots__ = (
+        "_first_setup",
+        "_path",
+        "_shared_fields",
+        "core",
+        "episode",
+        "setup",
+        "started",
+        "tracker",
+    )
 
     def __init__(
         self,
@@ -51,6 +62,7 @@ class Simulation:
         self.setup = setup
         self._first_setup = setup
         self._shared_fields = shared_fields
+        self._path: UserPath | None = None
         self.started = False
         self.tracker = fresh_copy(setup.tracker)
         self.core = core_of(self.tracker)
@@ -59,7 +71,7 @@ class Simulation:
         q = self.tracker.n_states
         self.episode = Episode(
             sensor_cost=sensor_cost,
-            rewards_posterior_mse=error == "posterior",
+            rewards_expected_error=error == "posterior",
             action=(self.tracker.n_sensors,),
             observation=(observation_size(self.core.state),),
             world=new_world_state(setup.world, self.core.settings.faults),
@@ -78,12 +90,16 @@ class Simulation:
             keep_learning: Whether the tracker keeps what it learned in the same setup.
         """
         episode = self.episode
+        self.started = False  # In case a user's part fails.
         self.setup = setup
         reset_world_state(episode.world, setup.world, seed, row, self.tracker.n_states)
+        if setup.dynamics:
+            self._path = UserPath(setup.dynamics, setup.truth, seed)
+            self._path.attach(episode.world)
         if keep_learning:
             self._restart_tracker()
         else:
-            self._start_from_guess()
+            self._start_from_guess(seed)
         episode.observation = self.tracker.observation(episode.sensor_cost)
         self._reset_score()
         self.started = True
@@ -99,11 +115,11 @@ class Simulation:
         self.core.state.hardware.memory[:] = initial_state.hardware.memory
         self.core.state.health.memory[:] = initial_state.health.memory
 
-    def _start_from_guess(self) -> None:
+    def _start_from_guess(self, seed: int) -> None:
         """Let the tracker forget all that it has learned."""
         # The shared arrays hold the first model, so they are of no use with another.
         shared_fields = self._shared_fields if self.setup is self._first_setup else None
-        self.core.reset_to(core_of(self.setup.tracker), shared_fields)
+        self.core.reset_to(core_of(self.setup.tracker), shared_fields, seed)
         self.episode.true_state_of[:] = range(self.tracker.n_states)
         self.episode.matching.agreement[:] = 0
 
@@ -115,6 +131,10 @@ class Simulation:
         episode.estimate[episode.true_state_of] = prediction
         episode.squared_error = expected_error
         episode.posterior_mse = expected_error
+        objective = self.core.settings.objective
+        episode.estimation_error = expected_error
+        if not objective.is_squared_error:
+            episode.estimation_error = float(objective.expected_errors(episode.estimate))
         episode.total_error = 0.0
         episode.total_cost = 0.0
 
@@ -132,6 +152,20 @@ class Simulation:
         """Return the arguments of the compiled step. A reset may replace them."""
         return self.setup.world, self.episode, self.core.state
 
+    def raise_any_error(self) -> None:
+        """Raise what a user's part left waiting in a step, after which the episode cannot go on."""
+        try:
+            raise_waiting_error()
+        except BaseException:
+            self.started = False
+            raise
+
+    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
+        for name, value in state[1].items():
+            setattr(self, name, value)
+        if self._path:
+            self._path.attach(self.episode.world)
+
     def handle_outcome(self, outcome: int) -> None:
         """Do the occasional work in Python that a step's outcome bits ask for."""
         episode = self.episode
@@ -142,6 +176,18 @@ class Simulation:
             episode.observation = self.tracker.observation(episode.sensor_cost)
 
 
+def simulated_settings(settings: TrackerSettings) -> TrackerSettings:
+    """Keep a tracker's filter, hardware and objective, and let it learn nothing."""
+    return settings._replace(
+        learn=(),
+        estimator=settings.kind.filter,
+        own_estimator=None,
+        guess_steps=0,
+        watch_health=settings.watch_health and settings.faults is not None,
+        observation="belief",
+    )
+
+
 def self_simulation(
     model: SensingModel, settings: TrackerSettings, sensor_cost: float
 ) -> Simulation:
@@ -149,22 +195,15 @@ def self_simulation(
 
     Args:
         model: The model, as the tracker has it now.
-        settings: The tracker's. The simulated one has the same filter and hardware, and learns
-            nothing.
+        settings: The tracker's.
         sensor_cost: λ, the price of a unit of energy.
 
     Returns:
         The simulation. Its reward has the least noise that leaves its mean right.
     """
-    settings = settings._replace(
-        learn=(),
-        estimator=settings.filter,
-        guess_steps=0,
-        watch_health=settings.watch_health and settings.faults is not None,
-        observation="belief",
-    )
+    settings = simulated_settings(settings)
     # The error that an exact filter expects has the mean of the true error.
-    is_exact = settings.filter == "bayes" and settings.faults is None
+    is_exact = not settings.kind.is_linear and settings.faults is None
     setup = simulated_setup(model, new_tracker(model, settings))
     simulation = Simulation(setup, sensor_cost, error="posterior" if is_exact else "true")
     simulation.restart(seed=0)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from ..compiled import Float32Vector, Indices, Packed, Vector, inline, kernel
 from ..messages import forget_totals
 from ..numerics import dot
+from ..objectives import Loss, expected_error, step_error
 from ..tracking import TrackerState, observe, restart, track
 from ..world import World, WorldState, step_recorded_world, step_simulated_world
 from .label_switching import MATCH_STEPS, StateMatching, compare_beliefs
@@ -22,13 +23,14 @@ class Episode(Packed):
 
     world: WorldState
     sensor_cost: float  # λ
-    rewards_posterior_mse: int  # 1 if the reward uses posterior_mse, and 0 for squared_error
+    rewards_expected_error: int  # 1 if the reward takes the error that the tracker expects
     reward: float
+    estimation_error: float  # the objective's, in the true state or as expected
     squared_error: float  # ‖x̂ − x‖², after matching the tracker's states to the true ones
     unmatched_error: float  # the same without that matching
     posterior_mse: float  # 1 − ‖x̂‖²
     total_error: float  # the episode's sum of squared_error, for rendering
-    total_cost: float  # and its sum of squared_error + λ · energy
+    total_cost: float  # and its sum of estimation_error + λ · energy
     action: Vector  # (N,) the step's input
     observation: Float32Vector
     estimate: Vector  # (q,) x̂, in the order of the true states
@@ -46,7 +48,7 @@ def is_binary(action: Vector) -> bool:
 
 
 @inline
-def _score(episode: Episode, estimate: Vector) -> None:
+def _score(episode: Episode, objective: Loss, estimate: Vector) -> None:
     """Write the errors and the reward of the tracker's estimate x̂ into the episode.
 
     The true state s is the one-hot vector x, so ‖x̂ − x‖² = 1 + ‖x̂‖² − 2 x̂[s]. Its mean for s drawn
@@ -64,17 +66,21 @@ def _score(episode: Episode, estimate: Vector) -> None:
     else:
         episode.squared_error = max(1.0 + squared_norm - 2.0 * episode.estimate[state], 0.0)
         episode.unmatched_error = max(1.0 + squared_norm - 2.0 * estimate[state], 0.0)
-    error = episode.posterior_mse if episode.rewards_posterior_mse else episode.squared_error
+    if state < 0 or episode.rewards_expected_error:
+        error = expected_error(objective, episode.estimate, episode.posterior_mse)
+    else:
+        error = step_error(objective, episode.estimate, state, episode.squared_error)
+    episode.estimation_error = error
     episode.reward = -(error + energy_cost)
     episode.total_error += episode.squared_error
-    episode.total_cost += episode.squared_error + energy_cost
+    episode.total_cost += error + energy_cost
 
 
 @inline
 def _track_and_score(world: World, episode: Episode, tracker: TrackerState) -> int:
     """Let the tracker take the readings that it was handed, and score it. Return outcome bits."""
     outcome = BLOCK_READY if track(tracker) else 0
-    _score(episode, tracker.estimate)
+    _score(episode, tracker.objective, tracker.estimate)
     if len(episode.matching.agreement):
         is_first_step = episode.world.time == 1
         compare_beliefs(episode.matching, world.truth, tracker, is_first_step)
@@ -84,8 +90,8 @@ def _track_and_score(world: World, episode: Episode, tracker: TrackerState) -> i
 
 
 # The outcome bits, the reward, and the scalars of the info: squared_error, posterior_mse, active,
-# state and energy.
-StepResult = tuple[int, float, float, float, int, int, float]
+# state, energy and estimation_error.
+StepResult = tuple[int, float, float, float, int, int, float, float]
 # An environment chooses one of the two steps below when it is made. Loops take that as a pointer,
 # so that it is compiled once for all of them.
 Step = Callable[[World, Episode, TrackerState], StepResult]
@@ -101,6 +107,7 @@ def _result(outcome: int, episode: Episode) -> StepResult:
         episode.world.active,
         episode.world.state,
         episode.world.energy,
+        episode.estimation_error,
     )
 
 

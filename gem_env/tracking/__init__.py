@@ -7,8 +7,6 @@ from .clock import predict_across
 from .core import TrackerCore
 from .observation import observation_indices, observation_size, observe
 from .settings import (
-    ESTIMATORS,
-    FILTERS,
     LEARNERS,
     TrackerSettings,
     channel_counts,
@@ -32,8 +30,6 @@ from .tracker import (
 from .updating import take_step, track_row
 
 __all__ = [
-    "ESTIMATORS",
-    "FILTERS",
     "LEARNERS",
     "Tracker",
     "TrackerCore",

@@ -4,13 +4,17 @@ import copy
 import math
 from typing import Any
 
+import numpy as np
+
+from ..base import one_way_hash
 from ..compiled import Packed, SharedFields
 from ..learners import BlockLearner
 from ..messages import new_mailboxes
 from ..model import Readout, SensingModel, unpack_parameters, with_transition
-from .settings import TrackerSettings
+from .settings import TrackerSettings, hardware_of
 from .state import TrackerState, new_state
 from .step import prepare_parts, run_predict_next, run_restart
+from .user_estimator import EstimatorLink
 
 # Paths in a `TrackerState`, for `share_fields`.
 _OPTIONAL_PARTS = ("learned", "history", "hardware", "health")
@@ -37,6 +41,8 @@ class TrackerCore:
         block: The block learner, which is made when the first block ends.
         mailboxes: The live messages of sensors that do not report samples, or None if all do.
         time: The time of the last update in seconds since 1970, or NaN if none is known.
+        calls_python: Whether any sensor, the estimator or the objective is a user's own.
+        estimator_link: The user's estimator, or None with a built-in one.
         restarts: A count by which agents notice that the model or the belief was replaced.
     """
 
@@ -51,17 +57,25 @@ class TrackerCore:
         self.mailboxes = new_mailboxes(guess)
         self.time = math.nan
         self.restarts = 0
+        self.calls_python = (
+            bool(self.state.model.handle.any())
+            or settings.kind.runs_in_python
+            or settings.objective.runs_in_python
+        )
+        self._link_estimator(seed=0)
         prepare_parts(self.state)
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
         for name, value in fields.items():  # Unlike `vars`, this makes no dictionary for each copy.
             setattr(self, name, value)
+        if self.estimator_link:
+            self.estimator_link.attach(self.state)
         prepare_parts(self.state)
 
     @property
     def readout(self) -> Readout | None:
         """The model's readout, if this tracker answers from it."""
-        return self.guess.readout if self.settings.estimator == "learned" else None
+        return self.guess.readout if self.settings.kind.uses_readout else None
 
     def current_model(self) -> SensingModel:
         """Return the model as it has been learned so far."""
@@ -72,18 +86,35 @@ class TrackerCore:
         return with_transition(self.guess, self.state.model.transition[:, : self.guess.n_states])
 
     def reset_to(
-        self, other: "TrackerCore", shared_fields: SharedFields[TrackerState] | None = None
+        self,
+        other: "TrackerCore",
+        shared_fields: SharedFields[TrackerState] | None = None,
+        seed: int = 0,
     ) -> None:
         """Become a copy of another core, in place, so that agents' references to this one hold.
 
         Args:
             other: A core that has seen nothing.
             shared_fields: What `other.share_fields` returned, or None to copy its whole state.
+            seed: The episode's. A user's estimator gets a generator that follows from it.
         """
         state = shared_fields.new_copy() if shared_fields else other.state.copy()
-        self.__setstate__(vars(other) | {"state": state, "restarts": self.restarts + 1})
+        changes = {"state": state, "restarts": self.restarts + 1, "estimator_link": None}
+        self.__setstate__(vars(other) | changes)
+        self._link_estimator(seed)
         if other.mailboxes:
             self.mailboxes = copy.deepcopy(other.mailboxes)
+
+    def _link_estimator(self, seed: int) -> None:
+        """Give this core a new object of the user's estimator, if there is one."""
+        self.estimator_link: EstimatorLink | None = None
+        if self.settings.kind.runs_in_python:
+            # A generator shows its seed, and the episode's would give the path away.
+            rng = np.random.default_rng(one_way_hash(f"estimator {seed}"))
+            hardware = hardware_of(self.guess, self.settings)
+            source = self.settings.own_estimator
+            self.estimator_link = EstimatorLink(source, self.current_model, hardware, rng)
+            self.estimator_link.attach(self.state)
 
     def restart(self) -> None:
         """Do the work of `Tracker.restart`."""
@@ -106,12 +137,14 @@ class TrackerCore:
         """
         state = self.state
         paths = [name for name in _OPTIONAL_PARTS if _is_empty(getattr(state, name))]
-        paths.append("reading_limits")
+        paths += ["reading_limits", "objective"]
         if not (self.settings.learns_sensors or self.settings.uses("block")):
             # Of the model, only the transition matrix can change.
             arrays = {name for name, field in state.model.fields.items() if field.ndim}
             paths += ["prior", "online.readings"]
-            paths += [f"model.{name}" for name in sorted(arrays - {"transition"})]
+            if self.settings.learn:
+                arrays.remove("transition")
+            paths += [f"model.{name}" for name in sorted(arrays)]
         if state.learned.enabled:
             paths += _TREE_ARRAYS
         if scratch:

@@ -1,16 +1,17 @@
 """A tracker's settings, and the memory that they call for."""
 
+import copy
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from ..base import check
+from ..base import check, part_name
 from ..compiled.simd import padded
+from ..estimators import ESTIMATORS, Estimator, EstimatorKind, estimator_kind
 from ..hardware import Battery, Faults
 from ..learners import HISTORY_STEPS, PARTS
-from ..model import SensingModel, sensor_layout
+from ..model import HARDWARE, SensingModel, sensor_layout
+from ..objectives import SQUARED_ERROR, Objective
 
-FILTERS = ("kalman", "bayes")
-ESTIMATORS = (*FILTERS, "learned")
 LEARNERS = ("online", "block")
 OBSERVATIONS = ("belief", "readings", "both")
 
@@ -22,11 +23,13 @@ class TrackerSettings(NamedTuple):
     """The checked arguments of a `Tracker`, apart from its model."""
 
     learn: tuple[str, ...]
-    estimator: str
+    estimator: str  # a built-in one's name, or `module:name` for a user's own
     learner: str
     guess_steps: int
     watch_health: bool
     observation: str
+    own_estimator: Any = None  # the argument `estimator`, if it is no name
+    objective: Objective = SQUARED_ERROR
     # An environment sets these two. Of the faults a tracker knows only the rates.
     battery: Battery | None = None
     faults: Faults | None = None
@@ -37,9 +40,9 @@ class TrackerSettings(NamedTuple):
         return bool(set(self.learn) - {"transition"})
 
     @property
-    def filter(self) -> str:
-        """The estimator whose prediction steers the sensors."""
-        return "bayes" if self.estimator == "learned" else self.estimator
+    def kind(self) -> EstimatorKind:
+        """What the estimator needs, and what can be done with it."""
+        return estimator_kind(self.estimator)
 
     @property
     def shows_belief(self) -> bool:
@@ -58,7 +61,7 @@ class TrackerSettings(NamedTuple):
 
 def tracker_settings(
     learn: Iterable[str] | str,
-    estimator: str,
+    estimator: Any,
     learner: str,
     guess_steps: int = 0,
     watch_health: bool = False,
@@ -70,9 +73,13 @@ def tracker_settings(
     if isinstance(learn, str):  # As on the command line.
         learn = [] if learn == "none" else [part.strip() for part in learn.split(",")]
     chosen = {check.one_of("part to learn", part, PARTS) for part in learn}
+    is_own = isinstance(estimator, Estimator) or callable(estimator)
     return TrackerSettings(
         learn=tuple(part for part in PARTS if part in chosen),
-        estimator=check.one_of("estimator", estimator, ESTIMATORS),
+        estimator=part_name(estimator)
+        if is_own
+        else check.one_of("estimator", estimator, ESTIMATORS),
+        own_estimator=copy.deepcopy(estimator) if is_own else None,
         learner=check.one_of("learner", learner, LEARNERS),
         guess_steps=check.whole("guess_steps", guess_steps, 0, _MAX_GUESS_STEPS),
         watch_health=check.flag("watch_health", watch_health),
@@ -83,6 +90,12 @@ def tracker_settings(
 def default_estimator(model: SensingModel) -> str:
     """Return the estimator for a fitted model: its readout's, or else the exact filter."""
     return "learned" if model.readout else "bayes"
+
+
+def hardware_of(model: SensingModel, settings: TrackerSettings) -> dict[str, Any]:
+    """Return what `Tracker.hardware` does."""
+    per_sensor = {name: [getattr(sensor, name) for sensor in model.sensors] for name in HARDWARE}
+    return per_sensor | hardware_arguments(settings)
 
 
 def hardware_arguments(settings: TrackerSettings) -> dict[str, Any]:

@@ -8,7 +8,16 @@ from ..estimators import Kalman, Learned, Linearised, new_kalman, new_learned
 from ..hardware import Hardware, new_hardware
 from ..health import Health, new_health, unwatched_health
 from ..learners import HISTORY_STEPS, History, OnlineEM, new_online, new_prior
-from ..model import Parameters, Prior, SensingModel, pack_parameters, reading_limits
+from ..model import (
+    LEARNED,
+    Parameters,
+    Prior,
+    SensingModel,
+    check_built_in,
+    pack_parameters,
+    reading_limits,
+)
+from ..objectives import Loss
 from .settings import TrackerSettings, channel_counts, tracker_bytes
 
 
@@ -16,6 +25,7 @@ class TrackerState(Packed):
     """A tracker's beliefs, its model, and the state of each part. A part not in use is empty."""
 
     uses_kalman: int
+    estimator_handle: int  # of the `Callback` of a user's estimator, or 0
     learns_online: int
     price_index: int  # of λ in the observation: 2q after the two beliefs, or 0 without them
     shows_health: int  # 1 if the observation has each sensor's health
@@ -40,6 +50,7 @@ class TrackerState(Packed):
     log_density: Vector  # (Q,) scratch: of this step's readings in each state
 
     model: Parameters
+    objective: Loss
     prior: Prior
     kalman: Kalman
     learned: Learned
@@ -52,11 +63,14 @@ class TrackerState(Packed):
 def new_state(model: SensingModel, settings: TrackerSettings) -> TrackerState:
     """Return the state of a tracker that has seen nothing."""
     tracker_bytes(settings, model.n_states, channel_counts(model))  # It refuses what is too large.
-    parameters = pack_parameters(model)
+    if settings.learns_sensors:
+        for sensor in model.sensors:
+            check_built_in(sensor, LEARNED)
+    parameters = pack_parameters(model, is_fixed=not settings.learn)
     initial = pad(model.initial)
     n_slots = int(parameters.slot[-1])
     history_steps = HISTORY_STEPS if settings.uses("block") else 0
-    uses_kalman = settings.estimator == "kalman"
+    uses_kalman = settings.kind.is_linear
     learns_online = settings.uses("online")
 
     hardware = new_hardware(model, settings.battery.capacity if settings.battery else None)
@@ -86,9 +100,10 @@ def new_state(model: SensingModel, settings: TrackerSettings) -> TrackerState:
         prediction=initial,
         log_density=initial.shape,
         model=parameters,
+        objective=settings.objective.pack(model.n_states),
         prior=new_prior(parameters, settings.learn, settings.guess_steps),
         kalman=new_kalman(parameters) if uses_kalman else Kalman(sensor=Linearised()),
-        learned=new_learned(model) if settings.estimator == "learned" else Learned(),
+        learned=new_learned(model) if settings.kind.uses_readout else Learned(),
         online=new_online(parameters, settings.learns_sensors) if learns_online else OnlineEM(),
         history=History(values=(history_steps, n_slots), has_previous=(history_steps,)),
         hardware=hardware,

@@ -2,8 +2,8 @@
 
 import math
 
-from ..compiled import inline, kernel, outline, part, prepare
-from ..estimators import condition, kalman_estimate, predict, read_out, restart_learned
+from ..compiled import inline, kernel, outline, part, prepare, reporting_errors
+from ..estimators import condition, predict
 from ..hardware import cool_all, evidence_row, is_ready, step_warmup
 from ..health import (
     add_answer,
@@ -23,6 +23,13 @@ from ..learners import (
 )
 from ..model import add_log_density, bin_reading
 from ..numerics import add_scaled, fill, scale
+from .estimation import (
+    estimate_state,
+    predict_state,
+    prepare_estimator,
+    restart_estimator,
+    take_screened_readings,
+)
 from .state import TrackerState
 
 
@@ -37,7 +44,6 @@ def track(tracker: TrackerState) -> bool:
     values = tracker.values
     belief = tracker.belief
     predicted_belief = tracker.predicted_belief
-    prediction = tracker.prediction
     has_previous = tracker.has_previous != 0
     learns_in_blocks = len(tracker.history.has_previous) > 0
 
@@ -50,10 +56,7 @@ def track(tracker: TrackerState) -> bool:
     fill(tracker.log_density, 0.0)
     if tracker.screens:
         _screen(tracker)
-    if tracker.uses_kalman and len(tracker.hardware.evidence):
-        # Whether a sensor answered is no linear measurement, so it enters by Bayes' rule.
-        condition(tracker.estimate, prediction, tracker.log_density, model.n_states)
-        prediction = tracker.estimate
+    take_screened_readings(tracker)
     _drop_silent(tracker)
     read = tracker.read[: tracker.n_read]
 
@@ -65,13 +68,7 @@ def track(tracker: TrackerState) -> bool:
     if len(tracker.health.conflicts.streak):
         _cross_check(tracker, log_likelihood)
 
-    # Estimate the state.
-    if tracker.uses_kalman:
-        kalman_estimate(tracker.estimate, tracker.kalman, model, prediction, read, values)
-    else:
-        scale(tracker.estimate, 1.0, belief)
-    if tracker.learned.enabled:
-        _read_out(tracker)
+    estimate_state(tracker)
 
     # Learn.
     if tracker.learns_online:
@@ -92,10 +89,7 @@ def track(tracker: TrackerState) -> bool:
 def predict_next(tracker: TrackerState) -> None:
     """Predict the coming step with the current model."""
     predict(tracker.predicted_belief, tracker.model, tracker.belief)
-    if tracker.uses_kalman:
-        predict(tracker.prediction, tracker.model, tracker.estimate)
-    else:
-        scale(tracker.prediction, 1.0, tracker.predicted_belief)
+    predict_state(tracker)
 
 
 @inline
@@ -104,7 +98,7 @@ def restart(tracker: TrackerState) -> None:
     tracker.has_previous = 0
     cool_all(tracker.hardware)
     restart_streaks(tracker.health.conflicts)
-    restart_learned(tracker.learned)
+    restart_estimator(tracker)
     scale(tracker.predicted_belief, 1.0, tracker.model.initial)
     scale(tracker.prediction, 1.0, tracker.model.initial)
 
@@ -174,7 +168,7 @@ def _screen(tracker: TrackerState) -> None:
     tracker.n_read = n_kept
 
 
-# A part takes only blocks and floats, so each of these three unpacks the tracker for one kernel.
+# A part takes only blocks and floats, so each of these two unpacks the tracker for one kernel.
 
 
 @part
@@ -187,12 +181,6 @@ def _cross_check(tracker: TrackerState, log_likelihood: float) -> None:
         log_likelihood,
         tracker.steps,
     )
-
-
-@part
-def _read_out(tracker: TrackerState) -> None:
-    read = tracker.read[: tracker.n_read]
-    read_out(tracker.estimate, tracker.learned, tracker.model, read, tracker.readings)
 
 
 @part
@@ -216,13 +204,12 @@ def prepare_parts(tracker: TrackerState) -> None:
         prepare(_screen)
     if len(tracker.health.conflicts.streak):
         prepare(_cross_check)
-    if tracker.learned.enabled:
-        prepare(_read_out)
+    prepare_estimator(tracker)
     if tracker.learns_online and learns_sensors(tracker.prior):
         prepare(_learn_with_sensors)
 
 
 # The same kernels, for use from Python.
-run_track = kernel(track)
-run_restart = kernel(restart)
-run_predict_next = kernel(predict_next)
+run_track = reporting_errors(kernel(track))
+run_restart = reporting_errors(kernel(restart))
+run_predict_next = reporting_errors(kernel(predict_next))

@@ -10,6 +10,7 @@ from ..hardware import check_warmth, checked_battery, checked_faults, hardware_e
 from ..health import health_entries
 from ..learners import BLOCK_STEPS, statistic_rows
 from ..model import Parameters, Prior, SensingModel, costs, refresh, unpack_parameters
+from ..objectives import as_objective
 from .clock import MAX_TIME
 from .core import TrackerCore
 from .settings import TrackerSettings, hardware_arguments, tracker_settings
@@ -17,7 +18,7 @@ from .state import TrackerState, new_state
 
 # The settings that every stored tracker has, and those that later formats added.
 _REQUIRED_SETTINGS = ("learn", "estimator", "learner", "guess_steps")
-_OPTIONAL_SETTINGS = ("watch_health", "battery", "faults", "observation")
+_OPTIONAL_SETTINGS = ("watch_health", "battery", "faults", "observation", "objective")
 # Each belief's stored key, and its attribute.
 _BELIEFS = {
     "belief": "belief",
@@ -31,9 +32,27 @@ _LEAST_FLOOR = 1e-100  # A floor on a variance must be positive.
 
 def tracker_to_dict(core: TrackerCore) -> dict[str, Any]:
     """Return a tracker's arguments and state as plain data."""
-    state = dump_entries(_entries(core, with_health=core.settings.watch_health, with_readings=True))
-    settings = core.settings._asdict() | hardware_arguments(core.settings)
-    return {"model": core.guess.to_dict(), **settings, "state": state}
+    settings = core.settings
+    for kind, name, is_own in (
+        ("estimator", settings.estimator, settings.kind.runs_in_python),
+        ("objective", settings.objective.title, settings.objective.runs_in_python),
+    ):
+        if is_own:
+            raise ValueError(
+                f"{name} is an {kind} of your own, which cannot be saved as JSON; pickle the "
+                "tracker instead"
+            )
+    state = dump_entries(_entries(core, with_health=settings.watch_health, with_readings=True))
+    return {"model": core.guess.to_dict(), **_plain_settings(settings, core.guess), "state": state}
+
+
+def _plain_settings(settings: TrackerSettings, model: SensingModel) -> dict[str, Any]:
+    """Return settings as plain data. The objective is left out if it is the model's default."""
+    fields = settings._asdict() | hardware_arguments(settings)
+    del fields["own_estimator"], fields["objective"]
+    if settings.objective != as_objective(None, model):
+        fields["objective"] = settings.objective.description
+    return fields
 
 
 def stored_arguments(fields: Any) -> tuple[SensingModel, TrackerSettings]:
@@ -51,7 +70,8 @@ def stored_arguments(fields: Any) -> tuple[SensingModel, TrackerSettings]:
     )
     battery = checked_battery(fields.get("battery"), costs(model))
     faults = checked_faults(fields.get("faults"))
-    return model, settings._replace(battery=battery, faults=faults)
+    objective = as_objective(fields.get("objective"), model)
+    return model, settings._replace(battery=battery, faults=faults, objective=objective)
 
 
 def restore_tracker(core: TrackerCore, fields: Any) -> None:
@@ -72,7 +92,11 @@ def restore_tracker(core: TrackerCore, fields: Any) -> None:
     if "watch_health" not in fields:  # Format 1 has no health, so any that is watched starts anew.
         settings = settings._replace(watch_health=core.settings.watch_health)
         core.state.health.memory[:] = new_state(model, core.settings).health.memory
-    check.same("it holds another tracker", settings._asdict(), core.settings._asdict())
+    check.same(
+        "it holds another tracker",
+        _plain_settings(settings, model),
+        _plain_settings(core.settings, model),
+    )
 
     # The number of steps comes first, because it decides which other entries there are.
     stored = fields["state"]

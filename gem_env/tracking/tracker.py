@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 from ..base import FilePath, Floats, check, error_context, read_snapshot, write_snapshot
 from ..health import status_names
 from ..model import (
-    HARDWARE,
     SensingModel,
     checked_model,
     shown_reading,
 )
+from ..objectives import as_objective
 from .core import TrackerCore
 from .observation import observation_size, run_observe
-from .settings import TrackerSettings, hardware_arguments, tracker_settings
+from .settings import TrackerSettings, hardware_of, tracker_settings
 from .stored import restore_tracker, stored_arguments, tracker_to_dict
 from .updating import take_step
 
@@ -32,13 +32,15 @@ class Tracker:
         learn: The parts of it to improve: any of "transition", "means" and "covariances".
             A categorical sensor's probabilities count as its means.
         estimator: "bayes", the exact forward filter; "kalman", the paper's estimator; or
-            "learned", the readout of a model that was fitted with a budget.
+            "learned", the readout of a model that was fitted with a budget. Or your own: a subclass
+            of `Estimator`, or an instance of one.
         learner: "online", the paper's EM, which updates the model at every step; or "block",
             which updates it after each block of steps.
         guess_steps: How many steps of evidence the starting model counts for. Raise it for a
             fitted model, which the first readings would otherwise replace.
         watch_health: Whether to look for sensors that fail, and leave their readings out.
         observation: What the method `observation` shows: "belief", "readings" or "both".
+        objective: The error that `answer` and the agents minimise, as for `ActiveTrackingEnv`.
 
     Raises:
         ValueError: If an argument is not valid, the estimator is "learned" and the model has no
@@ -64,17 +66,19 @@ class Tracker:
         self,
         model: SensingModel,
         learn: Iterable[str] = (),
-        estimator: str = "bayes",
+        estimator: Any = "bayes",
         learner: str = "online",
         *,
         guess_steps: int = 0,
         watch_health: bool = True,
         observation: str = "belief",
+        objective: Any = None,
     ) -> None:
         settings = tracker_settings(
             learn, estimator, learner, guess_steps, watch_health, observation
         )
-        self._core = TrackerCore(checked_model(model), settings)
+        objective = as_objective(objective, checked_model(model))
+        self._core = TrackerCore(model, settings._replace(objective=objective))
 
     def update(self, readings: Mapping[Any, Any], time: Any = None) -> Floats:
         """Take one step, with the readings of the sensors that were on.
@@ -140,7 +144,7 @@ class Tracker:
             path: The file to write.
 
         Raises:
-            ValueError: If the state is too large to be read again.
+            ValueError: If a part is your own, or the state is too large to be read again.
             OSError: If the file cannot be written.
         """
         write_snapshot(path, tracker=tracker_to_dict(self._core))
@@ -172,6 +176,11 @@ class Tracker:
     def estimate(self) -> Floats:
         """The belief about the last step (q,)."""
         return self._core.state.estimate[: self.n_states].copy()
+
+    @property
+    def answer(self) -> int:
+        """The index of the state with the least expected cost: the likeliest, but for a matrix."""
+        return int(self._core.settings.objective.merits(self.estimate).argmax())
 
     @property
     def model(self) -> SensingModel:
@@ -210,9 +219,7 @@ class Tracker:
         or dictionaries such as `{"capacity": 10.0, "harvest": 0.2, "spell": 50.0}`. They give the
         rates, and never which sensors have failed.
         """
-        sensors = self._core.guess.sensors
-        per_sensor = {name: [getattr(sensor, name) for sensor in sensors] for name in HARDWARE}
-        return per_sensor | hardware_arguments(self._core.settings)
+        return hardware_of(self._core.guess, self._core.settings)
 
     @property
     def log_likelihood(self) -> float:
@@ -244,7 +251,7 @@ class Tracker:
 
     @property
     def estimator(self) -> str:
-        """The estimator in use: "kalman", "bayes" or "learned"."""
+        """The estimator in use: "kalman", "bayes", "learned", or `module:name` for your own."""
         return self._core.settings.estimator
 
     @property
@@ -299,11 +306,17 @@ def new_tracker(
     tracker = tracker_class(
         model,
         settings.learn,
-        settings.estimator,
+        settings.own_estimator or settings.estimator,
         settings.learner,
         guess_steps=settings.guess_steps,
         watch_health=settings.watch_health,
         observation=settings.observation,
+        # A subclass from before this argument may not take it.
+        **(
+            {}
+            if settings.objective == as_objective(None, model)
+            else {"objective": settings.objective}
+        ),
     )
     if settings.battery or settings.faults:
         core_of(tracker).reset_to(TrackerCore(model, settings))

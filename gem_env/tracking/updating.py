@@ -1,5 +1,6 @@
 """A live step: what a caller passed is checked, goes through any mailboxes, and is tracked."""
 
+import copy
 import math
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -34,6 +35,26 @@ def take_step(
         now: The time for the readout's clock, if there is no `time`. It counts no missed steps.
     """
     raw_readings, messages = _checked_input(core, readings)
+    if not core.calls_python:
+        _take_checked_step(core, raw_readings, messages, time, unread, now)
+        return
+    before = core.state.memory.copy(), core.time, copy.deepcopy(core.mailboxes)
+    try:
+        _take_checked_step(core, raw_readings, messages, time, unread, now)
+    except BaseException:  # A user's part has failed half-way.
+        core.state.memory[:], core.time, core.mailboxes = before
+        raise
+
+
+def _take_checked_step(
+    core: TrackerCore,
+    raw_readings: _RawReadings,
+    messages: dict[int, list[Message]],
+    time: Any,
+    unread: Collection[int],
+    now: float,
+) -> None:
+    """Move the clock on, and track."""
     if time is not None:
         advance_clock(core, checked_time(core, time))
     elif not math.isnan(core.time):

@@ -5,6 +5,7 @@ For one seed, none of its randomness depends on the actions.
 
 from .durations import fixed_durations
 from .sources import RecordedSource, recorded_source
+from .user_path import Dynamics, UserPath
 from .world import (
     World,
     WorldState,
@@ -16,7 +17,9 @@ from .world import (
 )
 
 __all__ = [
+    "Dynamics",
     "RecordedSource",
+    "UserPath",
     "World",
     "WorldState",
     "fixed_durations",

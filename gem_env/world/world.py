@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from ..compiled import IndexMatrix, Indices, Matrix, Packed, Vector, inline
+from ..compiled import IndexMatrix, Indices, Matrix, Packed, Vector, call_python, inline
 from ..hardware import (
     FAULT_COLUMNS,
     KIND,
@@ -63,6 +63,8 @@ class WorldState(Packed):
     row: int  # the coming row of a recording
     state: int  # the simulator's state, or the label of the last row
     steps_left: int  # with `Durations`: how many more steps the state will last
+    path_handle: int  # of the `Callback` of a user's dynamics, or 0
+    from_python: Vector  # (1,) scratch space for the state that it gives
     active: int  # the sensors that were on in the last step
     energy: float  # what they cost
     faults: IndexMatrix  # (N, FAULT_COLUMNS), or empty
@@ -95,7 +97,9 @@ def new_world(cost: Vector, battery: Battery | None, faults: Faults | None, **pa
 def new_world_state(world: World, faults: Faults | None) -> WorldState:
     """Return room for a copy's state."""
     fault_rows = 0 if faults is None else len(world.cost)
-    return WorldState(faults=(fault_rows, FAULT_COLUMNS), mailboxes=world.recording.mailboxes)
+    return WorldState(
+        faults=(fault_rows, FAULT_COLUMNS), mailboxes=world.recording.mailboxes, from_python=(1,)
+    )
 
 
 def reset_world_state(
@@ -203,7 +207,10 @@ def step_simulated_world(
 ) -> None:
     """Move the chain, and draw the readings of the sensors that are on."""
     stream = substream(current.seed, current.time)
-    if len(world.durations.mean):
+    if current.path_handle:
+        call_python(current.path_handle, 0, current.time, current.from_python, current.from_python)
+        current.state = int(current.from_python[0])
+    elif len(world.durations.mean):
         _advance_cycle(world, current, stream)
     else:
         current.state = draw_next_state(world.simulator, current.state, stream)

@@ -4,13 +4,14 @@ Its channels are the S entries of its one-hot reading, so their means are the pr
 `sensor_types.py` lists the functions that every type of sensor defines, and `parameters.py` gives
 the layout of the arrays that the kernels use.
 
-    fields       the class, and the checks on its arguments
+    sensor       the public class
+    fields       what it holds, and the checks on its arguments
     readings     what a reading may be, and how one is drawn
     likelihood   the density, and what the estimators and the planner derive from it
     learning     first guesses, sufficient statistics and the M-step
 """
 
-from .fields import CategoricalSensor
+from .fields import check_built_in, prepare_sensor, sensor_contents
 from .learning import (
     maximise_sensor,
     pooled_sensor,
@@ -40,9 +41,11 @@ from .readings import (
     reading_limits,
     reading_scale,
     sampling_table,
+    shown_reading,
     symbol_count,
     symbol_labels,
 )
+from .sensor import CategoricalSensor
 
 __all__ = [
     "CLASS",
@@ -52,6 +55,7 @@ __all__ = [
     "as_number",
     "bin_reading",
     "channel_value",
+    "check_built_in",
     "condition_on_tempering",
     "describe_form",
     "draw",
@@ -64,13 +68,16 @@ __all__ = [
     "moments",
     "parse_reading",
     "pooled_sensor",
+    "prepare_sensor",
     "reading_limits",
     "reading_scale",
     "reading_statistics",
     "refresh_sensor",
     "sampling_table",
+    "sensor_contents",
     "sensor_from_layout",
     "sensor_layout",
+    "shown_reading",
     "symbol_count",
     "symbol_labels",
     "uninformed_sensor",

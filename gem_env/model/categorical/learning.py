@@ -10,16 +10,16 @@ from ...compiled import Vector, inline, outline
 from ...numerics import fill
 from ..parameters import Parameters, Prior
 from ..sensor import Sensor, altered
-from .fields import CategoricalSensor
+from .fields import CategoricalFields
 from .likelihood import refresh_sensor
 
 
-def sensor_from_layout(sensor: CategoricalSensor, means: Floats, cells: Floats) -> Sensor:
+def sensor_from_layout(sensor: CategoricalFields, means: Floats, cells: Floats) -> Sensor:
     """Return the sensor with the probabilities `means` (q, S), which determine the `cells`."""
     return altered(sensor, probabilities=means)
 
 
-def uninformed_sensor(sensor: CategoricalSensor, learn: Sequence[str], rng: Generator) -> Sensor:
+def uninformed_sensor(sensor: CategoricalFields, learn: Sequence[str], rng: Generator) -> Sensor:
     """Return a first guess, if means are learned: pᵢ(c) in proportion to draws from U[0.5, 1.5]."""
     if "means" not in learn:
         return sensor
@@ -27,7 +27,7 @@ def uninformed_sensor(sensor: CategoricalSensor, learn: Sequence[str], rng: Gene
     return altered(sensor, probabilities=table / table.sum(axis=1, keepdims=True))
 
 
-def pooled_sensor(sensor: CategoricalSensor, seen: Floats, q: int, learn: Sequence[str]) -> Sensor:
+def pooled_sensor(sensor: CategoricalFields, seen: Floats, q: int, learn: Sequence[str]) -> Sensor:
     """Give every state p(c) ∝ ½ + the count of c among the symbols `seen` (T, 1)."""
     counts = 0.5 + np.bincount(seen[:, 0].astype(int), minlength=sensor.probabilities.shape[1])
     return altered(sensor, probabilities=np.tile(counts / counts.sum(), (q, 1)))

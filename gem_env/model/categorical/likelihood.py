@@ -8,13 +8,13 @@ from ...compiled import Matrix, Vector, inline, outline
 from ...numerics import add_scaled, dot, scale, triangle
 from ..parameters import Parameters
 from ..sensor import SensorLayout
-from .fields import CategoricalSensor
+from .fields import CategoricalFields
 
 _TINY = 1e-300  # Stands for a probability of zero, so that its logarithm is finite.
 _VARIANCE_FLOOR = 1e-12  # Of a one-hot channel. It is empirical.
 
 
-def sensor_layout(sensor: CategoricalSensor) -> SensorLayout:
+def sensor_layout(sensor: CategoricalFields) -> SensorLayout:
     """Lay the sensor out as S one-hot channels, with the statistics 1 and the one-hot reading."""
     q, n_symbols = sensor.probabilities.shape
     n_free = n_symbols - 1  # The last channel follows from the others.

@@ -11,7 +11,7 @@ from ...compiled import Vector, inline
 from ...numerics import cumulative, draw_index, substream, uniform
 from ..parameters import Parameters, Sampler
 from ..sensor import Habits
-from .fields import CategoricalSensor
+from .fields import CategoricalFields
 
 _DRIFT_TOTAL_VARIATION = (
     0.3  # A distribution of symbols that moved this far has drifted. Empirical.
@@ -24,7 +24,7 @@ _BOOLEAN_SPELLINGS = {
 }
 
 
-def parse_reading(sensor: CategoricalSensor, reading: Any) -> Floats | None:
+def parse_reading(sensor: CategoricalFields, reading: Any) -> Floats | None:
     """Check one reading: a label, a boolean or a number.
 
     Returns:
@@ -55,7 +55,7 @@ def _label_index(labels: Sequence[str], reading: str | bool | np.bool_) -> int:
     return folded_labels.index(check.one_of("label", word, folded_labels))
 
 
-def encode_numbers(sensor: CategoricalSensor, values: Floats) -> Floats:
+def encode_numbers(sensor: CategoricalFields, values: Floats) -> Floats:
     """Turn numeric readings, of any shape, into the indices of symbols.
 
     A number is binned if the sensor has edges. Otherwise it is a label if any label is a number,
@@ -93,13 +93,13 @@ def as_number(label: str) -> float:
         return math.nan
 
 
-def sampling_table(sensor: CategoricalSensor) -> Floats:
+def sampling_table(sensor: CategoricalFields) -> Floats:
     """Return (q, 3 S): cumulative probabilities, each symbol's least reading, and its greatest."""
     ranges = np.concatenate(_reading_ranges(sensor))
     return np.hstack([cumulative(sensor.probabilities), np.tile(ranges, (sensor.n_states, 1))])
 
 
-def reading_limits(sensor: CategoricalSensor) -> Floats:
+def reading_limits(sensor: CategoricalFields) -> Floats:
     """Return the ends of the outer bins, or the first and the last symbol's index."""
     least, greatest = _reading_ranges(sensor)
     low = least[0]
@@ -107,7 +107,7 @@ def reading_limits(sensor: CategoricalSensor) -> Floats:
     return np.array([[low, high]])
 
 
-def _reading_ranges(sensor: CategoricalSensor) -> tuple[Floats, Floats]:
+def _reading_ranges(sensor: CategoricalFields) -> tuple[Floats, Floats]:
     """Find the range of the raw readings that a simulation gives for each symbol.
 
     The two outer bins have no end. They are taken to be as wide as the others are on average,
@@ -144,27 +144,27 @@ def draw(sampler: Sampler, k: int, state: int, noise: int, values: Vector) -> No
     values[sampler.slot[k]] = min(reading, greatest)  # Rounding must not reach the next bin.
 
 
-def symbol_count(sensor: CategoricalSensor) -> int:
+def symbol_count(sensor: CategoricalFields) -> int:
     """Return the number of symbols, or 0 if a reading is a number that is yet to be binned."""
-    return 0 if is_binned(sensor) else sensor.probabilities.shape[1]
+    return sensor._symbol_count()  # noqa: SLF001
 
 
-def symbol_labels(sensor: CategoricalSensor) -> tuple[str, ...] | None:
+def symbol_labels(sensor: CategoricalFields) -> tuple[str, ...] | None:
     """Return the symbols' names, if they have any."""
     return sensor.labels
 
 
-def is_binned(sensor: CategoricalSensor) -> bool:
+def is_binned(sensor: CategoricalFields) -> bool:
     """Return whether the sensor has edges."""
     return sensor.edges is not None
 
 
-def describe_form(sensor: CategoricalSensor) -> str:
+def describe_form(sensor: CategoricalFields) -> str:
     """Return words such as "8 bins"."""
     return f"{sensor.probabilities.shape[1]} {'labels' if sensor.labels else 'bins'}"
 
 
-def reading_scale(sensor: CategoricalSensor) -> tuple[Floats, Floats]:
+def reading_scale(sensor: CategoricalFields) -> tuple[Floats, Floats]:
     """Return the largest edge and the mean width of a bin, or zeros if there are no edges."""
     edges = sensor.edges
     if edges is None or len(edges) == 0:
@@ -173,7 +173,7 @@ def reading_scale(sensor: CategoricalSensor) -> tuple[Floats, Floats]:
     return magnitude, np.diff(edges).mean(keepdims=True) if len(edges) > 1 else magnitude
 
 
-def drift_score(sensor: CategoricalSensor, state: int, values: Floats) -> float:
+def drift_score(sensor: CategoricalFields, state: int, values: Floats) -> float:
     """Return how far the symbols' shares have moved, over `_DRIFT_TOTAL_VARIATION`."""
     expected = sensor.probabilities[state]
     observed = np.bincount(values[:, 0].astype(int), minlength=len(expected)) / len(values)
@@ -192,3 +192,8 @@ def bin_reading(model: Parameters, k: int, readings: Vector, values: Vector) -> 
             if model.edges[edge] <= readings[slot]:
                 symbol += 1
         values[slot] = symbol
+
+
+def shown_reading(sensor: CategoricalFields, raw: Floats) -> Any:
+    """Return a label if the sensor has them, and otherwise the number."""
+    return raw.item() if sensor.labels is None else sensor.labels[int(raw.item())]

@@ -12,14 +12,14 @@ from ...compiled.simd import SIMD_WIDTH, load, store
 from ...numerics import fill, triangle
 from ..parameters import Parameters, Prior
 from ..sensor import Sensor, altered
-from .fields import GaussianSensor
+from .fields import GaussianFields
 from .likelihood import refresh_sensor
 
 # The readings over which the prior's pseudo-count falls by a factor of e. Empirical.
 _PRIOR_DECAY_READINGS = 10.0
 
 
-def sensor_from_layout(sensor: GaussianSensor, means: Floats, cells: Floats) -> Sensor:
+def sensor_from_layout(sensor: GaussianFields, means: Floats, cells: Floats) -> Sensor:
     """Return the sensor with these means (q, n) and lower triangles of covariances (q, cells)."""
     rows, columns = np.tril_indices(sensor.dimension)
     covariances = np.empty((len(cells), sensor.dimension, sensor.dimension))
@@ -28,7 +28,7 @@ def sensor_from_layout(sensor: GaussianSensor, means: Floats, cells: Floats) -> 
     return altered(sensor, means=means, covariances=covariances)
 
 
-def uninformed_sensor(sensor: GaussianSensor, learn: Sequence[str], rng: Generator) -> Sensor:
+def uninformed_sensor(sensor: GaussianFields, learn: Sequence[str], rng: Generator) -> Sensor:
     """Return a first guess at the parts in `learn`: μᵢ drawn from U[0, 1]ⁿ, and Σᵢ = I."""
     means = sensor.means
     if "means" in learn:
@@ -39,7 +39,7 @@ def uninformed_sensor(sensor: GaussianSensor, learn: Sequence[str], rng: Generat
     return altered(sensor, means=means, covariances=covariances)
 
 
-def pooled_sensor(sensor: GaussianSensor, seen: Floats, q: int, learn: Sequence[str]) -> Sensor:
+def pooled_sensor(sensor: GaussianFields, seen: Floats, q: int, learn: Sequence[str]) -> Sensor:
     """Give every state the mean of the readings `seen` (T, n), and their variances if learned."""
     pooled = {"means": np.tile(seen.mean(axis=0), (q, 1))}
     if "covariances" in learn:

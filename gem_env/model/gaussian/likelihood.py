@@ -11,14 +11,14 @@ from ...compiled.simd import SIMD_WIDTH, fma, larger, largest, load, splat, stor
 from ...numerics import cholesky, triangle
 from ..parameters import Parameters
 from ..sensor import SensorLayout
-from .fields import GaussianSensor
+from .fields import GaussianFields
 
 _LOG_TWO_PI = math.log(2 * math.pi)
 
 _FAULTY_NOISE_RATIO = 4.0  # A faulty sensor's standard deviation over a healthy one's. Empirical.
 
 
-def sensor_layout(sensor: GaussianSensor) -> SensorLayout:
+def sensor_layout(sensor: GaussianFields) -> SensorLayout:
     """Lay the sensor out as n channels, with the statistics 1, y and the lower triangle of yyᵀ."""
     n = sensor.dimension
     return SensorLayout(
@@ -33,7 +33,7 @@ def sensor_layout(sensor: GaussianSensor) -> SensorLayout:
     )
 
 
-def _variance_floors(sensor: GaussianSensor) -> Floats:
+def _variance_floors(sensor: GaussianFields) -> Floats:
     """Return the least variance (n,) that each channel may have, in that channel's units."""
     variances = np.diagonal(sensor.covariances, axis1=1, axis2=2)
     magnitude = np.abs(sensor.means).max(axis=0)

@@ -9,19 +9,24 @@ from .periods import (
     sensor_gain,
     set_weights,
     start,
+    tilt,
     unused_expected_error,
     weights_entry,
 )
+from .surrogate import Surrogate, fit_surrogate
 
 __all__ = [
     "ExpectedError",
+    "Surrogate",
     "add_sensor",
     "copy_weights",
+    "fit_surrogate",
     "new_expected_error",
     "score_sensors",
     "sensor_gain",
     "set_weights",
     "start",
+    "tilt",
     "unused_expected_error",
     "weights_entry",
 ]

@@ -9,6 +9,7 @@ from ...compiled import Packed, Vector, inline, outline
 from ...compiled.simd import SIMD_WIDTH, padded
 from ...estimators import Linearised
 from ...model import Parameters
+from ...numerics import scale
 from . import bayes_error, kalman_error
 from .bayes_error import BayesError, new_bayes_error
 from .kalman_error import KalmanError, new_kalman_error
@@ -21,6 +22,7 @@ class ExpectedError(Packed):
 
     is_kalman: int  # 1 for the Kalman-like estimator, 0 for the exact filter
     weight: float  # of this period in the choice; with 0 it is skipped
+    scale: float  # on its errors: 1, or the Z of `surrogate.py`
     prediction: Vector  # (Q,) the distribution of the state in this period
     answer_probability: Vector  # (N,) in this period, for a sensor that is on from the coming step
     errors: Vector  # (N + 1, padded) with each sensor added, and at N with none added
@@ -48,6 +50,7 @@ def new_expected_error(model: Parameters, is_kalman: bool) -> ExpectedError:
         kalman = KalmanError(linearised=Linearised())
     return ExpectedError(
         is_kalman=is_kalman,
+        scale=1.0,
         prediction=(padded(n_states),),
         answer_probability=(n_sensors,),
         errors=(padded(n_sensors + 1),),
@@ -77,6 +80,19 @@ def copy_weights(period: ExpectedError, source: ExpectedError) -> None:
     period.kalman.trace_weight = source.kalman.trace_weight
 
 
+@inline
+def tilt(period: ExpectedError, state_weights: Vector) -> None:
+    """Weight the period's prediction by state, for the surrogate of another objective."""
+    prediction = period.prediction
+    total = 1e-300
+    for i in range(len(state_weights)):
+        prediction[i] *= state_weights[i]
+        total += prediction[i]
+    for i in range(len(state_weights)):
+        prediction[i] /= total
+    period.scale = total
+
+
 @outline
 def start(period: ExpectedError, model: Parameters, error_scale: float) -> float:
     """Empty the set of sensors.
@@ -96,7 +112,7 @@ def start(period: ExpectedError, model: Parameters, error_scale: float) -> float
         error = kalman_error.start(period.kalman, model, period.prediction)
     else:
         error = bayes_error.start(period.bayes, period.prediction, model.n_states, error_scale)
-    return period.weight * error
+    return period.weight * period.scale * error
 
 
 @outline
@@ -108,6 +124,8 @@ def score_sensors(period: ExpectedError, model: Parameters) -> None:
         kalman_error.score_sensors(period.errors, period.kalman, model)
     else:
         bayes_error.score_sensors(period.errors, period.bayes, period.prediction, model.n_states)
+    if period.scale != 1:
+        scale(period.errors, period.scale, period.errors)
 
 
 @inline

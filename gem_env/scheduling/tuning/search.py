@@ -1,4 +1,4 @@
-"""Tuning the planner's settings for warm-up and batteries, by simulating the tracker's model.
+"""Tuning the planner for warm-up, batteries and the objective, by simulating the tracker's model.
 
 See docs/methods.md, "Warm-up" and "Battery prices".
 """
@@ -15,15 +15,18 @@ from ...hardware import Battery
 from ...model import SensingModel
 from ...simulation import Log, agent_generator, draw_seed, self_simulation
 from ...tracking import TrackerSettings
+from ..expected_error import Surrogate
 from ..scheduler import Scheduler
 from ..subset_search import SubsetSearch
 from ..warmup import set_forecasts
 from .charge_values import ChargeValues
+from .surrogate_search import search_surrogate
 
 # All of these constants are empirical.
 # The steps of each simulation. Large models get fewer, to keep steps · N q² within a limit.
 _MAX_STEPS = 2000
 _MIN_STEPS = 250
+_MAX_SURROGATE_STEPS = 20_000
 _MAX_OPERATIONS = 2 * 10**7
 _CHARGE_ROUNDS = 8  # Of simulating and solving in turn.
 _NOISE_MARGIN = 0.02  # A cost that is lower by a smaller share may be so by chance.
@@ -56,6 +59,7 @@ class TunedSettings(NamedTuple):
     fixed_subset: NDArray[np.int64]
     charge_prices: Floats
     log_price: float  # the one that met the budget
+    surrogate: Surrogate
 
 
 @functools.lru_cache(32)
@@ -69,6 +73,8 @@ def tune_by_simulation(problem: TuningProblem) -> TunedSettings:
     battery = problem.settings.battery
     if battery:
         planner.tune_charge_prices(battery)
+    if len(plan.state_weights):
+        planner.tune_surrogate()
     if has_warmup:
         planner.tune_lookahead()
         if battery is None and problem.budget is None and problem.max_active is None:
@@ -79,6 +85,7 @@ def tune_by_simulation(problem: TuningProblem) -> TunedSettings:
         fixed_subset=plan.fixed_subset.copy(),
         charge_prices=plan.charge_prices.copy(),
         log_price=plan.controller.log_price,
+        surrogate=Surrogate(plan.state_weights.copy(), plan.pair_scales.copy()),
     )
 
 
@@ -94,8 +101,8 @@ class _SimulatedPlanner:
     def __init__(self, problem: TuningProblem) -> None:
         self.model = problem.model
         self._budget = problem.budget
-        operations_per_step = self.model.n_sensors * self.model.n_states**2
-        self._steps = min(max(_MAX_OPERATIONS // operations_per_step, _MIN_STEPS), _MAX_STEPS)
+        self._operations_per_step = self.model.n_sensors * self.model.n_states**2
+        self._steps = min(max(_MAX_OPERATIONS // self._operations_per_step, _MIN_STEPS), _MAX_STEPS)
         self._simulation = self_simulation(self.model, problem.settings, problem.price)
         self._scheduler = Scheduler(
             self._simulation.core,
@@ -134,6 +141,38 @@ class _SimulatedPlanner:
             values.add_simulation(estimates, earned_shares * gains)
             self.plan.charge_prices = values.solve(self.price)
 
+    def _energy_price(self) -> float:
+        """Return what a run's energy costs on top of its reward, which includes any λ."""
+        if self._budget is None:
+            return 0.0
+        self._play(self._steps)  # This lets the price settle.
+        return self.price
+
+    def _mean_cost(self, steps: int, energy_price: float) -> float:
+        """Simulate, always on the same random numbers."""
+        series = self._play(steps, seed=0).series
+        return float((energy_price * series["energy"] - series["reward"]).mean())
+
+    def tune_surrogate(self) -> None:
+        """Improve the weights that stand in for the objective. A rare state needs long runs."""
+        energy_price = self._energy_price()
+        steps = self._steps
+        if not self._simulation.core.calls_python:
+            steps = min(
+                max(_MAX_OPERATIONS // self._operations_per_step, steps), _MAX_SURROGATE_STEPS
+            )
+
+        def mean_cost(surrogate: Surrogate) -> float:
+            self._set_surrogate(surrogate)
+            return self._mean_cost(steps, energy_price)
+
+        start = Surrogate(self.plan.state_weights.copy(), self.plan.pair_scales.copy())
+        self._set_surrogate(search_surrogate(start, mean_cost))
+
+    def _set_surrogate(self, surrogate: Surrogate) -> None:
+        self.plan.state_weights, self.plan.pair_scales = surrogate
+        self._scheduler.prepare(self._simulation.sensor_cost)
+
     def set_lookahead(self, point: GridPoint) -> None:
         """Take the settings at a point of the grid."""
         share_index, scale_index = point
@@ -144,16 +183,12 @@ class _SimulatedPlanner:
 
     def tune_lookahead(self) -> None:
         """Search the grid by steepest descent, with common random numbers."""
-        energy_price = 0.0  # Without a budget, the reward includes the price already.
-        if self._budget is not None:
-            self._play(self._steps)  # This lets the price settle.
-            energy_price = self.price
+        energy_price = self._energy_price()
 
         @functools.cache
         def mean_cost(point: GridPoint) -> float:
             self.set_lookahead(point)
-            series = self._play(self._steps, seed=0).series
-            return float((energy_price * series["energy"] - series["reward"]).mean())
+            return self._mean_cost(self._steps, energy_price)
 
         best = _DEFAULT_POINT
         while True:

@@ -1,7 +1,7 @@
 """What the learned estimator makes of the distant past, and of the time of day."""
 
-import re
 import json
+import re
 import time
 from dataclasses import replace
 from pathlib import Path

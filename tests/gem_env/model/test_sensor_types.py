@@ -44,7 +44,7 @@ def drawn(sensor, steps=200_000):
 
 
 def test_every_type_has_an_example():
-    assert {type(sensor) for sensor in EXAMPLES.values()} == {t.CLASS for t in types.TYPES}
+    assert {type(sensor) for sensor in EXAMPLES.values()} == {t.CLASS for t in types.BUILT_IN_TYPES}
 
 
 def test_the_stored_form_and_the_layout_lose_nothing(sensor):

@@ -1,0 +1,96 @@
+"""A user's estimator as a tracker's kernels call it, with every result checked."""
+
+import copy
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from ..base import Floats, bad_result, call_user, check, per_state_result
+from ..compiled import Callback
+from ..estimators import Estimator
+from ..model import SensingModel, shown_reading
+from .estimation import PREDICT, UPDATE
+from .state import TrackerState
+
+_SUM_TOLERANCE = 1e-4  # Of a belief. It allows for single precision.
+
+
+class EstimatorLink:
+    """One tracker's own object of a user's estimator.
+
+    Args:
+        source: The argument `estimator`: a class or a function that makes one, or one to copy.
+        current_model: Returns the tracker's model.
+        hardware: The estimator's attribute of that name.
+        rng: Likewise.
+    """
+
+    def __init__(
+        self,
+        source: Any,
+        current_model: Callable[[], SensingModel],
+        hardware: dict[str, Any],
+        rng: Generator,
+    ) -> None:
+        estimator = copy.deepcopy(source) if isinstance(source, Estimator) else call_user(source)
+        if not isinstance(estimator, Estimator):
+            raise ValueError(f"estimator must be a gem_env.Estimator, not {check.show(estimator)}")
+        if type(estimator).update is Estimator.update:
+            raise ValueError(f"{type(estimator).__name__} must define update")
+        self._estimator = estimator
+        self._tracker_model = current_model
+        self._model: SensingModel | None = None  # It is built at most once for a call.
+        self._sensors = current_model().sensors
+        vars(estimator).update(_current_model=self._current_model, hardware=hardware, rng=rng)
+        call_user(estimator.reset)
+
+    def attach(self, state: TrackerState) -> None:
+        """Have the kernels of this state call this object."""
+        self._callback = Callback(self._serve)
+        self._read = state.read
+        self._slots = state.model.slot.tolist()
+        self._readings = state.readings
+        state.estimator_handle = self._callback.handle
+
+    def __getstate__(self) -> dict[str, Any]:
+        attached = ("_callback", "_read", "_readings")
+        return {name: value for name, value in vars(self).items() if name not in attached}
+
+    def _current_model(self) -> SensingModel:
+        if self._model is None:
+            self._model = self._tracker_model()
+        return self._model
+
+    def _serve(self, request: int, n_read: int, _inputs: Any, belief: Any) -> None:
+        """Answer a kernel of `estimation.py`."""
+        self._model = None
+        estimator = self._estimator
+        if request == UPDATE:
+            result = call_user(estimator.update, self._last_readings(n_read))
+            belief[:] = _checked_belief(estimator.update, result, len(belief))
+        elif request == PREDICT:
+            result = call_user(estimator.predict)
+            if result is not None:
+                belief[:] = _checked_belief(estimator.predict, result, len(belief))
+        else:
+            call_user(estimator.reset)
+
+    def _last_readings(self, n_read: int) -> dict[int, Any]:
+        readings = {}
+        for k in self._read[:n_read].tolist():
+            raw = self._readings[self._slots[k] : self._slots[k + 1]]
+            readings[k] = None if math.isnan(raw.item(0)) else shown_reading(self._sensors[k], raw)
+        return readings
+
+
+def _checked_belief(method: Any, result: Any, n_states: int) -> Floats:
+    """Return what a method gave as a distribution (q,), or refuse it."""
+    belief = per_state_result(method, result, n_states)
+    probabilities = belief.tolist()
+    total = sum(probabilities)
+    if not (abs(total - 1) <= _SUM_TOLERANCE and min(probabilities) >= 0):
+        raise bad_result(method, "probabilities that sum to 1", result)
+    return np.asarray(belief / total)
