@@ -4,7 +4,7 @@ import os
 from typing import TYPE_CHECKING, Any
 
 from gem_env.base import check
-from gem_env.environment import TASKS
+from gem_env.environment import task_spec
 
 from .outside import algorithm
 
@@ -30,7 +30,8 @@ def make_vec_env(
     Args:
         n_envs: The number of copies of the environment.
         seed: Copy i is seeded with `seed + i` at the first reset.
-        task: The name of a task, such as "solar". Any other arguments change it.
+        task: The name of a task, such as "solar", or `module:Id` for one that you registered. Any
+            other arguments change it.
         **env_arguments: As for `gym.make_vec`: the arguments of `ActiveTrackingEnv`, and
             `max_episode_steps` and `num_threads`.
 
@@ -55,7 +56,8 @@ def make_vec_env(
         from .learning.vec_env import SensingVecEnv, native_envs
 
     if task is not None:
-        env_arguments = TASKS[check.one_of("task", task, TASKS)] | env_arguments
+        spec = task_spec(task)
+        env_arguments = {"max_episode_steps": spec.max_episode_steps} | spec.kwargs | env_arguments
     envs = SensingVecEnv(native_envs(n_envs, env_arguments))
     if seed is not None:
         envs.seed(seed)

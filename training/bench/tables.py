@@ -13,7 +13,7 @@ from typing import Any
 
 from gem_env.environment import TASKS
 from gem_env.learners import PARTS
-from gem_env.tracking import FILTERS, LEARNERS
+from gem_env.tracking import LEARNERS
 
 from ..console import Table
 from ..runs import version_line
@@ -185,7 +185,7 @@ def _decisions_table(rounds: int) -> Table:
             steps=12_000 // n, n_sensors=n, n_states=q, estimator=estimator, learn=()
         )
         for n, q in (_SIZES[0], _SIZES[-1])
-        for estimator in FILTERS
+        for estimator in ("kalman", "bayes")
     }
     title = "One decision of the planner on paper, at a budget of five"
     return _table_against_default_step(title, ["N", "q", "estimator"], workloads, rounds)

@@ -5,6 +5,7 @@ import itertools
 import shlex
 import signal
 import sys
+import traceback
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -12,7 +13,7 @@ from typing import Any
 import typer
 from typer.core import TyperGroup
 
-from gem_env.base import check, say
+from gem_env.base import check, is_users_error, say
 
 from ..outside import OutsideError
 from ..runs import version_line
@@ -67,8 +68,10 @@ for _command in itertools.chain(*_COMMANDS.values()):
     app.command()(_command)
 
 
-def _explain(error: Exception) -> str | None:
+def _explain(error: BaseException) -> str | None:
     """Return the cause of an error that the user can mend, or None for a fault of ours."""
+    if is_users_error(error):
+        return f"a part of your own raised {type(error).__name__}: {error}"
     if hasattr(error, "format_message"):  # A usage error.
         return str(error.format_message())
     if isinstance(error, ModuleNotFoundError):
@@ -80,11 +83,13 @@ def _explain(error: Exception) -> str | None:
     return str(error) if isinstance(error, ValueError | OSError) else None
 
 
-def _report(error: Exception, cause: str) -> int:
+def _report(error: BaseException, cause: str) -> int:
     """Print an error that the user can mend, and return the exit status."""
-    if isinstance(error, OutsideError):
-        for line in error.details.splitlines():
-            say(line, stderr=True)
+    details = error.details if isinstance(error, OutsideError) else ""
+    if is_users_error(error):
+        details = "".join(traceback.format_exception(error))
+    for line in details.splitlines():
+        say(line, stderr=True)
     say(f"error: {' '.join(cause.splitlines())}", stderr=True)
     return getattr(error, "exit_code", 1)
 
@@ -98,7 +103,7 @@ def run(arguments: Sequence[str], signals: Sequence[int] = ()) -> int:
 
     Returns:
         The exit status.
-    """
+    """  # noqa: DOC501 (it only passes on what it cannot explain)
     if list(arguments) == ["--version"]:
         say(version_line())
         return 0
@@ -112,11 +117,12 @@ def run(arguments: Sequence[str], signals: Sequence[int] = ()) -> int:
         if isinstance(abort.__cause__, EOFError):  # Typer takes any for the end of a prompt.
             raise abort.__cause__ from None
         status = _INTERRUPTED
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         cause = _explain(error)
-        if cause is not None and not (signals and isinstance(error, OutsideError)):
+        is_in_users_code = isinstance(error, OutsideError) or is_users_error(error)
+        if cause is not None and not (signals and is_in_users_code):
             return _report(error, cause)
-        if not signals:
+        if not signals or (isinstance(error, SystemExit) and not is_in_users_code):
             raise
         # The exception that a signal raised may have been replaced: numba makes a TypeError of it,
         # and within a user's code it is taken for that code's own.

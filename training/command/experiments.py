@@ -169,7 +169,9 @@ def train(
     ] = None,
     seed: Annotated[int, Option(help="The training seed.")] = 0,
     budget: Budget = None,
-    max_episode_steps: Annotated[int, Option(help="The length of an episode.")] = 2000,
+    max_episode_steps: Annotated[
+        int | None, Option(help="The length of an episode; by default the task's, or 2,000.")
+    ] = None,
     keep_learning: Annotated[
         bool | None, Option(help="Let the tracker learn across episodes; on for a fixed instance.")
     ] = None,
@@ -201,6 +203,8 @@ def train(
         setting = setting.for_training(fixed_instance)
     else:
         setting = setting.with_arguments(keep_learning=keep_learning)
+    if max_episode_steps is None:
+        max_episode_steps = setting.episode_steps
     run = Training(setting, fixed_instance, algo, settings, seed, budget, max_episode_steps)
     folder = out_folder(out, run.config)
     train(run, folder, tensorboard)
@@ -220,11 +224,13 @@ def _one_instance(text: str) -> int | None:
 
 def _report_best_checkpoint(best: dict[str, Any], setting: Setting, budget: float | None) -> None:
     """Say how the best checkpoint did in validation, and warn if it misses the budget."""
+    from ..learning.validation import validation_error
+
     energy = best.get("validation_energy", best["validation_active"])
     unit = "sensors" if setting.energy_column == "active" else "energy"
     say(
-        f"Best checkpoint, at {best['steps']:,} steps: MSE {best['validation_mse']:.4f} with "
-        f"{energy:.2f} {unit} in validation."
+        f"Best checkpoint, at {best['steps']:,} steps: {setting.error_title} "
+        f"{validation_error(best):.4f} with {energy:.2f} {unit} in validation."
     )
     if misses_budget(energy, budget):
         warnings.warn(f"the policy misses its budget of {budget:g}", stacklevel=1)

@@ -23,6 +23,7 @@ from gem_agents.planner import Planner
 from gem_env import Recording, SensingModel, Tracker
 from gem_env.base import Floats, check, say, write_file
 from gem_env.environment import FITTED_STEPS
+from gem_env.estimators import estimator_kind
 from gem_env.model import costs
 from gem_env.recordings import encoded_states
 from gem_env.tracking import core_of, default_estimator
@@ -139,7 +140,7 @@ def _planner(
     estimator = estimator or default_estimator(model)
     tracker = Tracker(model, estimator=estimator, guess_steps=FITTED_STEPS)
     planner = Planner(tracker, budget)
-    if estimator == "learned" and budget is not None:
+    if estimator_kind(estimator).uses_readout and budget is not None:
         warn_if_readout_is_unaffordable(model, budget)
     return planner, planner_chooser(planner, sensor_cost, _SEED)
 
@@ -159,6 +160,10 @@ def _trained(
     from gem_agents.trained import network_of
 
     trained_estimator = trained.environment["estimator"]
+    if estimator_kind(trained_estimator).runs_in_python:
+        raise ValueError(
+            f"{trained_estimator} is an estimator of your own, which cannot be exported"
+        )
     if estimator not in (None, trained_estimator):
         raise ValueError(f"{folder} was trained with the estimator {trained_estimator}")
     hardware = trained.environment.get("hardware", {})
@@ -178,7 +183,7 @@ def _trained(
         warnings.warn(
             f"{folder} was trained with another model, and may choose badly", stacklevel=1
         )
-    if model.readout and trained_estimator != "learned":
+    if model.readout and not estimator_kind(trained_estimator).uses_readout:
         say(f"{folder} was trained without the learned estimator, so that is left out")
     return policy, policy_chooser(network_of(policy), tracker, policy.budget, sensor_cost, _SEED)
 
@@ -205,7 +210,7 @@ def _comparison(
     for language, (estimates, actions) in {"C": in_c, "Python": in_python}.items():
         row = [language]
         if states is not None:
-            mse, accuracy = prediction_metrics(estimates, states)
+            mse, accuracy = prediction_metrics(model, estimates, states)
             errors.append(mse)
             row += [f"{mse:.4f}", f"{accuracy:.1%}"]
         rows.append([*row, f"{actions.mean(axis=0) @ costs(model):.3f}"])

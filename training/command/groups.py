@@ -16,11 +16,13 @@ from typing import Annotated, Any
 from typer import Context, Option
 
 from gem_env import ActiveTrackingEnv, Recording, SensingModel
-from gem_env.base import check, digest, say
+from gem_env.base import digest, say
 from gem_env.environment import TASKS
+from gem_env.estimators import estimator_kind
 from gem_env.model import HARDWARE
 from gem_env.recordings import reports_of
 
+from ..outside import imported_module, imported_part
 from ..runs import Setting, Workers
 from . import parsing
 
@@ -30,15 +32,20 @@ Command = Callable[..., Any]
 _NOT_FLAGS = ("instance", "keep_learning", "state", "random_start", "render_mode")
 # Arguments that are mappings, which a flag gives as KEY=X pairs.
 _MAPPING_ARGUMENTS = ("battery", "faults")
+# Arguments that may be a part of the user's own, which a flag gives as module:name.
+_PART_ARGUMENTS = ("scenario", "estimator", "objective", "dynamics")
 # Arguments that have another type on the command line.
 _FLAG_TYPES: dict[str, Any] = {
     "model": Path | None,
     "recording": list[Path] | None,
     "learn": str,
+    **dict.fromkeys(_PART_ARGUMENTS, str | None),
     **dict.fromkeys((*HARDWARE, *_MAPPING_ARGUMENTS), list[str] | None),
 }
 _METAVARS = {
     **dict.fromkeys(("model", "recording"), "FILE"),
+    **dict.fromkeys(_PART_ARGUMENTS, "NAME|module:name"),
+    "dynamics": "module:name",
     **dict.fromkeys(HARDWARE, "X|X,X,..|SENSOR=X"),
     **dict.fromkeys(_MAPPING_ARGUMENTS, "default|KEY=X,.."),
 }
@@ -226,7 +233,9 @@ def _environment_flags(group: Command) -> Command:
 def environment(
     context: Context,
     reading: dict[str, Any],
-    task: Annotated[str | None, Option(help=f"One of {', '.join(TASKS)}.")] = None,
+    task: Annotated[
+        str | None, Option(help=f"One of {', '.join(TASKS)}; or module:Id, which you registered.")
+    ] = None,
     **arguments: Any,
 ) -> Setting:
     """Return the setting that the environment's flags describe, with any recording loaded."""
@@ -234,6 +243,8 @@ def environment(
         arguments[name] = parsing.per_sensor(f"--{name}", arguments[name])
     for name in _MAPPING_ARGUMENTS:
         arguments[name] = parsing.fields(f"--{name}", arguments[name]) if arguments[name] else None
+    for name in _PART_ARGUMENTS:
+        arguments[name] = imported_part(name, arguments[name])
     if task is not None:
         return _task_setting(task, arguments, context, reading)
 
@@ -249,7 +260,7 @@ def environment(
         reading = reading_for_model(reading, SensingModel.load(model_file))
     arguments["recording"] = load_recording(recording_files, reading)
     source = " + ".join(file.name for file in recording_files) or None
-    if arguments["estimator"] == "learned" and model_file is None:
+    if estimator_kind(arguments["estimator"]).uses_readout and model_file is None:
         return Setting.with_readout(source, _readout_budget(context), arguments)
     return Setting(source, **arguments)
 
@@ -283,12 +294,13 @@ def _task_setting(
     name: str, arguments: dict[str, Any], context: Context, reading: dict[str, Any]
 ) -> Setting:
     """Return a task's setting. If flags that were typed change it, it loses the task's name."""
-    task_arguments = TASKS[check.one_of("task", name, TASKS)]
+    if ":" in name:
+        imported_module(name, "task")
     typed = {flag: value for flag, value in arguments.items() if was_typed(flag, context)}
     if reading or {"scenario", "model", "recording", "train_rows"} & set(typed):
         raise ValueError("--task has its own model; leave out --scenario, --model and --recording")
     unchanged = Setting.of_task(name)
-    setting = Setting(**(task_arguments | typed))
+    setting = Setting(episode_steps=unchanged.episode_steps, **unchanged.arguments | typed)
     if setting.description == unchanged.description:
         return unchanged
     flags = ", ".join(f"--{flag.replace('_', '-')}" for flag in typed)

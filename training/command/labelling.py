@@ -18,7 +18,7 @@ from gem_env.recordings import encoded_states
 from ..runs import check_replaceable, check_target
 from . import groups
 from .groups import with_groups
-from .models import load_for_model, prediction_metrics, say_if_fitted_on
+from .models import best_answers, load_for_model, prediction_metrics, say_if_fitted_on
 
 _DIGITS = 6
 _TIME, _STATE = "time", "state"
@@ -56,9 +56,9 @@ def predict(
     probabilities, shares_on = predict_with_actions(fitted, recording, smooth)
 
     energy = shares_on @ costs(fitted)
-    likeliest = np.array(state_names(fitted), object)[probabilities.argmax(axis=1)]
+    answers = np.array(state_names(fitted), object)[best_answers(fitted, probabilities)]
     columns: dict[str, Any] = {} if recording.times is None else {_TIME: _time_cells(recording)}
-    columns |= {_STATE: likeliest} | dict(
+    columns |= {_STATE: answers} | dict(
         zip(titles, probabilities.round(_DIGITS).T.tolist(), strict=True)
     )
     write_csv(out, columns, zip(*columns.values(), strict=True))
@@ -100,7 +100,7 @@ def _time_cells(recording: Recording) -> Iterator[str | float]:
 
 def _describe_score(model: SensingModel, probabilities: Floats, states: Any) -> str:
     truth = states[states >= 0]
-    mse, accuracy = prediction_metrics(probabilities, states)
+    mse, accuracy = prediction_metrics(model, probabilities, states)
     return (
         f"The state is right in {accuracy:.1%} of {len(truth):,} "
         f"labelled rows. MSE {mse:.3f}, against the constant prior's "

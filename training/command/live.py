@@ -11,10 +11,12 @@ from gem_agents.live import Hysteresis, Session, Translation, checkpointing, ser
 from gem_env import SensingModel, Tracker
 from gem_env.base import check, say
 from gem_env.environment import FITTED_STEPS
+from gem_env.estimators import estimator_kind
 from gem_env.fitting import describe_zone
 from gem_env.tracking import default_estimator
 
 from ..evaluation import agent_source, build_agent
+from ..outside import imported_part
 from ..runs import check_target
 from . import groups, parsing
 from .groups import Budget, Set, with_groups
@@ -62,7 +64,7 @@ def track(
     ] = "none",
     estimator: Annotated[
         str | None,
-        Option(help="kalman, bayes or learned; by default learned if the model has a readout."),
+        Option(help="kalman, bayes, learned or module:name; by default learned if fit made it."),
     ] = None,
     learner: groups.Learner = "online",
     seed: Annotated[int, Option(help="Seeds the agent.")] = 0,
@@ -113,7 +115,7 @@ def track(
     """
     initial_model = SensingModel.load(model)
     missing_values = parsing.words("--missing", ",".join(missing)) if missing else []
-    estimator = estimator or default_estimator(initial_model)
+    estimator = imported_part("estimator", estimator) or default_estimator(initial_model)
     source = agent_source(agent, budget)
     tracker = Tracker(
         initial_model,
@@ -127,7 +129,7 @@ def track(
 
     options = parsing.settings_for(agent, parsing.settings(None, assignments), owners=())
     policy = build_agent(source, tracker, budget, options)
-    if estimator == "learned" and budget is not None:
+    if estimator_kind(estimator).uses_readout and budget is not None:
         warn_if_readout_is_unaffordable(initial_model, budget)
     policy.reset(check.whole("--seed", seed))
     check.real("--sensor-cost", sensor_cost, 0, 1)
@@ -150,7 +152,7 @@ def track(
         seconds = _checked_period(period, initial_model)
 
     zone = initial_model.readout.zone if initial_model.readout else None
-    if zone and estimator == "learned":
+    if zone and estimator_kind(estimator).uses_readout:
         source_of_time = "in lines that have a time" if connection is None else "by this computer"
         say(f"the time of day is used, {source_of_time}, {describe_zone(zone)}", stderr=True)
     with checkpointing(checkpoint, policy, seed, sensor_cost, announcer) as save:

@@ -10,6 +10,7 @@ from gem_env import Recording, SensingModel
 from gem_env.base import Floats, RowIndices, say
 from gem_env.environment import step_warning
 from gem_env.model import costs, squared_errors
+from gem_env.objectives import as_objective
 from gem_env.recordings import fitted_rows
 
 from . import groups
@@ -42,12 +43,19 @@ def load_for_model(model: SensingModel, files: list[Path], reading: dict[str, An
     return as_logged
 
 
-def prediction_metrics(estimates: Floats, states: RowIndices) -> PredictionMetrics:
+def best_answers(model: SensingModel, estimates: Floats) -> RowIndices:
+    """Return the state with the least expected cost for each of the estimates (T, q)."""
+    return np.asarray(as_objective(None, model).merits(estimates).argmax(axis=1))
+
+
+def prediction_metrics(
+    model: SensingModel, estimates: Floats, states: RowIndices
+) -> PredictionMetrics:
     """Score estimates (T, q) in the rows whose state is not -1."""
     answers, truth = estimates[states >= 0], states[states >= 0]
     return PredictionMetrics(
         mse=float(squared_errors(answers, truth).mean()),
-        accuracy=float(np.mean(answers.argmax(axis=1) == truth)),
+        accuracy=float(np.mean(best_answers(model, answers) == truth)),
     )
 
 

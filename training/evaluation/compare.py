@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from gem_env.base import label
-from gem_env.tracking import ESTIMATORS
+from gem_env.estimators import estimator_kind
 
 from ..console import Row, Table
 from ..reports import Picture, new_axes, publish, reference_style, series_style
@@ -18,7 +18,7 @@ from .agent_names import RUNNABLE, Kind
 from .behaviour import TRACED_STEPS, draw_behaviour
 from .comparison import Comparison
 from .replay_checks import failure_table
-from .running import jobs_of, run_comparisons
+from .running import jobs_of, rows_of_jobs, run_comparisons
 from .summary import (
     complete_rows,
     findings_from_results,
@@ -27,7 +27,7 @@ from .summary import (
     too_good_agents,
 )
 
-_MIN_PLOTTED_MSE = 1e-6  # A logarithmic axis cannot show zero.
+_MIN_PLOTTED_ERROR = 1e-6  # A logarithmic axis cannot show zero.
 
 
 def compare(comparison: Comparison, out: Path, workers: Workers) -> None:
@@ -60,14 +60,20 @@ def _estimator_table(
     )
     runs = {
         used: select(rows, agent=name),
-        other: workers.rows(f"{name} with {other}", list(jobs_of(ablation, out)), out),
+        other: rows_of_jobs(
+            workers.rows(f"{name} with {other}", list(jobs_of(ablation, out)), out)
+        ),
     }
-    simpler, better = sorted([used, other], key=ESTIMATORS.index)
-    scores = [f"{mean_of(runs[estimator], 'mse').mean:.4f}" for estimator in (simpler, better)]
+    simpler, better = (used, other) if estimator_kind(used).is_linear else (other, used)
+    title = comparison.setting.error_title
+    scores = [
+        f"{mean_of(runs[estimator], 'estimation_error').mean:.4f}"
+        for estimator in (simpler, better)
+    ]
     return Table(
         "What the estimator is worth",
-        ["agent", f"MSE, {simpler}", f"MSE, {better}", f"{better} vs {simpler} (dB)"],
-        [[name, *scores, f"{paired_db(runs[better], runs[simpler], 'mse'):+.2f}"]],
+        ["agent", f"{title}, {simpler}", f"{title}, {better}", f"{better} vs {simpler} (dB)"],
+        [[name, *scores, f"{paired_db(runs[better], runs[simpler], 'estimation_error'):+.2f}"]],
         [f"Every agent in the first table uses {used}, so its gains come from choosing sensors."],
     )
 
@@ -89,7 +95,9 @@ def _draw_scores(pictures: list[Picture], comparison: Comparison, rows: Sequence
     scores = {name: mean_of(select(rows, agent=name), objective) for name in names}
     worst_first = sorted(scores, key=lambda name: -scores[name].mean)
 
-    title = "MSE" if objective == "mse" else f"cost = MSE + λ · {comparison.setting.energy_title}"
+    title = comparison.setting.error_title
+    if objective == "cost":
+        title = f"cost = {title} + λ · {comparison.setting.energy_title}"
     caption = "Each agent's mean, with its 95% interval. Lower is better."
     height = 1.5 + 0.33 * len(scores)
     with new_axes(pictures, "scores", caption, title, "agent", height) as axes:
@@ -107,13 +115,14 @@ def _draw_scores(pictures: list[Picture], comparison: Comparison, rows: Sequence
 
 def _draw_tradeoff(pictures: list[Picture], comparison: Comparison, rows: Sequence[Row]) -> None:
     caption = "Error against energy. Lower and further left is better."
-    with new_axes(pictures, "tradeoff", caption, comparison.setting.energy_title, "MSE") as axes:
+    setting = comparison.setting
+    with new_axes(pictures, "tradeoff", caption, setting.energy_title, setting.error_title) as axes:
         for n, name in enumerate(comparison.named(*RUNNABLE)):
             runs = select(rows, agent=name)
             energy = mean_of(runs, "energy").mean
-            mse = mean_of(runs, "mse").mean
+            error = mean_of(runs, "estimation_error").mean
             style = series_style(n, linestyle="none", markersize=9, alpha=0.8)
-            axes.plot(energy, mse, label=label(name), **style)
+            axes.plot(energy, error, label=label(name), **style)
         axes.set_ylim(bottom=0)
 
 
@@ -121,10 +130,11 @@ def _draw_learning_curves(
     pictures: list[Picture], comparison: Comparison, rows: Sequence[Row]
 ) -> None:
     caption = "Error as the runs go on, averaged over runs. The tables leave out any shaded steps."
-    with new_axes(pictures, "learning", caption, "step", "MSE (log scale)") as axes:
+    y_title = f"{comparison.setting.error_title} (log scale)"
+    with new_axes(pictures, "learning", caption, "step", y_title) as axes:
         for n, name in enumerate(comparison.named(*RUNNABLE)):
             curves = [row["curve"] for row in select(rows, agent=name)]
-            curve = np.maximum(np.mean(curves, axis=0), _MIN_PLOTTED_MSE)
+            curve = np.maximum(np.mean(curves, axis=0), _MIN_PLOTTED_ERROR)
             bin_centres = (np.arange(len(curve)) + 0.5) * comparison.steps / len(curve)
             axes.plot(bin_centres, curve, label=label(name), **series_style(n))
         axes.axvspan(0, comparison.skip, color="#000000", alpha=0.06, linewidth=0)

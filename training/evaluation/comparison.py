@@ -71,7 +71,7 @@ class Comparison:
     @property
     def objective(self) -> str:
         """The column that agents minimise."""
-        return "cost" if self.budget is None else "mse"
+        return "cost" if self.budget is None else "estimation_error"
 
     @property
     def baseline(self) -> str:
@@ -184,6 +184,7 @@ class Comparison:
             settings=self._algorithm_settings(name),
             seed=training_seed(instance, repeat),
             budget=self.budget,
+            episode_steps=self.setting.episode_steps,
         )
 
 

@@ -79,13 +79,14 @@ class Frontier:
         pictures: list[Picture] = []
         caption = "Each agent's error at each level, with 95% intervals. Lower left is better."
         energy_title = self.base.setting.energy_title
-        with new_axes(pictures, "frontier", caption, energy_title, "MSE (log scale)") as axes:
+        error_title = f"{self.base.setting.error_title} (log scale)"
+        with new_axes(pictures, "frontier", caption, energy_title, error_title) as axes:
             for n, name in enumerate(self.base.named(*RUNNABLE)):
                 curve = _curve(name, rows_by_level)
                 axes.errorbar(
                     curve.energy,
-                    curve.mse,
-                    yerr=curve.mse_margin,
+                    curve.error,
+                    yerr=curve.error_margin,
                     xerr=curve.energy_margin,
                     label=label(name),
                     **series_style(n),
@@ -93,9 +94,11 @@ class Frontier:
             for n, name in enumerate(self.base.named(Kind.REFERENCE)):
                 curve = _curve(name, rows_by_level)
                 if any(curve.energy):
-                    axes.plot(curve.energy, curve.mse, label=name, marker=".", **reference_style(n))
-                elif curve.mse:  # It reads no sensor, so it is the same at every level.
-                    axes.axhline(curve.mse[0], label=name, **reference_style(n))
+                    axes.plot(
+                        curve.energy, curve.error, label=name, marker=".", **reference_style(n)
+                    )
+                elif curve.error:  # It reads no sensor, so it is the same at every level.
+                    axes.axhline(curve.error[0], label=name, **reference_style(n))
             axes.set_yscale("log")
         return pictures
 
@@ -111,18 +114,18 @@ class _Curve(NamedTuple):
 
     energy: list[float]
     energy_margin: list[float]
-    mse: list[float]
-    mse_margin: list[float]
+    error: list[float]
+    error_margin: list[float]
 
 
 def _curve(name: str, rows_by_level: Sequence[Sequence[Row]]) -> _Curve:
     """Return the curve of an agent or a reference line, over the levels at which it has results."""
     levels = [complete_rows(rows, name) for rows in rows_by_level]
     energies = [mean_of(rows, "energy") for rows in levels if rows]
-    errors = [mean_of(rows, "mse") for rows in levels if rows]
+    errors = [mean_of(rows, "estimation_error") for rows in levels if rows]
     return _Curve(
         energy=[energy.mean for energy in energies],
         energy_margin=[energy.margin for energy in energies],
-        mse=[error.mean for error in errors],
-        mse_margin=[error.margin for error in errors],
+        error=[error.mean for error in errors],
+        error_margin=[error.margin for error in errors],
     )

@@ -8,10 +8,16 @@ from gem_agents import genie_mse, optimal, rollout
 from gem_agents.planner import Oracle
 from gem_agents.references import OutOfReach, bound_for_runs, is_small
 from gem_env import SensingModel
-from gem_env.base import fold_case
-from gem_env.environment import Replay
+from gem_env.base import Floats, fold_case
 from gem_env.fitting import classify
-from gem_env.model import constant_errors, costs, expected_visits, sensor_names, squared_errors
+from gem_env.model import (
+    altered_model,
+    costs,
+    expected_visits,
+    sensor_names,
+)
+from gem_env.objectives import SQUARED_ERROR
+from gem_env.recordings import state_indices
 
 from ..console import Row
 from ..runs import Setting, averages
@@ -46,7 +52,9 @@ def default_references(setting: Setting) -> list[str]:
         return ["prior"]
     if setting.has_fixed_durations:
         return ["oracle"]
-    names = ["genie", "lower-bound"]
+    if setting.has_own_dynamics:
+        return []
+    names = ["genie", "lower-bound"] if setting.objective.is_squared_error else []
     if setting.has_wrong_model:
         names.append("oracle")
     if is_small(setting.n_sensors, setting.n_states):
@@ -73,11 +81,14 @@ def reference_row(
         seeds: The environment's seeds, on which `oracle` runs as the agents do.
 
     Returns:
-        The line's "mse", "energy" and "cost", or else the reason why it is "missing".
+        The line's errors, "energy" and "cost", or else the reason why it is "missing".
     """
     model = setting.true_model(instance)
+    if setting.has_own_dynamics:
+        dynamics = setting.description["dynamics"]
+        return {"missing": f"it assumes the model's own chain, and the path is from {dynamics}"}
     if name == "prior":
-        return _row_without_sensors(_prior_mse(model, setting.replay, scored))
+        return _prior_row(setting, model, scored)
     if name == "classifier":
         return _classifier_row(setting, model, budget, scored)
     if setting.replay:
@@ -86,8 +97,11 @@ def reference_row(
         return _oracle_row(setting, instance, budget, scored, seeds)
     if setting.has_fixed_durations:
         return {"missing": "it assumes a Markov chain, and these states last fixed times"}
+    if name != "optimal" and not setting.objective.is_squared_error:
+        return {"missing": f"it is worked out for the MSE, and not for {setting.objective.title}"}
     if name == "genie":
-        return _row_without_sensors(genie_mse(model, steps=scored.stop, skip=scored.start))
+        mse = genie_mse(model, steps=scored.stop, skip=scored.start)
+        return _row(setting, mse, error=mse, active=0.0, energy=0.0)
     try:
         return _bound_row(name, model, setting, budget, scored)
     except OutOfReach as cause:
@@ -98,7 +112,7 @@ def _oracle_row(
     setting: Setting, instance: int, budget: float | None, scored: range, seeds: Sequence[int]
 ) -> Row:
     """Run the oracle with each seed, and return the means."""
-    env = setting.make(instance)
+    env = setting.make_for_scoring(instance)
     try:
         oracle = Oracle(env, budget)
     except OutOfReach as cause:
@@ -127,15 +141,27 @@ def _classifier_row(
     cost = np.array([cost_of.get(fold_case(name), default_cost) for name in rows.sensors])
     probabilities, duty = classify(rows, replay.train_rows, cost, budget)
 
-    truth = states[replay.train_rows :][scored]
-    mse = float(squared_errors(probabilities[scored], truth)[truth >= 0].mean())
-    energy = float(cost @ duty)
-    row = {"mse": mse, "active": float(duty.sum()), "energy": energy}
-    return row | {"cost": mse + setting.sensor_cost * energy}
+    # The classifier numbers the states as the recording does, and the objective as the model does.
+    beliefs = probabilities[scored] @ np.eye(model.n_states)[state_indices(rows, model)]
+    truth = replay.states()[scored]
+    mse, error = _mean_errors(
+        setting, beliefs[truth >= 0], np.eye(model.n_states)[truth[truth >= 0]]
+    )
+    return _row(setting, mse, error, active=float(duty.sum()), energy=float(cost @ duty))
 
 
-def _row_without_sensors(mse: float) -> Row:
-    return {"mse": mse, "active": 0.0, "energy": 0.0, "cost": mse}
+def _mean_errors(setting: Setting, beliefs: Floats, truths: Floats) -> tuple[float, float]:
+    """Return the MSE and the objective's error of beliefs (T, q), given the states' laws (T, q)."""
+    mse, error = (
+        float((objective.errors(beliefs) * truths).sum(axis=1).mean())
+        for objective in (SQUARED_ERROR, setting.objective)
+    )
+    return mse, error
+
+
+def _row(setting: Setting, mse: float, error: float, active: float, energy: float) -> Row:
+    row = {"mse": mse, "estimation_error": error, "active": active, "energy": energy}
+    return row | {"cost": error + setting.sensor_cost * energy}
 
 
 def _bound_row(
@@ -147,23 +173,41 @@ def _bound_row(
         hardware = setting.description.get("hardware", ())
         if "battery" in hardware or "faults" in hardware:
             return {"missing": "it does not apply to batteries or faults"}
-        bound = optimal(model, setting.sensor_cost, budget, steps=scored.stop, skip=scored.start)
+        bound = optimal(
+            model,
+            setting.sensor_cost,
+            budget,
+            steps=scored.stop,
+            skip=scored.start,
+            objective=setting.objective,
+        )
     else:
-        for_runs = bound_for_runs(model, setting.sensor_cost, budget, scored)
+        for_runs = bound_for_runs(
+            altered_model(model, objective=None), setting.sensor_cost, budget, scored
+        )
         if for_runs.is_noisy:
             reason = "in these steps the cost depends more on the path's luck than on agents"
             return {"missing": reason}
         bound = for_runs.bound
         noise = {"price": for_runs.price, "path_deviation": for_runs.path_deviation}
     cost, mse, energy, error = bound
-    row = {"mse": mse, "energy": energy, "cost": cost, "numerical_error": error}
+    row = {
+        "mse": mse,
+        "estimation_error": bound.estimation_error,
+        "energy": energy,
+        "cost": cost,
+        "numerical_error": error,
+    }
     return row | noise | {setting.energy_column: energy}
 
 
-def _prior_mse(model: SensingModel, replay: Replay | None, scored: range) -> float:
-    """Return the error of always answering with the states' shares in the model."""
-    if replay is not None:
-        states = replay.states()[scored]
-        return float(constant_errors(model.initial, states[states >= 0]).mean())
-    shares = expected_visits(model.transition, model.initial, scored) / len(scored)
-    return float(shares @ constant_errors(shares, np.arange(model.n_states)))
+def _prior_row(setting: Setting, model: SensingModel, scored: range) -> Row:
+    """Return the row of always answering with the states' shares in the model."""
+    if setting.replay is None:
+        belief = shares = expected_visits(model.transition, model.initial, scored) / len(scored)
+    else:
+        states = setting.replay.states()[scored]
+        belief = model.initial
+        shares = np.bincount(states[states >= 0], minlength=model.n_states) / np.sum(states >= 0)
+    mse, error = _mean_errors(setting, belief[None], shares[None])
+    return _row(setting, mse, error, active=0.0, energy=0.0)

@@ -31,6 +31,7 @@ COLUMNS = (
     "train_steps",
     "numerical_error",
     "energy",
+    "estimation_error",
 )
 
 
@@ -54,6 +55,9 @@ def rows_of_jobs(results: Sequence[Row]) -> list[Row]:
     for result in results:
         runs = result.pop("runs", None)
         rows += [result] if runs is None else [result | run for run in runs]
+    for row in rows:
+        if "mse" in row:  # Before format 4 there was no other objective.
+            row.setdefault("estimation_error", row["mse"])
     return rows
 
 

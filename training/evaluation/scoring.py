@@ -58,7 +58,7 @@ def evaluate(
         and a replay the sensors' "failures".
     """
     with _torch_context(uses_torch=not isinstance(source, str)):
-        env = setting.make(instance)
+        env = setting.make_for_scoring(instance)
         with blaming_outside(source, setting.place(instance)):
             agent = build_agent(source, env, budget, options)
             return _scored_run(setting, env, agent, seed, range(skip, steps), traced_steps)
@@ -96,10 +96,12 @@ def train_and_evaluate(
     arguments = setting.for_training(instance).training_arguments | {"instance": instance}
     uses_torch = importlib.util.find_spec("torch") is not None
     with _torch_context(uses_torch), blaming(name, setting.place(instance)):
-        policy, meter = train_outside(name, arguments, train_steps, train_seed, options)
+        policy, meter = train_outside(
+            name, arguments, setting.episode_steps, train_steps, train_seed, options
+        )
         runs: list[Row] = []
         for seed in seeds:
-            env = setting.make(instance)
+            env = setting.make_for_scoring(instance)
             tracker = trackers_of(env)[0]
             if isinstance(policy, Agent):  # It was made for an environment of the training.
                 move_agent(policy, tracker)
@@ -127,7 +129,7 @@ def _scored_run(
     row = averages(result, skip, setting.sensor_cost, labelled)
     if trace is not None:
         row["trace"] = trace
-    row["curve"] = _binned_means(result.squared_error)
+    row["curve"] = _binned_means(result.estimation_error)
     if setting.replay:
         tracker = trackers_of(env)[0]
         row["failures"] = list(failures(core_of(tracker).state.health))

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from gem_env.estimators import estimator_kind
+
 from ..console import Row, Table
 from ..learning import ALGORITHMS
 from ..reports.statistics import estimate, independent_unit, mean_of, paired_db, select
@@ -45,15 +47,16 @@ def summary_table(comparison: Comparison, rows: Sequence[Row]) -> Table:
     bound = complete_rows(rows, "lower-bound")
     agents = {name: select(rows, agent=name) for name in comparison.named(*RUNNABLE)}
 
+    error_title = comparison.setting.error_title
     header = [
         "agent",
         "training steps",
-        "MSE",
+        error_title,
         comparison.setting.energy_column,
         "cost",
-        f"MSE vs {baseline} (dB)",
+        f"{error_title} vs {baseline} (dB)",
         f"cost vs {baseline} (dB)",
-        f"{'MSE' if objective == 'mse' else 'cost'} above bound",
+        f"{'cost' if objective == 'cost' else error_title} above bound",
     ]
     lines = []
     for name in sorted(agents, key=lambda name: mean_of(agents[name], objective).mean):
@@ -62,7 +65,8 @@ def summary_table(comparison: Comparison, rows: Sequence[Row]) -> Table:
             differences = ["", ""]
         else:
             differences = [
-                f"{paired_db(runs, baseline_runs, column):+.2f}" for column in ("mse", "cost")
+                f"{paired_db(runs, baseline_runs, column):+.2f}"
+                for column in ("estimation_error", "cost")
             ]
         train_steps = f"{max(run['train_steps'] for run in runs):,}"
         gap = _gap_to_bound(runs, bound, objective)
@@ -89,7 +93,7 @@ def _title(comparison: Comparison) -> str:
 
 
 def _score_cells(rows: Sequence[Row]) -> list[str]:
-    formats = {"mse": ".4f", "energy": ".2f", "cost": ".4f"}
+    formats = {"estimation_error": ".4f", "energy": ".2f", "cost": ".4f"}
     return [format(mean_of(rows, column).mean, spec) for column, spec in formats.items()]
 
 
@@ -162,9 +166,11 @@ def _agent_notes(comparison: Comparison, rows: Sequence[Row]) -> Iterator[str]:
         intervals = f"± is a 95% interval over {unit_names}"
     else:
         intervals = "one run gives no interval"
-    yield f"cost = MSE + λ · {comparison.setting.energy_column}. Below 0 dB is better; {intervals}."
+    setting = comparison.setting
+    cost = f"cost = {setting.error_title} + λ · {setting.energy_column}"
+    yield f"{cost}. Below 0 dB is better; {intervals}."
     yield from _budget_notes(agents)
-    if comparison.setting.estimator == "kalman" and complete_rows(rows, "lower-bound"):
+    if estimator_kind(setting.estimator).is_linear and complete_rows(rows, "lower-bound"):
         yield "Much of the distance to the bound is the estimator's: try --estimator bayes."
     for name in comparison.named(Kind.ALGORITHM, Kind.OUTSIDE_ALGORITHM, Kind.FOLDER):
         if len({row["train_seed"] for row in agents[name]}) == 1:
@@ -189,6 +195,8 @@ def _saved_policy_notes(comparison: Comparison) -> Iterator[str]:
     for name, policy in comparison.saved_policies.items():
         if policy.instance is not None and list(comparison.instances) != [policy.instance]:
             yield f"{name} was trained on instance {policy.instance} alone."
+        if policy.environment.get("objective") != comparison.setting.description.get("objective"):
+            yield f"{name} was trained for another objective."
         trained_cost = policy.environment.get("sensor_cost")
         if policy.budget is None and trained_cost != comparison.setting.sensor_cost:
             yield f"{name} was trained at λ = {trained_cost}."

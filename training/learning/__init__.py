@@ -11,5 +11,6 @@ __all__ = [
     "shared_policy",
     "task_policy",
     "train",
+    "validation",
     "vec_env",
 ]

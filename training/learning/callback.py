@@ -155,4 +155,6 @@ class TrainingCallback(BaseCallback):
             "validation_cost": -float(result.reward.mean()),
         }
         means[f"validation_{run.setting.energy_column}"] = float(result.energy.mean())
+        if not run.setting.objective.is_squared_error:
+            means["validation_estimation_error"] = float(result.estimation_error.mean())
         return means

@@ -116,6 +116,8 @@ def write_progress(folder: Path, progress: dict[str, Any]) -> None:
     file_format = 2 if "energy" in progress["curve"][-1] else 1
     if "final_validation" in progress:
         file_format = 3
+    if "validation_estimation_error" in progress["curve"][-1]:
+        file_format = 4
     write_record(folder / PROGRESS, progress, file_format)
 
 

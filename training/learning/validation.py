@@ -2,7 +2,8 @@
 
 import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,12 @@ _NEGLIGIBLE = 0.02  # A loss of a smaller share of the cost is not worth more va
 def checkpoint_path(folder: Path, steps: int) -> Path:
     """Return where the model after this many steps is kept."""
     return folder / "checkpoints" / f"{steps:09d}.zip"
+
+
+def validation_error(point: Point) -> float:
+    """Return a checkpoint's error by the objective. It is stored only where that is not the MSE."""
+    name = "validation_estimation_error"
+    return float(point[name if name in point else "validation_mse"])
 
 
 def validation_run(run: Training, model: Any, sensor_cost: float) -> tuple[Any, Agent]:
@@ -84,19 +91,21 @@ def _checkpoint_rank(point: dict[str, Any], budget: float | None) -> tuple[float
         return 0, point["validation_cost"]
     energy = point.get("energy", point["active"])
     miss = abs(energy - budget) / max(budget, 1)
-    return math.floor(miss / _BUDGET_BAND), point["validation_mse"]
+    return math.floor(miss / _BUDGET_BAND), validation_error(point)
 
 
 def _challengers(run: Training, favourite: Point, curve: list[Point]) -> list[Point]:
     """Return the earlier checkpoints that may be better than the favourite."""
-    objective = "validation_cost" if run.budget is None else "validation_mse"
+    score: Callable[[Point], float] = validation_error
+    if run.budget is None:
+        score = itemgetter("validation_cost")
     earlier = [point for point in curve if point["steps"] < favourite["steps"]]
     if run.budget is not None:  # One that overspent in validation has a low error unfairly.
         energy = f"validation_{run.setting.energy_column}"
         most = max(favourite[energy], run.budget) * (1 + _BUDGET_BAND)
         earlier = [point for point in earlier if point[energy] <= most]
-    better = [point for point in earlier if point[objective] < favourite[objective]]
-    challengers = sorted(better, key=lambda point: point[objective])[:1]
+    better = [point for point in earlier if score(point) < score(favourite)]
+    challengers = sorted(better, key=score)[:1]
     if earlier and earlier[0]["steps"] == 0 and earlier[0] not in challengers:
         challengers.append(earlier[0])
     return challengers
@@ -128,7 +137,7 @@ def _paired_loss(costs: list[float], other_costs: list[float]) -> tuple[float, f
 
 
 def _batch_means(run: Training, model: Any, folder: Path, point: Point) -> Iterator[float]:
-    """Yield a checkpoint's mean cost, or under a budget its MSE, over one batch after another."""
+    """Yield a checkpoint's mean cost, or under a budget its error, over one batch after another."""
     path = checkpoint_path(folder, point["steps"])
     with error_context(path):
         load_weights(model, path.read_bytes())
@@ -139,4 +148,9 @@ def _batch_means(run: Training, model: Any, folder: Path, point: Point) -> Itera
     while True:
         model.policy.load_state_dict(weights)  # Two checkpoints take turns in the one network.
         batch = rollout(env, agent, steps)
-        yield float(-batch.reward.mean() if run.budget is None else batch.squared_error.mean())
+        errors = (
+            batch.squared_error
+            if run.setting.objective.is_squared_error
+            else batch.estimation_error
+        )
+        yield float(-batch.reward.mean() if run.budget is None else errors.mean())

@@ -1,7 +1,14 @@
 """Users' own agents and learning algorithms: loading, training, and reporting their errors."""
 
 from .errors import OutsideError, blaming
-from .loading import algorithm, imported, is_algorithm, source_digest
+from .loading import (
+    algorithm,
+    imported,
+    imported_module,
+    imported_part,
+    is_algorithm,
+    source_digest,
+)
 from .metering import Meter
 from .training import check_options, train_outside
 
@@ -12,6 +19,8 @@ __all__ = [
     "blaming",
     "check_options",
     "imported",
+    "imported_module",
+    "imported_part",
     "is_algorithm",
     "source_digest",
     "train_outside",

@@ -12,7 +12,7 @@ from gymnasium.wrappers import TimeLimit
 from gem_env import ActiveTrackingEnv, ActiveTrackingVectorEnv
 from gem_env.adapters import action_mask
 from gem_env.base import check
-from gem_env.environment import DEFAULT_EPISODE_STEPS, Problem, problem_of
+from gem_env.environment import Problem, problem_of
 
 from .metering import Meter
 
@@ -53,12 +53,16 @@ class EnvFactory:
 
     Args:
         arguments: Those of `ActiveTrackingEnv`.
+        episode_steps: The length of an episode.
         seed: The training seed. It fixes the episodes of an environment that is given no seed.
         meter: Counts the steps of every environment that is made.
     """
 
-    def __init__(self, arguments: dict[str, Any], seed: int, meter: Meter) -> None:
+    def __init__(
+        self, arguments: dict[str, Any], episode_steps: int, seed: int, meter: Meter
+    ) -> None:
         self._arguments = arguments
+        self._episode_steps = episode_steps
         self._seeds = np.random.default_rng(seed)
         self._meter = meter
 
@@ -67,9 +71,14 @@ class EnvFactory:
         if n is None and not sb3:
             env = MeteredEnv(**self._arguments)
             self._start(env, copies=1)
-            return TimeLimit(env, DEFAULT_EPISODE_STEPS)
+            return TimeLimit(env, self._episode_steps)
         mode = AutoresetMode.DISABLED if sb3 else AutoresetMode.NEXT_STEP
-        envs = MeteredVectorEnv(1 if n is None else n, autoreset_mode=mode, **self._arguments)
+        envs = MeteredVectorEnv(
+            1 if n is None else n,
+            max_episode_steps=self._episode_steps,
+            autoreset_mode=mode,
+            **self._arguments,
+        )
         self._start(envs, envs.num_envs)
         if not sb3:
             return envs

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from gem_env.base import is_users_error
+
 
 class OutsideError(ValueError):
     """An error in a user's agent or algorithm. It holds only text, so it can leave a worker.
@@ -36,12 +38,15 @@ def blaming(name: str, where: str) -> Iterator[None]:
     Raises:
         OutsideError: For any exception in the block, that of `sys.exit` too.
         KeyboardInterrupt: As it was raised.
+        BaseException: As it was raised, if that was in a user's sensor or other part.
     """
     try:
         yield
     except (OutsideError, KeyboardInterrupt):
         raise
     except BaseException as error:
+        if is_users_error(error):  # It names the part that it came from, which is not this one.
+            raise
         cause = f"{type(error).__name__}: {error}"
         if isinstance(error, SystemExit):
             cause = f"it called sys.exit({'' if error.code is None else repr(error.code)})"

@@ -4,11 +4,12 @@ import importlib
 import os
 import sys
 from collections.abc import Callable
-from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar
 
-from gem_env.base import check, digest
+from gem_env.base import check
 
+from ..runs import module_digest
 from .errors import blaming
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -58,27 +59,35 @@ def is_algorithm(name: str) -> bool:
     return hasattr(imported(name), _MARK)
 
 
-def imported(name: str) -> Any:
-    """Import what a name stands for, from the current folder if it is nowhere else."""
-    module_name, attribute = name.split(":")
+def imported(name: str, kind: str = "agent") -> Any:
+    """Import what `module:attribute` stands for. `kind` is what an error calls it."""
+    module_name, attribute = name.split(":", maxsplit=1)
+    module = imported_module(name, kind)
+    if not hasattr(module, attribute):
+        raise ValueError(f"cannot load the {kind} {name}: {module_name} has no {attribute}")
+    return getattr(module, attribute)
+
+
+def imported_module(name: str, kind: str) -> ModuleType:
+    """Import the module of `module:attribute`, from the current folder if it is nowhere else."""
+    module_name = name.partition(":")[0]
     if os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())
-    module = None
     with blaming(name, "while it was imported"):
         try:
-            module = importlib.import_module(module_name)
+            return importlib.import_module(module_name)
         except ModuleNotFoundError as error:
             if not f"{module_name}.".startswith(f"{error.name}."):  # It is one that this imports.
                 raise
-    if module is None:
-        raise ValueError(f"cannot load the agent {name}: there is no module {module_name}")
-    if not hasattr(module, attribute):
-        raise ValueError(f"cannot load the agent {name}: {module_name} has no {attribute}")
-    return getattr(module, attribute)
+    raise ValueError(f"cannot load the {kind} {name}: there is no module {module_name}")
+
+
+def imported_part(kind: str, text: str | None) -> Any:
+    """Return what a flag such as --estimator names: a built-in name as it is, or `module:name`."""
+    return imported(text, kind) if text and ":" in text else text
 
 
 def source_digest(name: str) -> str:
     """Return a digest of the file that defines a user's agent or algorithm."""
     imported(name)
-    file = getattr(sys.modules[name.split(":")[0]], "__file__", None)
-    return digest(Path(file).read_bytes().hex() if file else None)
+    return module_digest(name.partition(":")[0])

@@ -25,13 +25,19 @@ def check_options(name: str, options: dict[str, Any]) -> None:
 
 
 def train_outside(
-    name: str, arguments: dict[str, Any], steps: int, seed: int, options: dict[str, Any]
+    name: str,
+    arguments: dict[str, Any],
+    episode_steps: int,
+    steps: int,
+    seed: int,
+    options: dict[str, Any],
 ) -> tuple[Any, Meter]:
     """Call a user's algorithm.
 
     Args:
         name: The algorithm, as `module:function`.
         arguments: Those of the environment that it trains on.
+        episode_steps: The length of an episode there.
         steps: Its allowance.
         seed: The training seed.
         options: Its own keyword arguments.
@@ -47,7 +53,7 @@ def train_outside(
     np.random.seed(seed)
     seed_torch(seed)
     meter = Meter(steps)
-    policy = function(EnvFactory(arguments, seed, meter), steps, seed, **options)
+    policy = function(EnvFactory(arguments, episode_steps, seed, meter), steps, seed, **options)
     meter.check()
     if wrappers := unapplied_wrappers(policy):
         warnings.warn(

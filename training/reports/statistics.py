@@ -99,6 +99,9 @@ def paired_db(rows: Sequence[Row], baseline: Sequence[Row], column: str) -> Esti
         pairs_by_unit[labelled.get(unit)].append((row[column], partner[column]))
     own, others = np.transpose([np.mean(pairs, axis=0) for pairs in pairs_by_unit.values()]) + _TINY
 
+    if min(own.mean(), others.mean()) <= 0:  # A user's objective may be negative.
+        return Estimate(math.nan, math.nan)
+
     # To first order, a unit moves the log of the ratio by the difference of its two shares.
     log_ratio = math.log(own.mean() / others.mean())
     margin = estimate(own / own.mean() - others / others.mean()).margin

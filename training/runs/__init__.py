@@ -1,6 +1,6 @@
 """What every experiment has: an environment's setting, jobs, and an output folder."""
 
-from .description import describe, model_digest
+from .description import describe, model_digest, module_digest
 from .folder import CONFIG, lock_output_folder, write_output, write_rows
 from .jobs import Job, Workers
 from .means import averages
@@ -21,6 +21,7 @@ __all__ = [
     "describe",
     "lock_output_folder",
     "model_digest",
+    "module_digest",
     "read_record",
     "start_run",
     "version_line",

@@ -1,13 +1,15 @@
 """An environment as plain data, which config.json stores and later runs are compared with."""
 
+import sys
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gem_env import SensingModel
-from gem_env.base import digest
+from gem_env.base import digest, part_name
 from gem_env.environment import Problem, Replay, recording_digest
-from gem_env.model import HARDWARE, altered_model
+from gem_env.model import HARDWARE, altered_model, model_contents
 from gem_env.tracking import core_of, hardware_arguments
 
 
@@ -28,6 +30,12 @@ def describe(problem: Problem) -> dict[str, Any]:
     }
     if problem.settings.shows_readings:
         description["observation"] = problem.settings.observation
+    if not problem.objective.is_squared_error:
+        description["objective"] = problem.objective.description
+    if problem.dynamics:
+        description["dynamics"] = part_name(problem.dynamics)
+    if sources := _source_digests(problem):
+        description["sources"] = sources
     hardware = _describe_hardware(problem)
     if hardware:
         description["hardware"] = hardware
@@ -36,12 +44,33 @@ def describe(problem: Problem) -> dict[str, Any]:
 
 def model_digest(model: SensingModel) -> str:
     """Return the fingerprint by which a run's description knows a model."""
-    return digest(without_fitted_on(model).to_dict())
+    return digest(model_contents(without_fitted_on(model)))
 
 
 def without_fitted_on(model: SensingModel) -> SensingModel:
     """Return a model without the fingerprints of the rows that it was fitted on."""
     return altered_model(model, fitted_on=None) if model.fitted_on else model
+
+
+def _source_digests(problem: Problem) -> dict[str, str]:
+    """Return a digest of each module that has a part of the user's, so that an edit is noticed."""
+    names = [
+        problem.scenario,
+        problem.settings.estimator,
+        problem.objective.title,
+        problem.dynamics and part_name(problem.dynamics),
+        *map(part_name, problem.first_setup.truth.sensors),
+    ]
+    modules = {name.partition(":")[0] for name in names if name and ":" in name}
+    return {
+        name: module_digest(name) for name in sorted(modules) if not name.startswith("gem_env.")
+    }
+
+
+def module_digest(name: str) -> str:
+    """Return a digest of the file of a module that has been imported."""
+    file = getattr(sys.modules.get(name), "__file__", None)
+    return digest(Path(file).read_bytes().hex() if file else None)
 
 
 def _describe_replay(replay: Replay) -> dict[str, Any]:

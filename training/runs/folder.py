@@ -193,6 +193,8 @@ def _config_format(config: dict[str, Any]) -> int:
     """Return the first format of config.json that has all of these fields."""
     environment = config.get("environment", {})
     hardware = environment.get("hardware", {})
+    if environment.keys() & {"objective", "dynamics", "sources"}:
+        return 4
     if (
         "protocol" in config
         or "observation" in environment

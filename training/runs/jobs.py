@@ -15,6 +15,8 @@ from gem_env.base import check, digest
 from ..console import Row, progress_bar
 from .records import read_record, versions, write_record
 
+_JOB_FORMAT = 4  # The first in which a row has its estimation_error.
+
 Call = Callable[[], Any]
 # Each call's index and result, in the order in which they finish.
 Results = Generator[tuple[int, Any], None, None]
@@ -58,7 +60,7 @@ class Workers:
 
         def save_row(n: int, row: Row) -> None:
             index = waiting[n]
-            write_record(paths[index], jobs[index].labels | row, _job_format(row))
+            write_record(paths[index], jobs[index].labels | row, _JOB_FORMAT)
 
         self.run(label, [jobs[n].call for n in waiting], save_row)
         return [read_record(path) for path in paths]
@@ -99,13 +101,6 @@ class Workers:
                     raise ValueError(
                         f"the cluster lost a job ({error}); the same command resumes"
                     ) from None
-
-
-def _job_format(row: Row) -> int:
-    """Return the first format of a job's file that has all of a row's fields."""
-    if "path_deviation" in row:
-        return 4
-    return 3 if "runs" in row else 2
 
 
 def _call_in_process(n: int, call: Call, parent: int) -> tuple[int, Any]:

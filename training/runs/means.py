@@ -15,20 +15,20 @@ def averages(result: Rollout, skip: int, sensor_cost: float, labelled: Any = Non
         skip: How many of the first steps to leave out.
         sensor_cost: λ, the price of energy in the cost.
         labelled: A mask over the remaining steps, of those whose true state is known. Only they
-            count in the MSE. By default all do.
+            count in the errors. By default all do.
 
     Returns:
-        The means "mse", "posterior_mse", "active", "energy" and "cost".
+        The means "mse", "posterior_mse", "active", "energy", "estimation_error" and "cost".
     """
-    errors = result.squared_error[skip:]
-    if labelled is not None:
-        errors = errors[labelled]
-    mse = float(errors.mean())
+    counted = slice(None) if labelled is None else labelled
+    mse = float(result.squared_error[skip:][counted].mean())
+    error = float(result.estimation_error[skip:][counted].mean())
     energy = float(result.energy[skip:].mean())
     return {
         "mse": mse,
         "posterior_mse": float(result.posterior_mse[skip:].mean()),
         "active": float(result.active[skip:].mean()),
         "energy": energy,
-        "cost": mse + sensor_cost * energy,
+        "estimation_error": error,
+        "cost": error + sensor_cost * energy,
     }

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,10 +13,16 @@ import numpy as np
 
 from gem_env import ActiveTrackingEnv, SensingModel
 from gem_env.base import check
-from gem_env.environment import TASKS, checked_train_rows, make_problem
+from gem_env.environment import (
+    DEFAULT_EPISODE_STEPS,
+    TASKS,
+    checked_train_rows,
+    make_problem,
+    task_spec,
+)
 from gem_env.fitting import STAGES, fit_and_assess
 from gem_env.hardware import longest_warmup
-from gem_env.model import HARDWARE, as_model, checked_budget, costs, with_hardware
+from gem_env.model import HARDWARE, as_model, checked_budget, costs, has_own_sensors, with_hardware
 from gem_env.tracking import make_read_only
 
 from ..console import progress_bar
@@ -26,6 +33,7 @@ _UNKNOWN_ROWS_WARNING = (
     "the model does not say which rows it was fitted on; scoring any of them would flatter it"
 )
 SEED_LIMIT = 2**32  # Evaluation seeds lie below this, and the seeds of training above it.
+_SET_BY_COMMANDS = ("instance", "keep_learning", "random_start", "render_mode")
 _MAX_STEPS = 10**8  # of a simulated run
 
 
@@ -53,12 +61,14 @@ class Setting:
 
     Args:
         source: The name of the user's file or of the task, for reports.
-        task: The task that these arguments make up, if they are one.
+        task: The benchmark's task that these arguments make up, if they are one.
+        episode_steps: The length of an episode in training.
         **arguments: As for `ActiveTrackingEnv`.
 
     Attributes:
         arguments: The same, with each file replaced by its contents.
         description: The same as plain data, for config.json.
+        objective: What the error of a step is.
         replay: The recording and its model, or None in a simulation.
         energy_column: What reports call the energy: "active" if every sensor costs 1, so that it is
             their count, and otherwise "energy".
@@ -67,7 +77,11 @@ class Setting:
     """
 
     def __init__(
-        self, source: str | None = None, task: str | None = None, **arguments: Any
+        self,
+        source: str | None = None,
+        task: str | None = None,
+        episode_steps: int = DEFAULT_EPISODE_STEPS,
+        **arguments: Any,
     ) -> None:
         user_model = None if arguments.get("model") is None else as_model(arguments["model"])
         # With `fitted_on`, every run would warn of an overlap with the fitted rows. The warning
@@ -78,6 +92,9 @@ class Setting:
 
         self.source = source
         self.task = task
+        self.episode_steps = episode_steps
+        self.objective = problem.objective
+        self.has_own_dynamics = problem.dynamics is not None
         self.scenario = problem.scenario
         self.n_sensors = problem.n_sensors
         self.n_states = problem.n_states
@@ -109,8 +126,17 @@ class Setting:
 
     @classmethod
     def of_task(cls, name: str) -> "Setting":
-        """Return the setting of the task with this name."""
-        return cls(f"task {name}", name, **TASKS[check.one_of("task", name, TASKS)])
+        """Return the setting of a task of the benchmark, or of a user's `module:Id`."""
+        spec = task_spec(name)
+        arguments = {
+            key: value for key, value in spec.kwargs.items() if key not in _SET_BY_COMMANDS
+        }
+        if spec.kwargs.get("instance"):
+            warnings.warn(
+                f"the instance of {name} is not used; give it as --instance", stacklevel=1
+            )
+        episode_steps = spec.max_episode_steps or DEFAULT_EPISODE_STEPS
+        return cls(f"task {name}", name if name in TASKS else None, episode_steps, **arguments)
 
     @classmethod
     def with_readout(
@@ -122,7 +148,8 @@ class Setting:
         hardware = {name: arguments[name] for name in ("cost", "warmup")}
         with progress_bar("fitting", STAGES) as show:
             fitted = fit_and_assess(recording[:rows], budget=budget, show=show, **hardware)
-        setting = cls(source, None, **arguments | {"model": fitted.model, "train_rows": rows})
+        arguments = arguments | {"model": fitted.model, "train_rows": rows}
+        setting = cls(source, None, **arguments)
         setting.warnings += fitted.warnings
         setting.notes += fitted.notes
         setting._arguments_before_fit = arguments
@@ -161,7 +188,7 @@ class Setting:
 
     def with_arguments(self, **changes: Any) -> "Setting":
         """Return this setting with some arguments changed."""
-        other = Setting(self.source, self.task, **self.arguments | changes)
+        other = Setting(self.source, self.task, self.episode_steps, **self.arguments | changes)
         other.replay = self.replay
         other.warnings = self.warnings
         other.notes = self.notes
@@ -173,6 +200,10 @@ class Setting:
         env = gym.make("ActiveTracking-v0", max_episode_steps=-1, instance=instance, **arguments)
         make_read_only(cast(ActiveTrackingEnv, env.unwrapped).tracker)
         return env
+
+    def make_for_scoring(self, instance: int) -> gym.Env[Any, Any]:
+        """Return the environment with the true error, whichever one training was rewarded by."""
+        return self.make(instance, error="true")
 
     def true_model(self, instance: int) -> SensingModel:
         """Return the hidden model, for the reference lines."""
@@ -217,13 +248,18 @@ class Setting:
         return math.fsum(costs(self._model)) if self.energy_column == "energy" else self.n_sensors
 
     @property
+    def error_title(self) -> str:
+        """What tables and plots call the objective's error."""
+        return "MSE" if self.objective.is_squared_error else "error"
+
+    @property
     def energy_title(self) -> str:
         """The label of a plot's energy axis."""
         return "mean active sensors" if self.energy_column == "active" else "mean energy"
 
     def save_model(self, folder: Path) -> None:
         """Keep the model that a replay starts from, which live tracking needs."""
-        if self.replay is not None:
+        if self.replay is not None and not has_own_sensors(self.replay.model):
             with output(folder / "model.json") as path:
                 hardware = {name: self.arguments.get(name) for name in HARDWARE}
                 with_hardware(self.replay.model, **hardware).save(path)
@@ -246,6 +282,10 @@ class Setting:
             f"{origin}: {self.n_sensors} sensors, {self.n_states} states, "
             f"{self.estimator} estimator, {learning}"
         )
+        if self.has_own_dynamics:
+            text += f", dynamics {self.description['dynamics']}"
+        if not self.objective.is_squared_error:
+            text += f", error by {self.objective.title}"
         if "observation" in self.description:
             text += f", observing {self.description['observation']}"
         hardware = self._hardware_names()
