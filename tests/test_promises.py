@@ -8,6 +8,7 @@ import importlib
 import inspect
 import json
 import pickle
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,7 @@ FIXTURES = Path(__file__).parent / "fixtures"
 FORMAT_1 = FIXTURES / "format-1"
 FORMAT_2 = FIXTURES / "format-2"
 FORMAT_3 = FIXTURES / "format-3"
+FORMAT_4 = FIXTURES / "format-4"
 CLASSES = FIXTURES / "format-1-classes"
 POLICY_FILES = sorted([*FIXTURES.rglob("policy.zip"), *FIXTURES.rglob("shared-ppo.zip")])
 
@@ -65,7 +67,7 @@ def test_the_public_names_and_signatures_are_pinned():
     assert list(public_api()) == (FIXTURES / "public_api.txt").read_text("utf-8").splitlines()
 
 
-@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2, FORMAT_3])
+@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2, FORMAT_3, FORMAT_4])
 def test_a_stored_model_opens_whole(folder):
     stored = folder / "model.json"
     assert SensingModel.load(stored).to_dict() == json.loads(stored.read_text("utf-8"))
@@ -183,3 +185,22 @@ def test_a_stored_readout_with_a_memory_and_a_clock_goes_on_as_it_did():
     assert (readout.memory, readout.zone, len(readout.smoothing)) == (True, "+01:00", 1)
     for readings, time, belief in json.loads((FORMAT_3 / "learned" / "steps.json").read_text()):
         assert tracker.update(readings, time) == pytest.approx(belief)
+
+
+@pytest.mark.parametrize("name", ["planner", "gem"])
+def test_a_stored_agent_with_an_objective_goes_on_as_it_did(name):
+    assert_continues(gem_agents.load(FORMAT_4 / f"{name}.json"), name, FORMAT_4)
+
+
+def test_a_run_with_an_objective_opens_and_acts_as_it_did():
+    pytest.importorskip("stable_baselines3")
+    env = make_env(scenario="tiny", objective="log")
+    run = gem_agents.rollout(env, load_agent(FORMAT_4 / "ppo", env), 40, 0)
+    assert run.reward == pytest.approx(json.loads((FORMAT_4 / "rewards.json").read_text())["ppo"])
+
+
+def test_a_stored_comparison_with_an_objective_resumes():
+    shutil.copytree(FORMAT_4 / "comparison", "run")
+    command("compare --scenario tiny --objective log --steps 50 --seeds 0 --agents gem --out run")
+    assert len(list(Path("run/jobs").glob("*.json"))) == 2
+    assert results("run")["estimation_error"].tolist() == pytest.approx([0.7680869])
