@@ -17,7 +17,7 @@ from gem_env.tracking import LEARNERS
 
 from ..console import Table
 from ..runs import version_line
-from . import memory, timing
+from . import memory, own_parts, timing
 from .workloads import (
     WAITS,
     Workload,
@@ -50,6 +50,7 @@ def benchmarks(quick: bool) -> Iterator[Table]:
     fewer_rounds = rounds // 4 + 1
     yield _steps_table(rounds)
     yield _parts_table(rounds)
+    yield _python_table(fewer_rounds)
     yield _tasks_table(fewer_rounds)
     yield _overheads_table(quick)
     yield _scaling_table(fewer_rounds)
@@ -129,6 +130,19 @@ def _parts_table(rounds: int) -> Table:
     }
     rows = [[name, f"{1e6 * part:.2f}", f"{part / whole:.0%}"] for name, part in parts.items()]
     return Table("A compiled step, by leaving parts out", ["part", "µs", "share"], rows)
+
+
+def _python_table(rounds: int) -> Table:
+    predict, rollout = timing.predict_and_rollout()
+    workloads = {
+        ("a step with your own sensors, estimator, objective and dynamics",): (
+            own_parts.steps_with_own_parts()
+        ),
+        ("the code of those parts alone",): own_parts.own_code_alone(),
+        ("a row of predict, with all 20 sensors",): predict,
+        ("the same row in rollout",): rollout,
+    }
+    return _table_against_default_step("Your own parts, and predict", ["work"], workloads, rounds)
 
 
 def _tasks_table(rounds: int) -> Table:

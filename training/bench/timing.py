@@ -11,7 +11,7 @@ import gymnasium as gym
 import numpy as np
 
 import gem_agents
-from gem_env import make_scenario
+from gem_env import Recording, make_scenario, predict
 from gem_env.environment import TASKS
 
 from ..learning import algorithm_settings
@@ -21,6 +21,7 @@ from .numpy_step import NumpyStep
 from .workloads import ENV_ID, N_SENSORS, Workload, random_actions, seconds_per_step
 
 Key = TypeVar("Key", bound=Hashable)
+_PREDICTED_ROWS = 10_000
 
 
 def side_by_side(named_workloads: dict[Key, Workload], rounds: int) -> dict[Key, float]:
@@ -53,6 +54,18 @@ def planner_rollout(task: str) -> Workload:
     agent = gem_agents.make("planner", env, seed=0)
     steps = 40_000 // agent.n_sensors  # Larger tasks take fewer, since each step is slower.
     return lambda: len(gem_agents.rollout(env, agent, steps).reward)
+
+
+def predict_and_rollout() -> tuple[Workload, Workload]:
+    """Filter all the readings of one recording, by `predict` and by `rollout`."""
+    model = make_scenario()
+    recording = Recording.simulate(model, _PREDICTED_ROWS)
+    env = gym.make(ENV_ID, model=model, recording=recording, estimator="bayes", learn=())
+    agent = gem_agents.make("all", env)
+    return (
+        lambda: len(predict(model, recording)),
+        lambda: len(gem_agents.rollout(env, agent, _PREDICTED_ROWS, seed=0).reward),
+    )
 
 
 @contextmanager

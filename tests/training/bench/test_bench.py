@@ -32,6 +32,7 @@ def test_the_command_prints_every_measure():
         "memory for each copy",
         "200 +100",
         "faulty",
+        "those parts alone",
     ):
         assert re.search(rf"{row} +\d", printed)
 
