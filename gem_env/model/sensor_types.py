@@ -52,7 +52,7 @@ def sensor_from_dict(fields: Any) -> Sensor:
 def _python_dispatch(example: Callable[..., Result]) -> Callable[..., Result]:
     """Return a function of (sensor, ...) that calls that sensor's version of `example`."""
     versions = [getattr(module, example.__name__) for module in TYPES]
-    return lambda sensor, *rest: versions[type_index(sensor)](sensor, *rest)
+    return lambda sensor, *rest: versions[_type_index(sensor.__class__)](sensor, *rest)
 
 
 def _kernel_dispatch(example: Function) -> Function:

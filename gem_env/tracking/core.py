@@ -2,6 +2,8 @@
 
 import copy
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -69,7 +71,7 @@ class TrackerCore:
         for name, value in fields.items():  # Unlike `vars`, this makes no dictionary for each copy.
             setattr(self, name, value)
         if self.estimator_link:
-            self.estimator_link.attach(self.state)
+            self.estimator_link.attach(self.state, self._model_reader())
         prepare_parts(self.state)
 
     @property
@@ -79,11 +81,16 @@ class TrackerCore:
 
     def current_model(self) -> SensingModel:
         """Return the model as it has been learned so far."""
+        return self._model_reader()()
+
+    def _model_reader(self) -> Callable[[], SensingModel]:
+        """Return a function that gives the current model quickly, while this state is in use."""
+        guess = self.guess
         if not self.settings.learn:
-            return self.guess
+            return lambda: guess
         if self.settings.learns_sensors:
-            return unpack_parameters(self.state.model, self.guess)
-        return with_transition(self.guess, self.state.model.transition[:, : self.guess.n_states])
+            return partial(unpack_parameters, self.state.model, guess)
+        return partial(with_transition, guess, self.state.model.transition[:, : guess.n_states])
 
     def reset_to(
         self,
@@ -113,8 +120,9 @@ class TrackerCore:
             rng = np.random.default_rng(one_way_hash(f"estimator {seed}"))
             hardware = hardware_of(self.guess, self.settings)
             source = self.settings.own_estimator
-            self.estimator_link = EstimatorLink(source, self.current_model, hardware, rng)
-            self.estimator_link.attach(self.state)
+            self.estimator_link = EstimatorLink(source, hardware, rng)
+            self.estimator_link.attach(self.state, self._model_reader())
+            self.estimator_link.reset()
 
     def restart(self) -> None:
         """Do the work of `Tracker.restart`."""

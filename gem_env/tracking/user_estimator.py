@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -23,41 +24,36 @@ class EstimatorLink:
 
     Args:
         source: The argument `estimator`: a class or a function that makes one, or one to copy.
-        current_model: Returns the tracker's model.
         hardware: The estimator's attribute of that name.
         rng: Likewise.
     """
 
-    def __init__(
-        self,
-        source: Any,
-        current_model: Callable[[], SensingModel],
-        hardware: dict[str, Any],
-        rng: Generator,
-    ) -> None:
+    def __init__(self, source: Any, hardware: dict[str, Any], rng: Generator) -> None:
         estimator = copy.deepcopy(source) if isinstance(source, Estimator) else call_user(source)
         if not isinstance(estimator, Estimator):
             raise ValueError(f"estimator must be a gem_env.Estimator, not {check.show(estimator)}")
         if type(estimator).update is Estimator.update:
             raise ValueError(f"{type(estimator).__name__} must define update")
         self._estimator = estimator
-        self._tracker_model = current_model
         self._model: SensingModel | None = None  # It is built at most once for a call.
-        self._sensors = current_model().sensors
         vars(estimator).update(_current_model=self._current_model, hardware=hardware, rng=rng)
-        call_user(estimator.reset)
 
-    def attach(self, state: TrackerState) -> None:
-        """Have the kernels of this state call this object."""
+    def attach(self, state: TrackerState, current_model: Callable[[], SensingModel]) -> None:
+        """Have the kernels of this state call this object. `current_model` gives their model."""
         self._callback = Callback(self._serve)
+        self._tracker_model = current_model
+        self._sensors = current_model().sensors
         self._read = state.read
-        self._slots = state.model.slot.tolist()
-        self._readings = state.readings
+        readings = state.readings
+        self._raw_readings = [readings[a:b] for a, b in pairwise(state.model.slot.tolist())]
         state.estimator_handle = self._callback.handle
 
+    def reset(self) -> None:
+        """Call the estimator's method of that name."""
+        call_user(self._estimator.reset)
+
     def __getstate__(self) -> dict[str, Any]:
-        attached = ("_callback", "_read", "_readings")
-        return {name: value for name, value in vars(self).items() if name not in attached}
+        return {"_estimator": self._estimator, "_model": None}
 
     def _current_model(self) -> SensingModel:
         if self._model is None:
@@ -76,12 +72,12 @@ class EstimatorLink:
             if result is not None:
                 belief[:] = _checked_belief(estimator.predict, result, len(belief))
         else:
-            call_user(estimator.reset)
+            self.reset()
 
     def _last_readings(self, n_read: int) -> dict[int, Any]:
         readings = {}
         for k in self._read[:n_read].tolist():
-            raw = self._readings[self._slots[k] : self._slots[k + 1]]
+            raw = self._raw_readings[k]
             readings[k] = None if math.isnan(raw.item(0)) else shown_reading(self._sensors[k], raw)
         return readings
 
@@ -93,4 +89,4 @@ def _checked_belief(method: Any, result: Any, n_states: int) -> Floats:
     total = sum(probabilities)
     if not (abs(total - 1) <= _SUM_TOLERANCE and min(probabilities) >= 0):
         raise bad_result(method, "probabilities that sum to 1", result)
-    return np.asarray(belief / total)
+    return np.divide(belief, total)

@@ -15,9 +15,10 @@ _SAMPLED = "_gem_env_sampled"  # The attribute of the user's object that holds i
 
 
 def _sampled(sensor: Sensor) -> SampledSensor:
-    if _SAMPLED not in vars(sensor):
+    fields = vars(sensor)
+    if _SAMPLED not in fields:
         prepare_sensor(sensor)
-    sampled: SampledSensor = vars(sensor)[_SAMPLED]
+    sampled: SampledSensor = fields[_SAMPLED]
     return sampled
 
 

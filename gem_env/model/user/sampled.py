@@ -22,6 +22,8 @@ _MIN_DRAWS_PER_STATE = 128
 # A state that is ruled out lies this far below the others, as a probability of 1e-300 does.
 _RULED_OUT = 690.0
 
+_SCALARS = (float, int, np.integer)
+
 _PCG_MULTIPLIER = 0x2360ED051FC65DA44385DF649FCCF645  # It spreads 64 bits over a state's 128.
 _PCG_MASK = 2**128 - 1
 _PER_THREAD = threading.local()
@@ -128,9 +130,10 @@ class SampledSensor:
     def _draw(self, state: int, rng: Generator) -> list[float]:
         """Call `sample`, and return its values."""
         reading = call_user(self._sensor.sample, state, rng)
-        if not self.shape and isinstance(reading, float | int):  # The usual case, done quickly.
-            if abs(reading) <= check.MAX_MAGNITUDE:
-                return [float(reading)]
+        if not self.shape and isinstance(reading, _SCALARS):  # The usual case, done quickly.
+            value = float(reading)
+            if abs(value) <= check.MAX_MAGNITUDE:
+                return [value]
         else:
             values = np.asarray(reading)
             is_alike = values.shape == self.shape and values.dtype.kind in "biuf"
