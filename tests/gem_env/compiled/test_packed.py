@@ -52,7 +52,8 @@ def test_a_value_of_another_layout_is_refused(values):
 
 def test_an_edit_to_a_file_of_constants_changes_the_cache():
     shutil.copytree(Path(gem_env.__file__).parent, "gem_env", ignore=lambda *_: ["__pycache__"])
-    program = "from gem_env.tracking.step import run_track as k; print(k.stats.cache_path)"
+    program = "from gem_env.tracking.step import run_track as k\n"
+    program += "print(k.__wrapped__.stats.cache_path)"
 
     def cache_folder():
         return subprocess.check_output([sys.executable, "-c", program], text=True)

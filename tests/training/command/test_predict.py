@@ -70,6 +70,7 @@ def test_a_history_is_put_on_the_model_s_grid():
     assert states == used[: len(states)]
 
 
+@pytest.mark.slow
 def test_the_classifier_keeps_the_budget_and_sees_no_later_labels(frame):
     line = (
         "compare --recording log.csv --state room --estimator bayes --seeds 0 --agents classifier"

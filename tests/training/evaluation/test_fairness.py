@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import command, outcome, results, slow
+from helpers import command, outcome, results
 
 from gem_env import CategoricalSensor, GaussianSensor, SensingModel
 from gem_training.suite.audit import is_clearly_lower
@@ -136,7 +136,8 @@ def test_what_does_not_stop_the_run_has_no_effect():
     assert cost["entries:writes_the_log"] == cost["none"]
 
 
-@pytest.mark.parametrize("line", ["compare", slow("frontier --sensor-costs 0.02")])
+@pytest.mark.slow
+@pytest.mark.parametrize("line", ["compare", "frontier --sensor-costs 0.02"])
 def test_an_entry_that_beats_the_lower_bound_gets_a_warning_and_no_score(line):
     noise = GaussianSensor(means=[0, 1], covariances=[1, 1])
     SensingModel([[0.5, 0.5]] * 2, [noise] * 4).save("coin.json")
@@ -166,6 +167,7 @@ def test_honest_agents_on_awkward_models_are_never_taken_for_cheats():
         assert "no score" not in command(line)[1]
 
 
+@pytest.mark.slow
 def test_an_audit_finds_the_entry_that_used_the_public_seeds(monkeypatch):
     monkeypatch.setattr("secrets.randbelow", lambda limit: 1)
     line = "suite --quick --tasks cycle --agents entries:KnowsThePath,heuristic --out run"

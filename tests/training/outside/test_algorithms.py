@@ -230,7 +230,7 @@ def test_in_a_suite_it_has_a_curve_repeats_and_is_run_again_after_an_edit():
     command(f"{line} --out again")
     assert results("run").equals(results("again"))
     job = next(x for x in Path("run/jobs").iterdir() if "own:ppo" in x.read_text())
-    assert json.loads(job.read_text())["format"] == 3
+    assert json.loads(job.read_text())["format"] == 4
     Path("own.py").write_text(SOURCE + "# edited\n", "utf-8")
     assert "holds a different run" in refusal(f"{line} --out run")
     assert "5000000" in refusal(f"{line}00000").replace(",", "")
