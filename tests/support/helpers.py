@@ -180,3 +180,8 @@ def play_live(tracker, choose, recording):
         _track_messages(core, said, messages, unread=())
         estimates.append(tracker.estimate)
     return np.array(estimates), np.array(actions)
+
+
+def stop_workers():
+    """End joblib's processes, which would keep an earlier test's folder and modules."""
+    pytest.importorskip("joblib").externals.loky.get_reusable_executor().shutdown()

@@ -58,7 +58,7 @@ print(json.dumps(out))
 """
 HARDWARE_RUNS = """
 import json, numpy as np, gem_agents
-from gem_agents.planner import tuning
+from gem_env.scheduling.tuning import search as tuning
 from helpers import make_env
 tuning._MAX_STEPS = tuning._MIN_STEPS = 30  # The planner's own simulations, cut short.
 out = []

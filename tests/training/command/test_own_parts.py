@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from headers import header_of
-from helpers import command, make_env, outcome, refusal, results, slow
+from helpers import command, make_env, outcome, refusal, results, slow, stop_workers
 from own_parts import rooms
 
 import gem_agents
@@ -87,7 +87,7 @@ def test_an_edit_to_a_part_makes_another_run():
 @pytest.mark.parametrize("jobs", [1, slow(2)])
 def test_an_error_in_a_part_is_shown_with_its_traceback(jobs, monkeypatch):
     if jobs > 1:
-        pytest.importorskip("joblib").externals.loky.get_reusable_executor().shutdown()
+        stop_workers()
     line = f"compare --scenario tiny {SHORT} --agents gem --jobs {jobs} --dynamics mine:"
     status, _, printed = outcome(f"{line}breaks")
     assert status == 1
@@ -135,7 +135,7 @@ def test_track_and_predict_answer_by_the_models_objective(mine, monkeypatch):
 
 @pytest.mark.slow
 def test_a_users_task_is_trained_swept_watched_and_spread_over_cores():
-    pytest.importorskip("joblib").externals.loky.get_reusable_executor().shutdown()
+    stop_workers()
     task = "--task mine:Mine-v0 --warmup 0,1,0 --loss 0.1 --battery default"
     assert "error" in command(f"train {task} --budget 0.2 --steps 4096 --out ppo")[0]
     config = json.loads(Path("ppo/config.json").read_text())

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import ROOT, command, make_env, outcome, refusal, results, slow
+from helpers import ROOT, command, make_env, outcome, refusal, results, slow, stop_workers
 
 import gem_agents
 from gem_training.outside import Meter
@@ -201,6 +201,8 @@ def test_what_cannot_be_scored_fairly_is_refused(name, cause):
 
 @pytest.mark.parametrize(("name", "jobs"), [("broken", 1), ("Late", 1), slow("broken", 2)])
 def test_an_error_names_the_agent_the_task_and_the_line(name, jobs):
+    if jobs > 1:
+        stop_workers()
     status, _, printed = outcome(f"suite --quick --tasks faulty --agents own:{name} --jobs {jobs}")
     line = SOURCE[: SOURCE.index(f"# line of {name}")].count("\n") + 1
     assert status
