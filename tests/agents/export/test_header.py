@@ -163,7 +163,7 @@ def test_readings_that_a_float_cannot_resolve_or_hold_are_named():
     "file", sorted(ROOT.glob("tests/fixtures/format-*/**/*model*.json")), ids=str
 )
 def test_the_models_of_every_release_can_be_exported(file):
-    model = SensingModel.load(file)
+    model = altered_model(SensingModel.load(file), objective=None)  # The C has only the MSE.
     Path("gem.h").write_text(header_of(model, 1, max_bytes=8000).text, "utf-8")
     Path("all.c").write_text('#include "gem.h"\n')
     subprocess.run([*compiler(), "-std=c99", "-fsyntax-only", "all.c"], check=True)
