@@ -251,7 +251,7 @@ class Tracker:
 
     @property
     def estimator(self) -> str:
-        """The estimator in use: "kalman", "bayes", "learned", or `module:name` for your own."""
+        """The estimator in use, which is "kalman", "bayes", "learned" or the name of your own."""
         return self._core.settings.estimator
 
     @property
