@@ -10,7 +10,7 @@ from gem_env.compiled import inline, kernel
 from gem_env.compiled.packed import Float32Vector, IndexMatrix, Indices, Packed, Vector, pointer_to
 from gem_env.hardware import energy_paid
 from gem_env.numerics import substream, uniform
-from gem_env.objectives import Loss, expected_error
+from gem_env.objectives import PackedObjective, expected_error
 from gem_env.tracking import TrackerState
 
 WORD_BITS = 32  # Sensor k is bit k % WORD_BITS of word k // WORD_BITS of a subset.
@@ -76,7 +76,7 @@ def _set_sensor_and_get_f(gibbs: Gibbs, sensor: int, on: int) -> float:
 
 
 @inline
-def _update_f(gibbs: Gibbs, observation: Float32Vector, objective: Loss) -> None:
+def _update_f(gibbs: Gibbs, observation: Float32Vector, objective: PackedObjective) -> None:
     """Apply the paper's update f ← f + α(ν) · (Tr Σ − f), projected on [0, l], to b(t − 1)."""
     # Tr Σ = 1 − ‖x̂‖², and the estimate x̂ is the observation's second block of q entries.
     n_states = len(gibbs.estimate)

@@ -23,7 +23,7 @@ SQUARED, LOG, MATRIX, FUNCTION = range(4)
 LEAST_PROBABILITY = 1e-6  # So the log error is at most 13.8.
 
 
-class Loss(Packed):
+class PackedObjective(Packed):
     """An objective as the kernels see it."""
 
     kind: int
@@ -34,14 +34,14 @@ class Loss(Packed):
 
 
 @inline
-def _least_cost_answer(loss: Loss, belief: Vector) -> int:
+def _least_cost_answer(objective: PackedObjective, belief: Vector) -> int:
     """Return the answer with the least expected cost. The first wins a tie."""
     best = 0
     least_cost = math.inf
-    for answer in range(loss.n_states):
+    for answer in range(objective.n_states):
         cost = 0.0
-        for state in range(loss.n_states):
-            cost += belief[state] * loss.costs[state, answer]
+        for state in range(objective.n_states):
+            cost += belief[state] * objective.costs[state, answer]
         if cost < least_cost:
             best = answer
             least_cost = cost
@@ -49,52 +49,54 @@ def _least_cost_answer(loss: Loss, belief: Vector) -> int:
 
 
 @outline
-def _error(loss: Loss, belief: Vector, state: int, answer: int) -> float:
+def _error(objective: PackedObjective, belief: Vector, state: int, answer: int) -> float:
     """Return the error in one state. `answer` is used by a matrix alone."""
-    if loss.kind == MATRIX:
-        return float(loss.costs[state, answer])
-    if loss.kind == LOG:
+    if objective.kind == MATRIX:
+        return float(objective.costs[state, answer])
+    if objective.kind == LOG:
         return -math.log(min(max(belief[state], LEAST_PROBABILITY), 1.0))
-    if loss.kind == FUNCTION:
-        call_python(loss.handle, 0, state, belief[: loss.n_states], loss.from_python)
-        return float(loss.from_python[0])
+    if objective.kind == FUNCTION:
+        call_python(objective.handle, 0, state, belief[: objective.n_states], objective.from_python)
+        return float(objective.from_python[0])
     error = 1.0 - 2.0 * belief[state]
-    for i in range(loss.n_states):
+    for i in range(objective.n_states):
         error += belief[i] * belief[i]
     return float(error)
 
 
 @outline
-def _answer(loss: Loss, belief: Vector) -> int:
-    return _least_cost_answer(loss, belief) if loss.kind == MATRIX else 0
+def _answer(objective: PackedObjective, belief: Vector) -> int:
+    return _least_cost_answer(objective, belief) if objective.kind == MATRIX else 0
 
 
 @inline
-def step_error(loss: Loss, belief: Vector, state: int, squared_error: float) -> float:
+def step_error(
+    objective: PackedObjective, belief: Vector, state: int, squared_error: float
+) -> float:
     """Return a belief's error in a state. The caller has its squared error already."""
-    if loss.kind == SQUARED:
+    if objective.kind == SQUARED:
         return squared_error
-    return _error(loss, belief, state, _answer(loss, belief))
+    return _error(objective, belief, state, _answer(objective, belief))
 
 
 @inline
-def expected_error(loss: Loss, belief: Vector, posterior_mse: float) -> float:
+def expected_error(objective: PackedObjective, belief: Vector, posterior_mse: float) -> float:
     """Return a belief's mean error over states drawn from it. The caller has 1 − ‖b‖² already."""
-    if loss.kind == SQUARED:
+    if objective.kind == SQUARED:
         return posterior_mse
-    answer = _answer(loss, belief)
+    answer = _answer(objective, belief)
     mean = 0.0
-    for state in range(loss.n_states):
+    for state in range(objective.n_states):
         if belief[state] > 0:
-            mean += belief[state] * _error(loss, belief, state, answer)
+            mean += belief[state] * _error(objective, belief, state, answer)
     return mean
 
 
 @reporting_errors
 @kernel
-def fill_errors(out: Matrix, loss: Loss, beliefs: Matrix) -> None:
+def fill_errors(out: Matrix, objective: PackedObjective, beliefs: Matrix) -> None:
     """Write to `out` (T, q) the error of each of the beliefs (T, q) in each state."""
     for t in range(len(beliefs)):
-        answer = _answer(loss, beliefs[t])
-        for state in range(loss.n_states):
-            out[t, state] = _error(loss, beliefs[t], state, answer)
+        answer = _answer(objective, beliefs[t])
+        for state in range(objective.n_states):
+            out[t, state] = _error(objective, beliefs[t], state, answer)

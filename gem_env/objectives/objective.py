@@ -9,7 +9,7 @@ import numpy as np
 from ..base import Floats, bad_result, call_user, part_name
 from ..compiled import Callback
 from ..model import SensingModel, checked_plain_objective
-from .kernels import FUNCTION, LOG, MATRIX, SQUARED, Loss, fill_errors
+from .kernels import FUNCTION, LOG, MATRIX, SQUARED, PackedObjective, fill_errors
 
 _KIND_OF_NAME = {"mse": SQUARED, "log": LOG, "misclassification": MATRIX}
 
@@ -52,15 +52,17 @@ class Objective:
         """Whether it is a user's function, which is slow and cannot be stored."""
         return self._kind == FUNCTION
 
-    def pack(self, n_states: int) -> Loss:
+    def pack(self, n_states: int) -> PackedObjective:
         """Lay the objective out for the kernels. The result lasts as long as this object does."""
-        loss = {"kind": self._kind, "n_states": n_states}
+        fields = {"kind": self._kind, "n_states": n_states}
         if self._callback:
-            return Loss(**loss, handle=self._callback.handle, from_python=(1,))
+            return PackedObjective(**fields, handle=self._callback.handle, from_python=(1,))
         if self._kind == MATRIX:
             is_named = isinstance(self.argument, str)
-            return Loss(**loss, costs=1 - np.eye(n_states) if is_named else self.argument)
-        return Loss(**loss)
+            return PackedObjective(
+                **fields, costs=1 - np.eye(n_states) if is_named else self.argument
+            )
+        return PackedObjective(**fields)
 
     def errors(self, beliefs: Floats) -> Floats:
         """Return the error (..., q) of each of some beliefs (..., q) in each true state."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from ..compiled import Float32Vector, Indices, Packed, Vector, inline, kernel
 from ..messages import forget_totals
 from ..numerics import dot
-from ..objectives import Loss, expected_error, step_error
+from ..objectives import PackedObjective, expected_error, step_error
 from ..tracking import TrackerState, observe, restart, track
 from ..world import World, WorldState, step_recorded_world, step_simulated_world
 from .label_switching import MATCH_STEPS, StateMatching, compare_beliefs
@@ -48,7 +48,7 @@ def is_binary(action: Vector) -> bool:
 
 
 @inline
-def _score(episode: Episode, objective: Loss, estimate: Vector) -> None:
+def _score(episode: Episode, objective: PackedObjective, estimate: Vector) -> None:
     """Write the errors and the reward of the tracker's estimate x̂ into the episode.
 
     The true state s is the one-hot vector x, so ‖x̂ − x‖² = 1 + ‖x̂‖² − 2 x̂[s]. Its mean for s drawn

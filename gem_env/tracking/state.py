@@ -17,7 +17,7 @@ from ..model import (
     pack_parameters,
     reading_limits,
 )
-from ..objectives import Loss
+from ..objectives import PackedObjective
 from .settings import TrackerSettings, channel_counts, tracker_bytes
 
 
@@ -50,7 +50,7 @@ class TrackerState(Packed):
     log_density: Vector  # (Q,) scratch: of this step's readings in each state
 
     model: Parameters
-    objective: Loss
+    objective: PackedObjective
     prior: Prior
     kalman: Kalman
     learned: Learned
