@@ -144,8 +144,10 @@ def _fields_within(
 ) -> tuple[Fields, list[str]]:
     """Return the fields of the best tracker within the limit, and what was done to get there."""
     whole = fields_of(readout, False)
+    if max_bytes is None:
+        return whole, []
     whole_bytes = sum(_table_bytes(whole).values())
-    if max_bytes is None or whole_bytes <= max_bytes:
+    if whole_bytes <= max_bytes:
         return whole, []
     compact = fields_of(readout, True)
     sizes = _table_bytes(compact)
