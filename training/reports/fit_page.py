@@ -155,37 +155,41 @@ def _state_table(model: SensingModel, held_out: HeldOut) -> Table:
 
 def _energy_section(fit: FitResult, held_out: HeldOut, budget: float) -> ReportSection:
     model = fit.model
-    total_cost = math.fsum(costs(model))
-    other_budgets = {min(budget * factor, total_cost) for factor in _BUDGET_FACTORS} - {budget}
-    trials = {**fit.trials, budget: held_out}
-    if not fit.trials:
-        with progress_bar("other budgets", len(other_budgets)) as show:
-            for done, other_budget in enumerate(sorted(other_budgets), start=1):
-                trials[other_budget] = held_out_at(fit, other_budget)
-                show(done)
+    trials = {**(fit.trials or _try_other_budgets(fit, budget)), budget: held_out}
     header, *rows = budget_table(model, trials)
     rows[sorted(trials).index(budget)][0] += " (this model)"
-    accuracy = {each: float(trials[each].is_right.mean()) for each in sorted(trials)}
-    guessing = float(np.mean(held_out.states == fit.model.initial.argmax()))
     text = (
         "Each budget was fitted anew, so to use another, run fit again with it. The MSE is the "
         "squared error of the probabilities, from 0 to 2. These figures are from held-out rows, "
         "so they may differ a little from the saved model's above."
     )
-    picture = fit_figures.energy_picture(accuracy, budget, guessing)
     if model.power and model.power.capacity:
         days = {each: model.power.hours(each) / 24 for each in sorted(trials)}
         errors = [mean_error(model, trials[each].estimates, trials[each].states) for each in days]
         own = list(days).index(budget)
         picture = fit_figures.life_picture(list(days.values()), errors, own, error_name(model))
-    table = Table("", header, rows)
+    else:
+        accuracy = {each: float(trials[each].is_right.mean()) for each in sorted(trials)}
+        guessing = float(np.mean(held_out.states == model.initial.argmax()))
+        picture = fit_figures.energy_picture(accuracy, budget, guessing)
     return ReportSection(
         "What would more or less energy give?",
         [text],
-        table=table,
+        table=Table("", header, rows),
         picture=picture,
         is_wide=len(header) > 5,
     )
+
+
+def _try_other_budgets(fit: FitResult, budget: float) -> dict[float, HeldOut]:
+    total_cost = math.fsum(costs(fit.model))
+    other_budgets = {min(budget * factor, total_cost) for factor in _BUDGET_FACTORS} - {budget}
+    trials = {}
+    with progress_bar("other budgets", len(other_budgets)) as show:
+        for done, other_budget in enumerate(sorted(other_budgets), start=1):
+            trials[other_budget] = held_out_at(fit, other_budget)
+            show(done)
+    return trials
 
 
 def _calibration_section(held_out: HeldOut) -> ReportSection:
