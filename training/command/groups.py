@@ -79,6 +79,8 @@ def with_groups(**groups: Command) -> Callable[[Command], Command]:
 
     def decorate(command: Command) -> Command:
         flags_of = {name: inspect.signature(group).parameters for name, group in groups.items()}
+        command_parameters = inspect.signature(command).parameters.values()
+        own_flags = [parameter for parameter in command_parameters if parameter.name not in groups]
 
         @functools.wraps(command)
         def wrapped(**arguments: Any) -> Any:
@@ -86,11 +88,9 @@ def with_groups(**groups: Command) -> Callable[[Command], Command]:
                 name: group(**{flag: arguments[flag] for flag in flags_of[name]})
                 for name, group in groups.items()
             }
-            own_flags = inspect.signature(command).parameters.keys() - groups.keys()
-            return command(**{flag: arguments[flag] for flag in own_flags}, **results)
+            return command(**{flag.name: arguments[flag.name] for flag in own_flags}, **results)
 
-        command_parameters = inspect.signature(command).parameters.values()
-        flags = [parameter for parameter in command_parameters if parameter.name not in groups]
+        flags = list(own_flags)
         for group_flags in flags_of.values():
             flags.extend(group_flags.values())
         # As keyword-only parameters, flags with and without defaults may come in any order.
