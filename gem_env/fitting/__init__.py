@@ -35,7 +35,7 @@ from .episodes import (
 )
 from .filtering import fitted_range, run_numbers
 from .nested_cv import HeldOut
-from .playing import smooth_backwards
+from .playing import smooth_segments
 from .readout import classify
 from .steps import STAGES, fit, fit_and_assess, held_out_at
 
@@ -62,6 +62,6 @@ __all__ = [
     "mean_error",
     "missed_states_warnings",
     "run_numbers",
-    "smooth_backwards",
+    "smooth_segments",
     "watched",
 ]

@@ -1,5 +1,7 @@
 """Rows played to a tracker whose sensors the planner chooses, and smoothed afterwards."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from ..base import Floats, RowIndices
@@ -28,7 +30,15 @@ def play(model: SensingModel, rows: Recording, budget: float | None) -> tuple[Fl
     return log.estimates, log.actions
 
 
-def smooth_backwards(beliefs: Floats, transition: Floats, missed: RowIndices) -> None:
+def smooth_segments(
+    beliefs: Floats, transition: Floats, rows: Recording, missed: RowIndices
+) -> None:
+    """Smooth the rows' filtered beliefs in place. `missed` (T,) steps lie before each row."""
+    for first, stop in pairwise([*rows.starts, len(rows)]):
+        _smooth_backwards(beliefs[first:stop], transition, missed[first:stop])
+
+
+def _smooth_backwards(beliefs: Floats, transition: Floats, missed: RowIndices) -> None:
     """Turn filtered beliefs α (T, q) into smoothed ones in place: γₜ = αₜ ⊙ A (γₜ₊₁ / αₜA)."""
     powers = {n: np.linalg.matrix_power(transition, n + 1) for n in set(missed.tolist())}
     for t in range(len(beliefs) - 2, -1, -1):
@@ -41,6 +51,5 @@ def smooth_backwards(beliefs: Floats, transition: Floats, missed: RowIndices) ->
 def likeliest_states(model: SensingModel, rows: Recording) -> RowIndices:
     """Return (T,) each row's likeliest state, given every reading of its segment."""
     beliefs, _ = play(model, rows, budget=None)
-    for segment in np.split(beliefs, rows.starts[1:]):
-        smooth_backwards(segment, model.transition, missed=np.zeros(len(segment), np.int64))
+    smooth_segments(beliefs, model.transition, rows, missed=np.zeros(len(rows), np.int64))
     return np.asarray(beliefs.argmax(axis=1))

@@ -10,7 +10,7 @@ import numpy as np
 from ..base import FilePath, Floats, RowIndices, check, is_named_zone
 from ..environment import FITTED_STEPS
 from ..estimators import with_zone, zone_warning
-from ..fitting import smooth_backwards
+from ..fitting import smooth_segments
 from ..health import failures
 from ..model import SensingModel, as_model, sensor_names
 from ..recordings import Recording, instants, name_rows, step_warning
@@ -73,8 +73,7 @@ def predict_with_actions(
     for message in filter(None, (*mismatches, *_failures(run, rows, missed))):
         warnings.warn(message, stacklevel=3)
     if smooth:
-        for first, stop in pairwise([*rows.starts, len(rows)]):
-            smooth_backwards(log.estimates[first:stop], model.transition, missed[first:stop])
+        smooth_segments(log.estimates, model.transition, rows, missed)
     return log.estimates, log.actions
 
 
