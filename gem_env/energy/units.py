@@ -24,6 +24,11 @@ class Spending(NamedTuple):
     budget: float | None
     power: Power | None  # None if they had no units. Without a budget, it has that of all sensors.
 
+    @property
+    def is_budget_open(self) -> bool:
+        """Whether there is a battery, and `fit` is to choose the budget."""
+        return self.budget is None and bool(self.power and self.power.capacity)
+
 
 @functools.cache
 def _registry() -> Any:
@@ -78,8 +83,7 @@ def _draw(name: str, value: Any, unit: str, step: float | None, voltage: float |
         if step is None:
             raise ValueError(
                 f"{name} is {value:~g} for each step, and the log does not show how long a step "
-                "is; "
-                "give --step or --time-unit, or give a current or a power"
+                "is; give --step or --time-unit, or give a current or a power"
             )
         value = value / _registry().Quantity(step, "s")
     if not _is(value, "A", "W"):
@@ -165,7 +169,9 @@ def spending_in_one_unit(
             raise ValueError("--life sets the budget, so give only one of them")
         budget = min(_budget_for_life(supply["life"], power), all_on)
         power = power._replace(is_ceiling=True)
-    elif budget is not None:
+    elif budget is None:  # Any budget that `fit` chooses for a battery is a ceiling.
+        power = power._replace(is_ceiling=bool(power.capacity))
+    else:
         budget = budget_in_unit(budget, power, step)
         if budget > all_on:
             raise ValueError(
@@ -193,8 +199,7 @@ def _budget_for_life(life: Any, power: Power) -> float:
     if budget <= 0:
         raise ValueError(
             f"a life of {describe_life(hours)} is out of reach: with every sensor off, a base "
-            "draw of "
-            f"{describe_energy(power.base, power)} empties the battery in "
+            f"draw of {describe_energy(power.base, power)} empties the battery in "
             f"{describe_life(power.hours(0))}"
         )
     return budget

@@ -197,26 +197,24 @@ def fit_and_assess(
     recording = with_reports(recording, reports)
     absences = find_absences(readings_to_fit(recording))
     cleaned, glitch_notes, glitch_warnings = without_glitches(absences.recording)
-    result = by_em = fit_by_em(cleaned, n_states, check.whole("seed", seed))
-    if result is None or spending.budget is not None or _is_budget_open(spending):
-        if by_em:  # The states that it found stand in for labels.
-            states = likeliest_states(by_em.model, cleaned)
-            labelled = replace(absences.recording, states=states, state_names=names)
-            absences = absences._replace(recording=labelled)
-            cleaned = replace(cleaned, states=states, state_names=names)
-        stages_done = itertools.count(1)
-        result = _fit_with_states(
-            absences,
-            cleaned,
-            spending,
-            equip,
-            on_progress=lambda: show(min(next(stages_done), STAGES - 1)),
-        )
-        if by_em:
-            summary = [*by_em.summary, _STAND_IN_LABELS, *result.summary]
-            result = result._replace(summary=summary, warnings=[*by_em.warnings, *result.warnings])
-    else:
-        result = result._replace(model=equip(result.model))
+    stages_done = itertools.count(1)
+
+    def on_progress() -> None:
+        show(min(next(stages_done), STAGES - 1))
+
+    by_em = fit_by_em(cleaned, n_states, check.whole("seed", seed))
+    if by_em is None:
+        result = _fit_with_states(absences, cleaned, spending, equip, on_progress)
+    elif spending.budget is None and not spending.is_budget_open:
+        result = by_em._replace(model=equip(by_em.model))
+    else:  # A readout needs labels, and the states that EM found stand in for them.
+        states = likeliest_states(by_em.model, cleaned)
+        labelled = replace(absences.recording, states=states, state_names=names)
+        absences = absences._replace(recording=labelled)
+        cleaned = replace(cleaned, states=states, state_names=names)
+        result = _fit_with_states(absences, cleaned, spending, equip, on_progress)
+        summary = [*by_em.summary, _STAND_IN_LABELS, *result.summary]
+        result = result._replace(summary=summary, warnings=[*by_em.warnings, *result.warnings])
     show(STAGES)
     model = _with_reporting(result.model, recording, absences.stopped)
     model = altered_model(
@@ -276,11 +274,6 @@ def _numbered_states(n_states: int | None) -> tuple[str, ...]:
     return tuple(map(str, range(check.whole("n_states", n_states, 2, check.MAX_FITTED_STATES))))
 
 
-def _is_budget_open(spending: Spending) -> bool:
-    """Whether there is a battery, and `fit` is to choose the budget."""
-    return spending.budget is None and bool(spending.power and spending.power.capacity)
-
-
 def _equipper(
     recording: Recording, spending: Spending, warmup: PerSensor, objective: Floats | None
 ) -> Equip:
@@ -290,13 +283,10 @@ def _equipper(
     checked_budget(
         spending.budget, with_hardware(SensingModel([[1]], sensors), cost=cost, warmup=warmup)
     )
-    power = spending.power
-    if power and _is_budget_open(spending):
-        power = power._replace(is_ceiling=True)
 
     def equip(model: SensingModel) -> SensingModel:
         model = with_hardware(model, cost=cost, warmup=warmup)
-        return altered_model(model, power=power, objective=objective, step=recording.step)
+        return altered_model(model, power=spending.power, objective=objective, step=recording.step)
 
     return equip
 
@@ -332,7 +322,7 @@ def _fit_with_states(
     choices = {}
     trials = {}
     advice = []
-    if model.power and _is_budget_open(spending):
+    if model.power and spending.is_budget_open:
         choices = {each: cross_validation.choose(each) for each in budgets_to_try(model)}
         trials = {each: choice.held_out for each, choice in choices.items()}
         budget, reason = recommended(model, trials)
