@@ -33,7 +33,7 @@ class Node(NamedTuple):
     n_neighbours: int
 
 
-class OwnGem:
+class LocalGem:
     """GEM on the node's own sensors."""
 
     def __init__(self, node: Node, seed: int) -> None:
@@ -45,7 +45,7 @@ class OwnGem:
         return self._agent.act(self._tracker.observation(sensor_cost))
 
 
-class OwnPlan:
+class LocalPlanner:
     """The planner on the node's own sensors, for a node that expects no help."""
 
     def __init__(self, node: Node, seed: int) -> None:
@@ -59,7 +59,7 @@ class OwnPlan:
         return self._agent.act(self._tracker.observation(price))
 
 
-class ShareOfPlan:
+class ReplicatedPlanner:
     """The node plans for all sensors from its own belief, and carries out its share of the plan.
 
     Nodes whose beliefs agree make the same plan, so they need not agree on one. A node takes the

@@ -12,14 +12,14 @@ from gem_env.tracking import core_of
 
 from ..core import Action
 from .sending import always, never, when_reading
-from .sensing import Node, OwnGem, OwnPlan, ShareOfPlan
+from .sensing import LocalGem, LocalPlanner, Node, ReplicatedPlanner
 
 # How each team's nodes choose their sensors, and when they send.
 TEAMS: dict[str, tuple[Any, Any]] = {
-    "gem": (OwnGem, when_reading),
-    "planner": (ShareOfPlan, when_reading),
-    "never": (OwnPlan, never),
-    "always": (ShareOfPlan, always),
+    "gem": (LocalGem, when_reading),
+    "planner": (ReplicatedPlanner, when_reading),
+    "never": (LocalPlanner, never),
+    "always": (ReplicatedPlanner, always),
 }
 
 

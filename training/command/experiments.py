@@ -22,7 +22,7 @@ from ..learning import ALGORITHMS, algorithm_settings
 from ..runs import Setting, Workers, check_replaceable, check_target, read_record
 from . import groups, parsing
 from .groups import Agents, Budget, Config, Out, Set, out_folder, with_groups
-from .network import Network, network, network_comparison
+from .network import NetworkMaker, network, network_comparison
 
 _DEFAULT_STEPS = 20_000  # Of each run in a simulation.
 _DEFAULT_NETWORK_STEPS = 5000  # There the model is known, so less is needed.
@@ -55,7 +55,7 @@ def _comparison(
 def compare(
     protocol: dict[str, Any],
     setting: Setting,
-    network: Network,
+    network: NetworkMaker,
     workers: Workers,
     agents: Agents = None,
     budget: Budget = None,
@@ -124,7 +124,7 @@ def _default_budgets(total_energy: float) -> list[float]:
 @with_groups(network=network, setting=groups.environment)
 def watch(
     setting: Setting,
-    network: Network,
+    network: NetworkMaker,
     agents: Annotated[
         str, Option(help="Agents, folders from train, or module:factory.")
     ] = "gem,planner",

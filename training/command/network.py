@@ -15,7 +15,7 @@ from . import parsing
 from .groups import was_typed
 
 # From the single environment's setting to the network's, or None without --nodes.
-Network = Callable[[Setting], NetworkSetting] | None
+NetworkMaker = Callable[[Setting], NetworkSetting] | None
 
 
 def network(
@@ -28,7 +28,7 @@ def network(
     ] = "ring",
     message_cost: Annotated[float, Option(help="The price of a node's message.")] = 0.04,
     message_loss: Annotated[float, Option(help="The chance that a message is lost.")] = 0.0,
-) -> Network:
+) -> NetworkMaker:
     """Return what makes a network of a setting, if the flags ask for one."""
     if nodes is None:
         for flag in "links", "message_cost", "message_loss":
